@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from lochtorch import bounds
     from lochtorch.manifold import ComplexStiefel
     from lochtorch.optim import Result, Status, optimize, optimize_batch
-    from lochtorch.protocols import textbook
     from lochtorch.protocols.instrument import OneWayInstrument
+    from lochtorch.protocols.known import textbook
     from lochtorch.protocols.schemes import CMPS, IPS, LOCC
     from lochtorch.protocols.tree import ProtocolTree, load
     from lochtorch.quantum import channels, states
@@ -73,7 +73,7 @@ _MODULES = {
     "bounds": "bounds",
     "channels": "quantum.channels",
     "states": "quantum.states",
-    "textbook": "protocols.textbook",
+    "textbook": "protocols.known.textbook",
 }
 _MEMBERS = {
     "manifold": ("ComplexStiefel",),

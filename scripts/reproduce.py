@@ -5,8 +5,8 @@ import sys
 from pathlib import Path
 
 from lochtorch.errors import ComputationError, InputError, LochtorchError
-from lochtorch.experiments.runner import run_config
-from lochtorch.experiments.verify import verify_run
+from lochtorch.runs.runner import run_config
+from lochtorch.verification.verify import verify_run
 from reproduction.catalog import QUICK_SEARCH, RECIPES
 from reproduction.plots import draw
 from reproduction.table import Table, write_table

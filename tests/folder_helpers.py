@@ -6,9 +6,9 @@ import json
 
 from rich.console import Console
 
-from lochtorch.experiments import table
-from lochtorch.experiments.folder import RunFolder
-from lochtorch.experiments.store import Record
+from lochtorch.runs import table
+from lochtorch.runs.folder import RunFolder
+from lochtorch.runs.store import Record
 
 PAIRS = "task: {kind: distillation, copies: [{state: gadc, gamma: 0.3, repeat: 2}]}\n"
 

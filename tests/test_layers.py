@@ -5,8 +5,9 @@ from pathlib import Path
 
 import lochtorch
 
-FOUNDATIONS = ["errors", "limits", "archive", "manifold"]
-LAYERS = [*FOUNDATIONS, "quantum", "protocols", "tasks", "optim", "bounds", "experiments", "cli"]
+FOUNDATIONS = ["errors", "limits", "words", "manifold", "readers"]
+LIBRARY = [*FOUNDATIONS, "quantum", "protocols", "tasks", "optim", "bounds", "circuits", "solving"]
+LAYERS = [*LIBRARY, "config", "runs", "verification", "views", "cli"]
 PACKAGE = Path(lochtorch.__file__).parent
 
 
@@ -14,7 +15,15 @@ def imports(layer):
     paths = [*PACKAGE.glob(f"{layer}.py"), *PACKAGE.glob(f"{layer}/**/*.py")]
     assert paths
     text = "\n".join(path.read_text("utf-8") for path in paths)
-    return set(re.findall(r"^ *(?:from|import) (?:lochtorch(?:\.| import ))?(\w+)", text, re.M))
+    found = set(re.findall(r"^ *(?:from|import) (?:lochtorch\.)?(\w+)", text, re.M))
+    for names in re.findall(r"^ *from lochtorch import (.*)", text, re.M):
+        found.update(re.findall(r"\w+", names))
+    return found
+
+
+def test_every_part_of_the_package_has_its_layer():
+    parts = {path.relative_to(PACKAGE).parts[0] for path in PACKAGE.rglob("*.py")}
+    assert {part.removesuffix(".py") for part in parts} == {*LAYERS, "__init__", "__main__"}
 
 
 def test_imports_point_up():
@@ -24,5 +33,8 @@ def test_imports_point_up():
 
 def test_layers_keep_to_their_jobs():
     assert "optim" not in imports("bounds")
-    for layer in LAYERS[:-2]:
-        assert not imports(layer) & {"ruamel", "rich", "typer", "matplotlib", "pydantic"}, layer
+    assert "torch" not in imports("readers")
+    for layer in LIBRARY:
+        assert not imports(layer) & {"ruamel", "pydantic"}, layer
+    for layer in LAYERS[: LAYERS.index("views")]:
+        assert not imports(layer) & {"rich", "typer", "matplotlib"}, layer

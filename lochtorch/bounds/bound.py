@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from lochtorch.archive import StrPath, check_format, read_archive, write_archive
 from lochtorch.bounds.dual import DualPoint
 from lochtorch.bounds.symmetry.reduction import (
     BLOCK_FORMS,
@@ -18,6 +17,7 @@ from lochtorch.bounds.symmetry.reduction import (
     Symmetry,
 )
 from lochtorch.errors import InputError
+from lochtorch.readers.archive import StrPath, check_format, read_archive, write_archive
 
 FORMAT = 1
 STATUSES = ("certified", "loose", "trivial")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from lochtorch.bounds.symmetry.space import Map, Space
+from lochtorch.bounds.symmetry.block_operators import Map, Space
 
 
 @dataclass(frozen=True)

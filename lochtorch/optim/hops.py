@@ -7,7 +7,7 @@ from torch import Tensor
 
 from lochtorch.manifold import ComplexStiefel
 from lochtorch.optim import starts
-from lochtorch.optim.space import SearchSpace
+from lochtorch.optim.search_space import SearchSpace
 from lochtorch.protocols.layout import Layout, Operators
 
 

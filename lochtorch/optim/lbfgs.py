@@ -9,7 +9,7 @@ from torch import Tensor
 from torch.linalg import vector_norm
 
 from lochtorch.optim.objective import Loss, Members
-from lochtorch.optim.space import SearchSpace
+from lochtorch.optim.search_space import SearchSpace
 
 MEMORY = 8
 _WINDOW = 8

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from lochtorch.optim.resources import chunk_size
-from lochtorch.optim.space import SearchSpace
+from lochtorch.optim.search_space import SearchSpace
 from lochtorch.tasks.task import Score, Task
 
 Loss = Callable[[Tensor], tuple[Tensor, Tensor]]

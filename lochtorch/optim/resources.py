@@ -6,7 +6,7 @@ import torch
 
 from lochtorch import limits
 from lochtorch.errors import InputError, TooLargeError
-from lochtorch.optim.space import SearchSpace
+from lochtorch.optim.search_space import SearchSpace
 from lochtorch.protocols.embedding import embed
 from lochtorch.protocols.layout import Layout, Operators
 from lochtorch.protocols.schemes import Scheme

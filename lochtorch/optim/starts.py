@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from lochtorch.manifold import orthonormalize
-from lochtorch.optim.space import SearchSpace
+from lochtorch.optim.search_space import SearchSpace
 from lochtorch.protocols.embedding import idle_operators
 from lochtorch.protocols.layout import Layout, Operators, StepShape
 

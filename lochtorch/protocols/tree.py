@@ -12,7 +12,7 @@ from torch import Tensor, nn
 
 from lochtorch.errors import InputError
 from lochtorch.manifold import orthonormalize
-from lochtorch.protocols.files import ProtocolData, read_protocol, write_protocol
+from lochtorch.protocols.file_format import ProtocolData, read_protocol, write_protocol
 from lochtorch.protocols.instrument import OneWayInstrument
 from lochtorch.protocols.layout import Layout, Operators
 from lochtorch.protocols.success import success_mask

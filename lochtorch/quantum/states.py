@@ -17,8 +17,8 @@ from lochtorch.quantum.checks import (
     unit_interval,
     whole_number,
 )
-from lochtorch.quantum.files import read_array
 from lochtorch.quantum.state import State, check_dimension
+from lochtorch.readers.state_files import read_array
 
 __all__ = [
     "amplitude_damping",

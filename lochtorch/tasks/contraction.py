@@ -10,7 +10,7 @@ from math import prod
 import torch
 from torch import Tensor
 
-from lochtorch.protocols.branches import Branches, Route
+from lochtorch.protocols.routes import Branches, Route
 from lochtorch.tasks.copies import Dims
 from lochtorch.tasks.factors import apply_per_copy
 from lochtorch.tasks.vectors import through_vectors

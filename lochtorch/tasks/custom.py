@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from lochtorch.errors import InputError
-from lochtorch.protocols.branches import Branches, Route
+from lochtorch.protocols.routes import Branches, Route
 from lochtorch.quantum.checks import dimensions, refusal
 from lochtorch.quantum.state import check_dimension
 from lochtorch.tasks.contraction import contraction_cost, output_states

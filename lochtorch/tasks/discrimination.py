@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from lochtorch.errors import InputError
-from lochtorch.protocols.branches import Branches, Route
+from lochtorch.protocols.routes import Branches, Route
 from lochtorch.protocols.tree import ProtocolTree
 from lochtorch.quantum.checks import distribution, listed, refusal
 from lochtorch.tasks.contraction import contraction_cost, output_states

@@ -9,12 +9,12 @@ import torch
 from torch import Tensor
 
 from lochtorch.errors import InputError
-from lochtorch.protocols.branches import Branches, Route
-from lochtorch.protocols.css import css_protocols
 from lochtorch.protocols.embedding import side_by_side
+from lochtorch.protocols.known.css import css_protocols
+from lochtorch.protocols.known.stabilizer import clifford_protocols
 from lochtorch.protocols.layout import Operators
+from lochtorch.protocols.routes import Branches, Route
 from lochtorch.protocols.schemes import CMPS, Scheme
-from lochtorch.protocols.stabilizer import clifford_protocols
 from lochtorch.quantum.checks import whole_number
 from lochtorch.quantum.state import check_dimension
 from lochtorch.quantum.states import maximally_entangled

@@ -9,9 +9,9 @@ import torch
 from torch import Tensor
 
 from lochtorch.errors import InputError
-from lochtorch.protocols.branches import Branches, Route
 from lochtorch.protocols.embedding import side_by_side
 from lochtorch.protocols.layout import Operators
+from lochtorch.protocols.routes import Branches, Route
 from lochtorch.protocols.schemes import Scheme
 from lochtorch.quantum.checks import whole_number
 from lochtorch.quantum.linalg import factor_entropy

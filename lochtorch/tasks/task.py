@@ -11,9 +11,9 @@ import torch
 from torch import Tensor
 
 from lochtorch.errors import InputError
-from lochtorch.protocols.branches import Branches, Route
 from lochtorch.protocols.embedding import idle_operators
 from lochtorch.protocols.layout import Frame, Operators
+from lochtorch.protocols.routes import Branches, Route
 from lochtorch.protocols.schemes import IPS, Scheme
 from lochtorch.protocols.success import Success, success_mask, success_rule
 from lochtorch.protocols.tree import ProtocolTree
@@ -38,24 +38,18 @@ class Reduction(NamedTuple):
 class Task(ABC):
     """A quantity to maximise over protocols.
 
-    A subclass passes its dimensions to ``__init__`` and defines :attr:`data`, :attr:`structure`,
-    :meth:`score` and :meth:`cost`. The other members have defaults.
+    A subclass says what it means with the dimensions that it passes to ``__init__``, :attr:`data`
+    and :meth:`score`. It tells the search :attr:`structure` and :meth:`cost`. The other members
+    have defaults.
     """
+
+    # What the task means.
 
     quantity = "value"
     """What the value is, for tables and plots."""
 
     ceiling = math.inf
     """What the value cannot exceed, except by rounding."""
-
-    sums_branches = False
-    """Whether the score depends only on the sum of the success branches."""
-
-    restarts = 64
-    """How many starts a small problem of this kind needs in one round. More rounds take more."""
-
-    patience = 1
-    """How many rounds of moves from the best protocol may fail before the search stops."""
 
     def __init__(
         self,
@@ -108,17 +102,6 @@ class Task(ABC):
         """Whether some histories may count as failure."""
         return self.success != "all"
 
-    @property
-    def shape_key(self) -> Hashable:
-        """Equal for tasks that differ only in numbers, and so can share a batch."""
-        return type(self), self.frame, self.min_success_probability is None, self.structure
-
-    @cached_property
-    def content_key(self) -> Hashable:
-        """Equal for tasks that are the same in every respect."""
-        numbers = tuple(tensor.numpy(force=True).tobytes() for tensor in self.data)
-        return self.shape_key, self.min_success_probability, numbers
-
     def evaluate(self, protocol: ProtocolTree, *, success: Any = None) -> Tensor:
         """The value that ``protocol`` achieves, as a differentiable scalar.
 
@@ -150,30 +133,9 @@ class Task(ABC):
     def data(self) -> tuple[Tensor, ...]:
         """All the numbers that :meth:`score` needs."""
 
-    @property
-    @abstractmethod
-    def structure(self) -> Hashable:
-        """Everything but :attr:`data` and the frame on which :meth:`score` depends."""
-
     @abstractmethod
     def score(self, branches: Branches, data: Sequence[Tensor]) -> Score:
         """Score a batch. ``data`` has a first axis of size 1, or with one entry per protocol."""
-
-    @abstractmethod
-    def cost(self, route: Route) -> int:
-        """The entries of the largest tensors in one protocol's score."""
-
-    def reductions(self, scheme: Scheme) -> list[Reduction]:
-        """Smaller problems whose solutions are good starts."""
-        return []
-
-    def suggestions(self, seed: int) -> Operators | None:
-        """A batch of good starts that the task can find without a search on the manifold."""
-        return None
-
-    def relabelings(self) -> list[Tensor]:
-        """For each party, permutations (options, work dimension) that belong together by row."""
-        return []
 
     def labels(self, protocol: ProtocolTree) -> tuple[str, ...] | None:
         """What the parties should do after each history, if the task leaves them a choice."""
@@ -203,6 +165,49 @@ class Task(ABC):
         like = operators.steps[0] if operators.steps else torch.ones(1, dtype=torch.complex128)
         steps = [route.restrict(index, step) for index, step in enumerate(operators.steps)]
         return route.compose(steps, like), [tensor[None].to(like) for tensor in self.data]
+
+    # How to search. Nothing below changes what a protocol is worth.
+
+    sums_branches = False
+    """Whether the score depends only on the sum of the success branches."""
+
+    restarts = 64
+    """How many starts a small problem of this kind needs in one round. More rounds take more."""
+
+    patience = 1
+    """How many rounds of moves from the best protocol may fail before the search stops."""
+
+    @property
+    @abstractmethod
+    def structure(self) -> Hashable:
+        """Everything but :attr:`data` and the frame on which :meth:`score` depends."""
+
+    @property
+    def shape_key(self) -> Hashable:
+        """Equal for tasks that differ only in numbers, and so can share a batch."""
+        return type(self), self.frame, self.min_success_probability is None, self.structure
+
+    @cached_property
+    def content_key(self) -> Hashable:
+        """Equal for tasks that are the same in every respect."""
+        numbers = tuple(tensor.numpy(force=True).tobytes() for tensor in self.data)
+        return self.shape_key, self.min_success_probability, numbers
+
+    @abstractmethod
+    def cost(self, route: Route) -> int:
+        """The entries of the largest tensors in one protocol's score."""
+
+    def reductions(self, scheme: Scheme) -> list[Reduction]:
+        """Smaller problems whose solutions are good starts."""
+        return []
+
+    def suggestions(self, seed: int) -> Operators | None:
+        """A batch of good starts that the task can find without a search on the manifold."""
+        return None
+
+    def relabelings(self) -> list[Tensor]:
+        """For each party, permutations (options, work dimension) that belong together by row."""
+        return []
 
 
 def conditional(weight: Tensor, probability: Tensor) -> Score:

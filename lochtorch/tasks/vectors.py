@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
-from lochtorch.protocols.branches import Branches
+from lochtorch.protocols.routes import Branches
 from lochtorch.tasks.copies import Dims
 from lochtorch.tasks.factors import apply_per_copy, multiply
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import psutil
 
-from lochtorch.experiments.folder import RunFolder
+from lochtorch.runs.folder import RunFolder
 
 
 class Cost(NamedTuple):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lochtorch.experiments.folder import RunFolder
+from lochtorch.runs.folder import RunFolder
 
 
 def write_table(folders: Mapping[str, Path], path: Path, *, timed: bool) -> None:

@@ -10,7 +10,7 @@ import lochtorch as lt
 from lochtorch.manifold import RiemannianAdam
 from lochtorch.optim.lbfgs import Lbfgs
 from lochtorch.optim.objective import Members, Objective
-from lochtorch.optim.space import SearchSpace
+from lochtorch.optim.search_space import SearchSpace
 
 COPIES = damped_and_depolarized(0.2)
 TASK = lt.Distillation(COPIES)

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from lochtorch.bounds.conic import Affine, Constraints, Program
+from lochtorch.bounds.symmetry.block_operators import Map, Space
 from lochtorch.bounds.symmetry.reduction import Copy, Group, Reduction
 from lochtorch.bounds.symmetry.sites import Site, Systems
-from lochtorch.bounds.symmetry.space import Map, Space
 
 
 class Product:

@@ -11,8 +11,8 @@ import math
 import numpy as np
 from scipy import sparse
 
+from lochtorch.bounds.symmetry.block_operators import Algebra
 from lochtorch.bounds.symmetry.sites import Systems
-from lochtorch.bounds.symmetry.space import Algebra
 
 
 class BrauerSite:

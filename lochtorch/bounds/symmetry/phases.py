@@ -13,8 +13,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from lochtorch.bounds.symmetry.block_operators import Algebra
 from lochtorch.bounds.symmetry.sites import Systems, digits
-from lochtorch.bounds.symmetry.space import Algebra
 
 Links = tuple[tuple[int, int], ...]
 

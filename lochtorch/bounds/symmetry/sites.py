@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 from scipy import sparse
 
-from lochtorch.bounds.symmetry.space import Algebra
+from lochtorch.bounds.symmetry.block_operators import Algebra
 
 Systems = tuple[int, ...]
 

@@ -1,0 +1,1 @@
+"""Gate-level protocols on noisy hardware: their model, their search, and their export."""

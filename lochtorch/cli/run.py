@@ -1,0 +1,80 @@
+"""``lochtorch run``."""
+
+import warnings
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lochtorch.cli.shell import command
+from lochtorch.errors import LochtorchError, LochtorchWarning
+from lochtorch.views.messages import print_plan, print_summary
+
+
+def run(
+    config: Annotated[Path, typer.Argument(metavar="CONFIG", help="A YAML config.")],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Where to write.", show_default="runs/CONFIG's name"),
+    ] = None,
+    overrides: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY.PATH=VALUE", help="Change a value; may be repeated."),
+    ] = None,
+    workers: Annotated[int, typer.Option(metavar="N", help="Processes on this machine.")] = 1,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Compute on this Dask scheduler.")
+    ] = None,
+    device: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Where to search: cpu, cuda or cuda:1.")
+    ] = None,
+    threads: Annotated[
+        int, typer.Option(metavar="N", help="Threads per worker. It changes the rounding.")
+    ] = 1,
+    files: Annotated[
+        bool | None,
+        typer.Option("--files/--no-files", help="Save each row's protocol or certificate, or not."),
+    ] = None,
+    prune: Annotated[
+        bool, typer.Option("--prune", help="Delete stored rows that the config no longer gives.")
+    ] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Check the config and print the plan; write nothing.")
+    ] = False,
+) -> None:
+    """Optimize the protocols and compute the bounds of a config. Run it again to resume."""
+    with command("Stopped. The same command goes on from the finished rows.") as (console, errors):
+        from lochtorch.runs.loading import load_config
+        from lochtorch.runs.runner import make_plan, run_config
+        from lochtorch.views.progress import Progress
+
+        if dry_run:
+            loaded = load_config(config, overrides or ())
+            print_plan(make_plan(loaded, device=device, remote=scheduler is not None), console)
+            return
+        directory = out or Path("runs", config.stem.strip(".") or "run")
+        with Progress(errors) as progress:
+            summary = run_config(
+                config,
+                directory,
+                overrides=overrides or (),
+                workers=workers,
+                scheduler=scheduler,
+                device=device,
+                threads=threads,
+                files=files,
+                prune=prune,
+                progress=progress,
+            )
+        from lochtorch.views.plots import plot_run
+        from lochtorch.views.report import print_report
+
+        try:
+            if summary.computed + summary.reused:
+                plot_run(directory)
+        except (LochtorchError, OSError) as error:
+            warnings.warn(f"there is no plot: {error}", LochtorchWarning, stacklevel=1)
+        print_report(directory, console)
+        print_summary(summary, directory, console, errors)
+        if summary.failed:
+            raise typer.Exit(1)

@@ -1,0 +1,202 @@
+"""A whole config, and the settings that it gives at each point of its sweep."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+from lochtorch import limits
+from lochtorch.config import fields
+from lochtorch.config.document import Document, count_values
+from lochtorch.config.entries import BOUNDS, PROTOCOLS, EntrySpec, OptimizerSpec, SearchSpec
+from lochtorch.config.faults import ConfigError, Place, at, shown
+from lochtorch.config.inputs import Inputs
+from lochtorch.config.sweep import RESERVED_COLUMNS, Sweep, describe, substitute
+from lochtorch.config.tasks import parse_task
+from lochtorch.errors import InputError
+
+if TYPE_CHECKING:
+    from lochtorch.tasks import Task
+
+S = TypeVar("S", bound=fields.Spec)
+
+_SECTIONS = ["title", "task", "protocols", "bounds", "optimizer", "sweep", "output"]
+
+
+class OutputSpec(fields.Spec):
+    """The ``output`` section."""
+
+    files: fields.Flag = True
+
+
+class Section(Generic[S]):
+    """A part of the config, parsed again only when a variable that it mentions has changed."""
+
+    def __init__(self, data: Any, place: Place, parse: Callable[[Any], S], sweep: Sweep) -> None:
+        self.place = place
+        self._data, self._parse, self._sweep = data, parse, sweep
+        with at(*place):
+            self.mentions = sweep.names_in(data)
+        self._last: tuple[tuple[int, ...], S] | None = None
+
+    def at_point(self, point: int) -> S:
+        """Give the settings at a point. Equal variables in a row give the same object."""
+        positions = self._sweep.positions(point)
+        key = tuple(positions[name] for name in self.mentions)
+        if self._last is None or self._last[0] != key:
+            with at(*self.place):
+                data = substitute(self._data, self._sweep.variables(point))
+                self._last = key, self._parse(data)
+        return self._last[1]
+
+
+class Config:
+    """A config whose structure is checked. Its values are checked point by point."""
+
+    def __init__(self, document: Document, inputs: Inputs) -> None:
+        self.document = document
+        self.inputs = inputs
+        self.data: dict[str, Any] = document.data
+        self._task: tuple[object, Task] | None = None
+        self._hashes: dict[object, tuple[tuple[object, ...], bytes]] = {}
+        with self.explaining():
+            check_outline(self.data)
+            with at("title"):
+                self.title = fields.text(self.data["title"]) if self.data.get("title") else None
+            with at("output"):
+                self.output = OutputSpec.parse(self._optional("output"))
+            with at("sweep"):
+                self.sweep = Sweep(self._optional("sweep"))
+                self.check_variables(RESERVED_COLUMNS)
+            self.task_section = Section(self.data["task"], ("task",), parse_task, self.sweep)
+            self.optimizer_section = Section(
+                self._optional("optimizer"), ("optimizer",), OptimizerSpec.parse, self.sweep
+            )
+            self.entries: dict[str, Section[EntrySpec]] = {}
+            self._add_entries("protocols", PROTOCOLS)
+            self._add_entries("bounds", BOUNDS)
+            self._check_size()
+
+    def _optional(self, key: str) -> Any:
+        return {} if self.data.get(key) is None else self.data[key]
+
+    def _add_entries(self, section: str, kinds: dict[str, type[EntrySpec]]) -> None:
+        given = self._optional(section)
+        if not isinstance(given, dict) or isinstance(given.get("kind"), str):
+            example = f"my_name: {{kind: {next(iter(kinds))}}}"
+            cause = f"must map names of your choice to entries, as in {example}; got {shown(given)}"
+            raise ConfigError(cause, (section,))
+        for name, data in given.items():
+            with at(section, name):
+                if fields.text(name) != name or len(name) > 100:
+                    raise ConfigError("a name has at most 100 characters, and no spaces around it")
+                if name in self.entries:
+                    raise ConfigError("a protocol has this name already")
+            parse = fields.tagged("kind", kinds)
+            self.entries[name] = Section(data, (section, name), parse, self.sweep)
+
+    def _check_size(self) -> None:
+        rows = len(self.sweep) * len(self.entries)
+        if rows > limits.MAX_SWEEP_ROWS:
+            cause = f"gives {rows:,} rows, and the limit is {limits.MAX_SWEEP_ROWS:,}"
+            raise ConfigError(cause, ("sweep",), too_large=True)
+        largest = {name: max(map(count_values, v)) for name, v in self.sweep.values.items()}
+        if sum(largest[name] for name in self.mentions()) > limits.MAX_CONFIG_VALUES:
+            cause = f"its $names stand for more than {limits.MAX_CONFIG_VALUES:,} values in all"
+            raise ConfigError(cause, ("sweep",), too_large=True)
+
+    def sections(self) -> list[Section[Any]]:
+        """List the parts that may mention variables."""
+        return [self.task_section, self.optimizer_section, *self.entries.values()]
+
+    def mentions(self) -> list[str]:
+        """List every mention of a variable."""
+        return [name for section in self.sections() for name in section.mentions]
+
+    def check_variables(self, columns: tuple[str, ...]) -> None:
+        """Refuse a variable that would give the table two columns of one name."""
+        for name in self.sweep.values:
+            if name in columns:
+                raise ConfigError("results.csv has a column of this name; choose another", (name,))
+
+    @contextmanager
+    def explaining(self, point: int | None = None) -> Iterator[None]:
+        """Give errors raised inside the config's file and line, and the point if it matters."""
+        try:
+            yield
+        except ConfigError as error:
+            raise self.explain(error, point) from error
+
+    def explain(self, error: ConfigError, point: int | None = None) -> InputError:
+        """Give an error the config's file and line, and the point if it matters."""
+        if point is None:
+            return self.document.explain(error)
+        # A fault in a plain value does not depend on the point. One in a whole section may.
+        node: Any = self.data
+        for key in error.place:
+            if isinstance(node, list) and isinstance(key, int):
+                node = node[key]
+            elif isinstance(node, dict) and isinstance(key, str):
+                node = node.get(key)
+        names = self.mentions() if error.too_large else self.sweep.names_in(node)
+        variables = {k: v for k, v in self.sweep.variables(point).items() if k in names}
+        return self.document.explain(error, describe(variables))
+
+    def label(self, point: int, name: str) -> str:
+        """Name a row in a message."""
+        variables = describe(self.sweep.variables(point))
+        return f"{name} at {variables}" if variables else name
+
+    def task(self, point: int) -> Task:
+        """Build the task of a point."""
+        settings = self.task_section.at_point(point)
+        if self._task is None or self._task[0] is not settings:
+            with at("task"):
+                self._task = settings, settings.build(self.inputs)
+        return self._task[1]
+
+    def entry(self, point: int, name: str) -> EntrySpec:
+        """Give an entry's settings at a point."""
+        return self.entries[name].at_point(point)
+
+    def optimizer(self, point: int, name: str) -> OptimizerSpec:
+        """Give the optimizer settings of an entry at a point."""
+        entry = self.entry(point, name)
+        own = entry.optimizer if isinstance(entry, SearchSpec) else None
+        return self.optimizer_section.at_point(point).updated(own)
+
+    def entry_key(self, point: int, name: str) -> bytes:
+        """Hash what a row depends on, other than its task."""
+        entry = self.entry(point, name)
+
+        def content() -> Any:
+            if not isinstance(entry, SearchSpec):
+                return entry
+            placement = {"device": "cpu", "batch_size": None}
+            optimizer = self.optimizer(point, name).model_copy(update=placement)
+            return entry.model_copy(update={"optimizer": optimizer})
+
+        return self._hash(name, (entry, self.optimizer_section.at_point(point)), content)
+
+    def key(self, point: int, name: str) -> bytes:
+        """Hash all that a row depends on. Names, sweeps and the order of keys do not count."""
+        task = self.task_section.at_point(point)
+        content = self._hash(None, (task,), lambda: task) + self.entry_key(point, name)
+        return hashlib.sha256(content).digest()[:16]
+
+    def _hash(self, slot: object, sources: tuple[object, ...], content: Callable[[], Any]) -> bytes:
+        last = self._hashes.get(slot)
+        if last is None or any(a is not b for a, b in zip(last[0], sources, strict=True)):
+            last = self._hashes[slot] = sources, self.inputs.fingerprint(content())
+        return last[1]
+
+
+def check_outline(data: Any) -> None:
+    """Refuse a document that is not a mapping of the known sections."""
+    if data is None:
+        raise ConfigError("the config is empty; `lochtorch init` prints one to start from")
+    fields.check_keys(data, _SECTIONS)
+    if data.get("task") is None:
+        raise ConfigError("this key is required", ("task",))

@@ -1,0 +1,207 @@
+"""The states that a config can name. Torch is imported only when one is built."""
+
+from __future__ import annotations
+
+import functools
+import math
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from pydantic import PlainValidator, model_validator
+
+from lochtorch import limits
+from lochtorch.config import fields
+from lochtorch.config.faults import ConfigError, Place, at, spell
+from lochtorch.config.fields import Dimension, FilePath, Flag, Seed, Spec, Unit
+from lochtorch.config.inputs import Inputs
+from lochtorch.quantum.arrays import BELL_KETS
+
+if TYPE_CHECKING:
+    from lochtorch.quantum.state import State
+
+BELL_NAMES = ("phi+", "psi+", "phi-", "psi-")
+_CHANNELS = ("amplitude_damping", "dephasing", "depolarizing", "gadc")
+
+Dims = Annotated[tuple[int, ...] | None, PlainValidator(fields.several(fields.whole(1)))]
+
+
+class NoiseSpec(Spec):
+    """A channel that acts on each of some parties separately."""
+
+    channel: Annotated[str, PlainValidator(fields.word(*_CHANNELS))]
+    gamma: Unit
+    thermal: Unit = 0.0
+    parties: Annotated[tuple[str, ...] | None, PlainValidator(fields.parties)] = None
+
+    @model_validator(mode="after")
+    def _check_thermal(self) -> NoiseSpec:
+        if self.thermal and self.channel != "gadc":
+            raise ConfigError("only the channel gadc has this key", ("thermal",))
+        return self
+
+    def apply(self, state: State) -> State:
+        from lochtorch.quantum import channels
+        from lochtorch.quantum.parties import party_index
+
+        count = len(state.dims)
+        with at("parties"):
+            indices = [party_index(name, count) for name in self.parties or range(count)]
+        for index in indices:
+            dim = state.dims[index]
+            if self.channel != "gadc":
+                kraus = getattr(channels, self.channel)(self.gamma, dim)
+            elif dim == 2:
+                kraus = channels.generalized_amplitude_damping(self.gamma, self.thermal)
+            else:
+                raise ConfigError(f"gadc acts on qubits, but a party has dimension {dim}")
+            state = channels.apply_local(state, kraus, index)
+        return state
+
+
+class StateSpec(Spec):
+    """What every state has: its kind, a number of copies, and noise on top."""
+
+    state: str
+    repeat: Annotated[int, PlainValidator(fields.whole(1, limits.MAX_COPIES))] = 1
+    noise: Annotated[
+        tuple[NoiseSpec, ...], PlainValidator(fields.several(NoiseSpec.parse, empty=True))
+    ] = ()
+
+    def build(self, inputs: Inputs, place: Place) -> State:
+        """Make one copy. Errors and warnings name ``place``, which is within the task."""
+        with at(*place), warnings.catch_warnings(record=True) as caught:
+            state = self._clean(inputs)
+            with at("noise"):
+                for noise in self.noise:
+                    state = noise.apply(state)
+        for warning in caught:
+            message = f"{spell(('task', *place))}: {warning.message}"
+            warnings.warn(message, warning.category, stacklevel=2)
+        return state
+
+    def _clean(self, inputs: Inputs) -> State:
+        """Call the function of ``lochtorch.quantum.states`` that has this name and these keys."""
+        from lochtorch.quantum import states
+
+        own = {key: value for key, value in self if key not in StateSpec.model_fields}
+        return getattr(states, self.state)(**own)
+
+
+class MaximallyEntangledSpec(StateSpec):
+    dim: Dimension = 2
+    parties: Dimension = 2
+
+
+class NoisyPairSpec(MaximallyEntangledSpec):
+    gamma: Unit
+
+
+class GadcSpec(StateSpec):
+    gamma: Unit
+    thermal: Unit = 0.0
+
+
+class IsotropicSpec(StateSpec):
+    fidelity: Unit
+    dim: Dimension = 2
+
+
+class BellDiagonalSpec(StateSpec):
+    weights: Annotated[
+        tuple[float, ...], PlainValidator(fields.several(fields.between(0, math.inf)))
+    ]
+
+
+class HaarSpec(StateSpec):
+    seed: Seed
+    dims: Dims = (2, 2)
+
+
+def _bell_name(value: Any) -> str:
+    if isinstance(value, str):
+        value = value.lower().translate({0x3C6: "phi", 0x3C8: "psi", 0x2212: "-", 32: "", 95: ""})
+        value = value.replace("plus", "+").replace("minus", "-")
+    return fields.word(*BELL_NAMES)(value)
+
+
+class BellSpec(StateSpec):
+    name: Annotated[str | None, PlainValidator(_bell_name)] = None
+    index: Annotated[int | None, PlainValidator(fields.whole(0, 3))] = None
+
+    def _clean(self, inputs: Inputs) -> State:
+        from lochtorch.quantum.state import State
+
+        if self.name is not None and self.index is not None:
+            raise ConfigError("give a Bell state's name or its index, not both")
+        return State(BELL_KETS[BELL_NAMES.index(self.name) if self.name else self.index or 0])
+
+
+class KetSpec(StateSpec):
+    amplitudes: Annotated[tuple[Any, ...], PlainValidator(fields.array(1))]
+    dims: Dims = None
+
+    def _clean(self, inputs: Inputs) -> State:
+        from lochtorch.quantum.state import State
+
+        return State(self.amplitudes, self.dims)
+
+
+class MatrixSpec(StateSpec):
+    matrix: Annotated[tuple[Any, ...], PlainValidator(fields.array(2))]
+    dims: Dims = None
+    repair: Flag = False
+
+    def _clean(self, inputs: Inputs) -> State:
+        from lochtorch.quantum.state import State
+
+        return State(self.matrix, self.dims, repair=self.repair)
+
+
+class FileSpec(StateSpec):
+    path: FilePath
+    dims: Dims = None
+    repair: Flag = False
+    variable: fields.OptionalText = None
+
+    def _clean(self, inputs: Inputs) -> State:
+        return _read(inputs, inputs.locate(self.path), self.dims, self.repair, self.variable)
+
+
+@functools.lru_cache(maxsize=8)
+def _read(
+    inputs: Inputs, path: Path, dims: tuple[int, ...] | None, repair: bool, variable: str | None
+) -> State:
+    """Read a file once per sweep, not once per point. ``inputs`` keeps runs apart in the cache."""
+    from lochtorch.quantum import states
+
+    return states.from_file(path, dims, repair=repair, variable=variable)
+
+
+STATES: dict[str, type[StateSpec]] = {
+    "amplitude_damping": NoisyPairSpec,
+    "bell": BellSpec,
+    "bell_diagonal": BellDiagonalSpec,
+    "dephasing": NoisyPairSpec,
+    "depolarizing": NoisyPairSpec,
+    "file": FileSpec,
+    "gadc": GadcSpec,
+    "haar": HaarSpec,
+    "isotropic": IsotropicSpec,
+    "ket": KetSpec,
+    "matrix": MatrixSpec,
+    "maximally_entangled": MaximallyEntangledSpec,
+}
+
+parse_state = fields.tagged("state", STATES)
+Copies = Annotated[tuple[StateSpec, ...], PlainValidator(fields.several(parse_state))]
+
+
+def build_copies(copies: tuple[StateSpec, ...], inputs: Inputs, place: Place) -> list[State]:
+    """Make a list of copies, with each ``repeat`` written out."""
+    count = sum(copy.repeat for copy in copies)
+    if count > limits.MAX_COPIES:
+        cause = f"has {count} copies, and the limit is {limits.MAX_COPIES}"
+        raise ConfigError(cause, place, too_large=True)
+    states = [copy.build(inputs, (*place, index)) for index, copy in enumerate(copies)]
+    return [state for state, copy in zip(states, copies, strict=True) for _ in range(copy.repeat)]

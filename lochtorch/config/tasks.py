@@ -1,0 +1,145 @@
+"""The tasks that a config can name. A new task needs one class here and its line in TASKS."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Annotated, Any
+
+from pydantic import PlainValidator
+
+from lochtorch.config import fields
+from lochtorch.config.faults import ConfigError
+from lochtorch.config.fields import Count, Spec
+from lochtorch.config.inputs import Inputs
+from lochtorch.config.states import Copies, StateSpec, build_copies, parse_state
+
+if TYPE_CHECKING:
+    from lochtorch.tasks import Task
+
+Entries = dict[str, dict[str, Any]]
+
+
+def _success(value: Any) -> Any:
+    if not isinstance(value, list):
+        return fields.word("all", "zero", "agree")(value)
+    if not all(isinstance(history, list) for history in value):
+        raise ConfigError("must be all, zero, agree, or a list of histories: [[0, 0], [1, 1]]")
+    return fields.several(fields.several(fields.whole(0), empty=True))(value)
+
+
+Success = Annotated[Any, PlainValidator(_success)]
+Floor = Annotated[float | None, PlainValidator(fields.between(0, 1))]
+
+
+class TaskSpec(Spec):
+    """The ``task`` section."""
+
+    kind: str
+
+    def build(self, inputs: Inputs) -> Task:
+        """Make the task."""
+        raise NotImplementedError
+
+    def default_protocols(self, task: Task) -> Entries:
+        """Give the protocols of a config that names neither protocols nor bounds."""
+        from lochtorch.quantum.parties import party_name
+
+        if task.post_selected:
+            return {"cmps": {"kind": "cmps"}}
+        return {"locc": {"kind": "locc", "order": [party_name(i) for i in range(task.parties)]}}
+
+    def default_bounds(self) -> Entries:
+        """Give the bounds of such a config."""
+        return {"ppt": {"kind": "ppt"}}
+
+
+class DistillationSpec(TaskSpec):
+    copies: Copies
+    success: Success = "all"
+    min_success_probability: Floor = None
+    target_dim: Annotated[int | None, PlainValidator(fields.whole(2))] = None
+
+    def build(self, inputs: Inputs) -> Task:
+        from lochtorch.tasks import Distillation
+
+        copies = build_copies(self.copies, inputs, ("copies",))
+        floor = self.min_success_probability
+        return Distillation(copies, self.success, floor, target_dim=self.target_dim)
+
+
+class CoherentInformationSpec(TaskSpec):
+    copies: Copies
+    direction: Annotated[Any, PlainValidator(fields.word("forward", "reverse", "best"))] = "forward"
+
+    def build(self, inputs: Inputs) -> Task:
+        from lochtorch.tasks import CoherentInformation
+
+        return CoherentInformation(build_copies(self.copies, inputs, ("copies",)), self.direction)
+
+    def default_protocols(self, task: Task) -> Entries:
+        order = ["A", "B"] if self.direction == "reverse" else ["B", "A"]
+        outcomes = min(4, *task.dims_in)
+        return {"locc": {"kind": "locc", "order": order, "outcomes": outcomes, "response_rank": 0}}
+
+    def default_bounds(self) -> Entries:
+        return {"rains": {"kind": "rains"}}
+
+
+class MergingSpec(TaskSpec):
+    input: Annotated[StateSpec, PlainValidator(parse_state)]
+    entanglement_in: Count = 1
+    entanglement_out: Count = 1
+    success: Success = "all"
+    min_success_probability: Floor = None
+
+    def build(self, inputs: Inputs) -> Task:
+        from lochtorch.tasks import Merging
+
+        if self.input.repeat != 1:
+            raise ConfigError("merging takes one copy of its input", ("input", "repeat"))
+        return Merging(
+            self.input.build(inputs, ("input",)),
+            self.entanglement_in,
+            self.entanglement_out,
+            self.success,
+            self.min_success_probability,
+        )
+
+    def default_protocols(self, task: Task) -> Entries:
+        if task.post_selected:
+            return super().default_protocols(task)
+        one_round = {"order": ["A"], "outcomes": max(2, task.dims_in[0]), "response_rank": "full"}
+        return {"locc": {"kind": "locc", **one_round}}
+
+
+class HypothesisSpec(Spec):
+    copies: Copies
+    prior: Annotated[float | None, PlainValidator(fields.between(0, math.inf))] = None
+
+
+class DiscriminationSpec(TaskSpec):
+    hypotheses: Annotated[
+        tuple[HypothesisSpec, ...], PlainValidator(fields.several(HypothesisSpec.parse))
+    ]
+
+    def build(self, inputs: Inputs) -> Task:
+        from lochtorch.tasks import Discrimination
+
+        priors = [item.prior for item in self.hypotheses if item.prior is not None]
+        states = []
+        for index, item in enumerate(self.hypotheses):
+            if priors and item.prior is None:
+                cause = "has no prior; give one for every hypothesis, or for none"
+                raise ConfigError(cause, ("hypotheses", index))
+            states.append(build_copies(item.copies, inputs, ("hypotheses", index, "copies")))
+        return Discrimination(states, priors or None)
+
+
+TASKS: dict[str, type[TaskSpec]] = {
+    "distillation": DistillationSpec,
+    "coherent_information": CoherentInformationSpec,
+    "merging": MergingSpec,
+    "discrimination": DiscriminationSpec,
+}
+
+parse_task = fields.tagged("kind", TASKS)

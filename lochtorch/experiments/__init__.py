@@ -1,1 +1,0 @@
-"""Configs, sweeps, run folders and what is shown of them. Importing this loads nothing heavy."""

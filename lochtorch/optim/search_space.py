@@ -1,0 +1,187 @@
+"""The product of Stiefel manifolds that is searched: only what can change the value.
+
+A batch of points is one complex tensor of shape (batch, size).
+"""
+
+from collections.abc import Callable
+from itertools import groupby
+from math import prod
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from lochtorch.manifold import ComplexStiefel, orthonormalize
+from lochtorch.protocols.embedding import idle_operators
+from lochtorch.protocols.layout import Layout, Operators
+from lochtorch.protocols.routes import Branches, Route
+
+
+class Block(NamedTuple):
+    """One step's part of a point: a Stiefel matrix for each of its ``nodes``.
+
+    Where some outcomes always fail, only the ``used`` rows of the others matter. They are then the
+    top of a smaller Stiefel matrix, ``transposed`` if that is smaller still, and the rest of the
+    instrument is filled in when the protocol is handed out.
+    """
+
+    rows: int
+    columns: int
+    nodes: int
+    step: int
+    used: int
+    transposed: bool
+
+    @property
+    def size(self) -> int:
+        return self.nodes * self.rows * self.columns
+
+
+class SearchSpace:
+    """Coordinates for the protocols of a layout."""
+
+    manifold = ComplexStiefel("cholesky")
+
+    def __init__(self, layout: Layout, *, merge: bool) -> None:
+        self.layout = layout
+        self._absorbed = _absorbed_steps(layout)
+        frame = layout.frame
+        self.route = Route(
+            layout.steps,
+            frame.dims_in,
+            frame.dims_out,
+            layout.success,
+            merge=merge,
+            skip=self._absorbed,
+        )
+        free = set(range(len(layout.steps))) - self._absorbed - set(layout.fixed)
+        self.blocks = sorted(map(self._block, free))
+        self.size = sum(block.size for block in self.blocks)
+        # Blocks of one shape lie together, and are retracted and projected in one call.
+        self._groups = [
+            (sum(block.nodes for block in group), *shape)
+            for shape, group in groupby(self.blocks, key=lambda block: block[:2])
+        ]
+        self._group_sizes = [prod(group) for group in self._groups]
+        self._fixed: dict[tuple[int, torch.dtype, torch.device], Tensor] = {}
+
+    def _block(self, index: int) -> Block:
+        step = self.layout.steps[index]
+        used = len(self.route.outcomes[index]) * step.rank * step.dim_after
+        columns, top = sorted((used, step.dim_before))
+        rows = top + min(columns, step.rows - top)
+        return Block(rows, columns, len(self.route.nodes[index]), index, used, used < top)
+
+    def matrices(self, points: Tensor) -> list[Tensor]:
+        """The points as Stiefel matrices, one tensor (batch, count, rows, columns) per shape."""
+        parts = points.split_with_sizes(self._group_sizes, 1)
+        return [p.view(-1, *group) for p, group in zip(parts, self._groups, strict=True)]
+
+    def join(self, matrices: list[Tensor]) -> Tensor:
+        """The inverse of :meth:`matrices`."""
+        return torch.cat([matrix.flatten(1) for matrix in matrices], 1)
+
+    def _each(self, function: Callable[..., Tensor], *arguments: Tensor) -> Tensor:
+        columns = zip(*map(self.matrices, arguments), strict=True)
+        results = [function(*(part.flatten(0, 1) for part in parts)) for parts in columns]
+        return torch.cat([result.reshape(arguments[0].shape[0], -1) for result in results], 1)
+
+    def retract(self, points: Tensor, steps: Tensor) -> Tensor:
+        """Move along short tangent steps."""
+        return self._each(self.manifold.retr, points, steps)
+
+    def project(self, points: Tensor, vectors: Tensor) -> Tensor:
+        """The tangent part of the vectors."""
+        return self._each(self.manifold.proju, points, vectors)
+
+    def normalize(self, vectors: Tensor) -> Tensor:
+        """Points near any vectors."""
+        return self._each(orthonormalize, vectors)
+
+    def branches(self, points: Tensor) -> Branches:
+        """What the protocols do on the success branches, with gradients."""
+        steps: list[Tensor | None] = [None] * len(self.layout.steps)
+        for block, step in zip(self.blocks, self._used_rows(points), strict=True):
+            steps[block.step] = step
+        for index, fixed in self.layout.fixed.items():
+            key = (index, points.dtype, points.device)
+            if key not in self._fixed:
+                self._fixed[key] = self.route.restrict(index, fixed[None]).to(points)
+            steps[index] = self._fixed[key]
+        return self.route.compose(steps, points)
+
+    def first_weights(self, points: Tensor) -> Tensor:
+        """Tr K†K for each outcome of the first trained step."""
+        first = min(range(len(self.blocks)), key=lambda index: self.blocks[index].step)
+        return torch.view_as_real(self._used_rows(points)[first]).square().sum((1, 3, 4, 5, 6))
+
+    def _used_rows(self, points: Tensor) -> list[Tensor]:
+        steps = []
+        parts = points.split_with_sizes([block.size for block in self.blocks], 1)
+        for block, part in zip(self.blocks, parts, strict=True):
+            shape = self.layout.steps[block.step]
+            if max(block.used, shape.dim_before) < block.rows or block.transposed:
+                part = part.reshape(-1, block.nodes, block.rows, block.columns)
+                part = part[:, :, : max(block.used, shape.dim_before)]
+                part = part.mT if block.transposed else part
+            steps.append(part.reshape(points.shape[0], block.nodes, -1, *shape.array[2:]))
+        return steps
+
+    def encode(self, operators: Operators) -> Tensor:
+        """The points of whole protocols that have this layout."""
+        steps, waiting = list(operators.steps), dict[int, Tensor]()
+        for index, party in enumerate(operators.parties):
+            if party in waiting:
+                unitaries = waiting.pop(party)
+                copies = steps[index].shape[1] // unitaries.shape[1]
+                steps[index] = steps[index] @ unitaries.repeat_interleave(copies, 1)
+            if index in self._absorbed:
+                waiting[party] = steps[index]
+        matrices = []
+        for block in self.blocks:
+            top = self.route.restrict(block.step, steps[block.step]).flatten(2, 4)
+            top = top.mT if block.transposed else top
+            matrices.append(torch.cat([top, _completion(top, block.rows - top.shape[2])], 2))
+        return self.join(matrices)
+
+    def decode(self, points: Tensor) -> Operators:
+        """Whole protocols, with complete instruments. Off the success branches they do nothing."""
+        steps = [
+            step.expand(len(points), *step.shape[1:]).clone()
+            for step in idle_operators(self.layout).steps
+        ]
+        for index in self._absorbed:
+            steps[index][:] = torch.eye(self.layout.steps[index].dim_before)
+        for block, used in zip(self.blocks, self._used_rows(points), strict=True):
+            shape, outcomes = (
+                self.layout.steps[block.step],
+                self.route.outcomes[block.step].tolist(),
+            )
+            rest = _completion(used.flatten(2, 4), shape.rows - block.used)
+            whole = torch.cat([used.flatten(2, 4), rest], 2).unflatten(2, shape.array[1:4])
+            failing = sorted(set(range(shape.outcomes)) - set(outcomes))
+            order = torch.tensor(outcomes + failing).argsort()
+            steps[block.step][:, self.route.nodes[block.step]] = whole[:, :, order]
+        return Operators(self.layout.parties, tuple(steps))
+
+
+def _absorbed_steps(layout: Layout) -> set[int]:
+    """Unitary steps that the same party's next step can take over."""
+    absorbed = set()
+    for index, step in enumerate(layout.steps):
+        later = [i for i in range(index + 1, len(layout.steps)) if layout.parties[i] == step.party]
+        unitary = step.outcomes == step.rank == 1 and step.dim_after == step.dim_before
+        trained = later and not {index, later[0]} & set(layout.fixed)
+        if unitary and trained and layout.steps[later[0]].histories >= step.histories:
+            absorbed.add(index)
+    return absorbed
+
+
+def _completion(top: Tensor, rows: int) -> Tensor:
+    """``rows`` more rows that make ``top`` an isometry."""
+    if rows == 0:
+        return top[..., :0, :]
+    weights, vectors = torch.linalg.eigh(top.mH @ top)
+    rest = ((1 - weights).clamp_min(0).sqrt()[..., None] * vectors.mH)[..., :rows, :]
+    return pad(rest, (0, 0, 0, rows - rest.shape[-2]))

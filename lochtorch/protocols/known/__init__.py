@@ -1,0 +1,1 @@
+"""Protocols from the literature: textbook ones, stabilizer and CSS codes, and filters."""

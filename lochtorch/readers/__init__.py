@@ -1,0 +1,1 @@
+"""Files as users save them. Arrays come out; no physics goes in."""

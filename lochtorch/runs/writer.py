@@ -1,0 +1,241 @@
+"""The one writer of a run folder."""
+
+from __future__ import annotations
+
+import csv
+import errno
+import hashlib
+import io
+import json
+import os
+import platform
+import re
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, suppress
+from datetime import UTC, datetime
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from lochtorch import __version__
+from lochtorch.config import document
+from lochtorch.config.inputs import file_digest
+from lochtorch.config.sweep import as_text
+from lochtorch.errors import InputError
+from lochtorch.readers.archive import replacing
+from lochtorch.runs import folder, table
+from lochtorch.runs.jobs import Outcome
+from lochtorch.runs.plan import Batch, Plan
+from lochtorch.runs.store import FAILED, Record, Store
+
+_LOCK = ".lock"
+_TEMPORARY = re.compile(r"\.[0-9a-f]{32}\.tmp")
+_HARMLESS = (_LOCK, ".DS_Store", ".gitignore", ".gitkeep", "Thumbs.db", "desktop.ini")
+_PACKAGES = ("torch", "geoopt", "numpy", "scipy", "picos", "cvxopt", "qics", "scs", "clarabel")
+
+
+class Claim(ExitStack):
+    """The right to write to a folder. One that does not exist is made only by :meth:`take`."""
+
+    def __init__(self, directory: Path) -> None:
+        super().__init__()
+        self.directory = directory
+        self._held = False
+
+    def check(self) -> None:
+        """Refuse a folder that is someone else's or in use, and lock it if it is a run's."""
+        if os.path.lexists(self.directory / folder.MANIFEST):
+            folder.read_manifest(self.directory)
+            self._lock()
+        elif os.path.isdir(self.directory):
+            names = os.listdir(self.directory)
+            if any(n not in _HARMLESS and not _TEMPORARY.fullmatch(n) for n in names):
+                raise InputError(
+                    f"{self.directory} is not empty and is not a run folder; "
+                    "give --out a new or empty directory"
+                )
+        else:
+            paths = (self.directory, *self.directory.parents)
+            nearest = next((path for path in paths if os.path.lexists(path)), None)
+            if nearest is not None and not os.path.isdir(nearest):
+                raise InputError(f"--out must be a directory, but {nearest} is a file")
+
+    def take(self) -> None:
+        """Make the folder and lock it."""
+        try:
+            self.directory.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            if error.errno in (errno.ENOSPC, errno.EDQUOT):
+                raise
+            raise InputError(f"cannot make {self.directory}: {error.strerror}") from error
+        self._lock()
+
+    def _lock(self) -> None:
+        if self._held:
+            return
+        try:
+            self.enter_context(FileLock(self.directory / _LOCK, timeout=0))
+        except Timeout:
+            raise InputError(
+                f"{self.directory} is in use by another run; wait for it, or give another --out"
+            ) from None
+        except PermissionError as error:
+            raise InputError(f"cannot write to {self.directory}: {error.strerror}") from error
+        self._held = True
+
+
+class Writer:
+    """Keeps a claimed folder in step with a plan.
+
+    The store decides what is finished. A batch's files are written before its records, and
+    results.csv is made from the records, so a stop at any moment loses only unfinished batches.
+    """
+
+    def __init__(self, claim: Claim, plan: Plan, *, files: bool) -> None:
+        claim.take()
+        self.directory, self.plan, self.files = claim.directory, plan, files
+        self.manifest: dict[str, Any]
+        if (self.directory / folder.MANIFEST).exists():
+            self.manifest = folder.read_manifest(self.directory)
+        else:
+            self.manifest = {"program": "lochtorch", "format": folder.FORMAT}
+            self._write_manifest(inputs={}, runs=[])
+        self.store = Store(self.directory / folder.STORE, create=True)
+        claim.callback(self.store.close)
+
+    def begin(self, *, prune: bool, settings: dict[str, Any]) -> set[bytes]:
+        """Make the folder that of this plan, and give the keys that need no computing."""
+        finished, strays, example, orphans = set(), {}, "", 0
+        for key, record in self.store.items():
+            if key not in self.plan.keys:
+                strays[key] = record.file
+                if record.status != FAILED:
+                    orphans, example = orphans + 1, example or record.label
+            elif record.status != FAILED and self._has_file(record):
+                finished.add(key)
+        if orphans and not prune:
+            raise InputError(
+                f"{self.directory} holds {orphans:,} finished row{'s' * (orphans > 1)} that this "
+                f"config does not give, such as {example}: the point or entry is gone, or its "
+                "settings or files have changed. Nothing was touched. Give another --out to keep "
+                "both, or add --prune to delete what is no longer wanted."
+            )
+        self._describe(settings)
+        self.store.delete(strays)
+        for file in filter(None, strays.values()):
+            folder.within(self.directory, file).unlink(missing_ok=True)
+        for path in (*self.directory.glob(".*.tmp"), *self.directory.glob("*/.*.tmp")):
+            if _TEMPORARY.fullmatch(path.name):
+                path.unlink()
+        self.write_table(finished)
+        return finished
+
+    def _has_file(self, record: Record) -> bool:
+        if not record.file:
+            return not self.files
+        path = folder.within(self.directory, record.file)
+        return path.is_file() and file_digest(path) == record.sha256
+
+    def _describe(self, settings: dict[str, Any]) -> None:
+        """Write the resolved config, the copies of its files and the record of this run."""
+        config = self.plan.config
+        copies = {path: config.inputs.copy_name(path) for path in config.inputs.digests}
+        for path, name in copies.items():
+            target = self.directory / name
+            with config.inputs.locate(path).open("rb") as source, replacing(target) as stream:
+                shutil.copyfileobj(source, stream)
+            if file_digest(target) != config.inputs.digest(path):
+                raise InputError(f"{path} changed while it was being read; run again")
+        # From here on the run reads the copies, so editing a state file cannot reach it.
+        config.inputs.copies = {path: self.directory / name for path, name in copies.items()}
+        stale = set(self.manifest["inputs"].values()) - set(copies.values())
+        run = {
+            "started": datetime.now(UTC).isoformat(timespec="seconds"),
+            "versions": _versions(),
+            **settings,
+        }
+        optimizer = config.data["optimizer"]
+        self._write_manifest(
+            finished=False,
+            quantity=self.plan.quantity,
+            seed=optimizer["seed"] if isinstance(optimizer, dict) else optimizer,
+            inputs=copies,
+            runs=[*self.manifest["runs"], run],
+        )
+        with replacing(self.directory / folder.CONFIG) as stream:
+            stream.write(document.dump(config.data).encode())
+        for name in (*stale, folder.PLOT):
+            folder.within(self.directory, name).unlink(missing_ok=True)
+
+    def _write_manifest(self, **changes: Any) -> None:
+        self.manifest.update(changes)
+        with replacing(self.directory / folder.MANIFEST) as stream:
+            stream.write(json.dumps(self.manifest, indent=2).encode() + b"\n")
+            stream.flush()
+            os.fsync(stream.fileno())
+
+    def add(self, batch: Batch, outcomes: Sequence[Outcome]) -> None:
+        """Store a batch, and append its rows to results.csv."""
+        records = {}
+        for point, outcome in zip(batch.points, outcomes, strict=True):
+            record = outcome.record._replace(label=self.plan.config.label(point, batch.name))
+            if outcome.content is not None:
+                name = self._file_name(point, batch.name)
+                with replacing(self.directory / name) as stream:
+                    stream.write(outcome.content)
+                digest = hashlib.sha256(outcome.content).hexdigest()
+                record = record._replace(file=name, sha256=digest)
+            records[point] = record
+        self.store.put((self.plan.key(point, batch.name), r) for point, r in records.items())
+        with (self.directory / folder.TABLE).open("a", encoding="utf-8", newline="") as text:
+            rows = (self._cells(point, batch.name, r) for point, r in records.items())
+            csv.writer(text, lineterminator="\n").writerows(rows)
+
+    def _file_name(self, point: int, name: str) -> str:
+        variables = self.plan.config.sweep.variables(point)
+        words = "_".join([name, *(f"{key}={as_text(value)}" for key, value in variables.items())])
+        stem = re.sub(r"[^A-Za-z0-9_=.-]+", "-", words)[:60].strip(".-=") or "row"
+        bound = self.plan.config.entry(point, name).row_kind == "upper_bound"
+        suffix = self.plan.key(point, name).hex()[:12]
+        return f"{'certificates' if bound else 'protocols'}/{stem}_{suffix}.npz"
+
+    def _cells(self, point: int, name: str, record: Record) -> list[Any]:
+        config, columns = self.plan.config, self.plan.columns[point]
+        own = [columns.get(column) for column in self.plan.column_names]
+        kind = config.entry(point, name).row_kind
+        return table.cells(config.sweep.variables(point), name, kind, record, own)
+
+    def records(self, keys: set[bytes]) -> Iterator[tuple[int, str, Record]]:
+        """Give the stored rows that have one of ``keys``, in the order of the sweep."""
+        for point in range(self.plan.points):
+            for name in self.plan.names:
+                key = self.plan.key(point, name)
+                if key in keys and (record := self.store.get(key)) is not None:
+                    yield point, name, record
+
+    def write_table(self, keys: set[bytes]) -> None:
+        """Write results.csv afresh."""
+        head = table.header(list(self.plan.config.sweep.values), list(self.plan.column_names))
+        with (
+            replacing(self.directory / folder.TABLE) as stream,
+            io.TextIOWrapper(stream, encoding="utf-8", newline="") as text,
+        ):
+            writer = csv.writer(text, lineterminator="\n")
+            writer.writerow(head)
+            writer.writerows(self._cells(*row) for row in self.records(keys))
+
+    def finish(self) -> None:
+        """Put the table in order, and mark the run as finished."""
+        self.write_table(self.plan.keys)
+        self._write_manifest(finished=True)
+
+
+def _versions() -> dict[str, str]:
+    versions = {"lochtorch": __version__, "python": platform.python_version()}
+    for package in _PACKAGES:
+        with suppress(metadata.PackageNotFoundError):
+            versions[package] = metadata.version(package)
+    return versions

@@ -1,0 +1,167 @@
+"""Which bounds apply to which protocols, and what follows from comparing them."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from lochtorch.config.entries import EntrySpec, LoccSpec, OneWaySpec, SearchSpec
+from lochtorch.runs.folder import RunFolder
+from lochtorch.runs.table import Row
+
+OPTIMAL_GAP = 1e-6
+"""A protocol this close to a bound is called optimal."""
+
+_FLOOR_SLACK = 1e-9
+_SENDERS = ("A", "B")  # The one-way bound is for two parties.
+
+
+def rounding(probability: float | None) -> float:
+    """How far rounding may move a value. A post-selected one is divided by its probability."""
+    return 1e-9 + 1e-14 / max(1.0 if probability is None else probability, 1e-300)
+
+
+def by_point(rows: Iterable[Row], names: tuple[str, ...]) -> Iterator[list[Row]]:
+    """Gather the rows of each point in the config's order, holding only incomplete points."""
+    pending: dict[int, list[Row]] = {}
+    for row in rows:
+        pending.setdefault(row.point, []).append(row)
+        if len(pending[row.point]) == len(names):
+            yield sorted(pending.pop(row.point), key=lambda row: names.index(row.name))
+    for point in sorted(pending):
+        yield sorted(pending[point], key=lambda row: names.index(row.name))
+
+
+@dataclass(frozen=True)
+class Limit:
+    """A bound's value. `sender` is None unless it holds only for one round from that party."""
+
+    name: str
+    value: float
+    sender: str | None
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A protocol's value, beside the bounds that hold at its success probability.
+
+    Attributes:
+        applying: The bounds that this protocol cannot exceed, tightest first.
+        others: The one-way bounds of senders from whom it is not one-way.
+    """
+
+    value: float
+    slack: float
+    applying: tuple[Limit, ...]
+    others: tuple[Limit, ...]
+
+    @property
+    def overall(self) -> Limit | None:
+        """The tightest bound that holds for every protocol."""
+        return next((limit for limit in self.applying if limit.sender is None), None)
+
+    @property
+    def exceeded(self) -> list[Limit]:
+        """The bounds that apply and lie below the value, which can only be a fault."""
+        return [limit for limit in self.applying if self.value > limit.value + self.slack]
+
+    @property
+    def met(self) -> Limit | None:
+        """The bound that the protocol reaches, preferring one that holds for every protocol."""
+        if self.exceeded:
+            return None
+        close = [limit for limit in self.applying if limit.value - self.value <= OPTIMAL_GAP]
+        return min(close, key=lambda limit: limit.sender is not None, default=None)
+
+    @property
+    def shown(self) -> Limit | None:
+        """The bound to measure the gap from."""
+        return self.met or next(iter(self.applying), None)
+
+    @property
+    def advantage(self) -> tuple[str | None, float] | None:
+        """Whose one-round protocols it beats (None for every sender's), and by how much."""
+        margins: dict[str | None, float] = {}
+        for limit in self.others:
+            if self.value - limit.value > max(self.slack, margins.get(limit.sender, 0)):
+                margins[limit.sender] = self.value - limit.value
+        if all(sender in margins for sender in _SENDERS):
+            return None, min(margins.values())
+        return next(iter(margins.items()), None)
+
+    def conclusions(self) -> list[str]:
+        """What is proved, in a few phrases."""
+        if self.exceeded:
+            return [f"ABOVE THE BOUND {self.exceeded[0].name}: run lochtorch verify"]
+        phrases = []
+        if (met := self.met) is not None:
+            among = f" among one-round protocols from {met.sender}" if met.sender else ""
+            phrases.append(f"optimal to {power_above(met.value - self.value)}{among}")
+        if (advantage := self.advantage) is not None:
+            phrases.append(f"{beats(advantage[0])} by {digit_below(advantage[1])}")
+        remaining = self.shown if met is None else self.overall
+        if remaining is not None and remaining is not met:
+            gap = scientific(remaining.value - self.value)
+            phrases.append(f"a gap of {gap} to {remaining.name} remains")
+        return phrases
+
+
+def compare(run: RunFolder, rows: list[Row]) -> dict[str, Comparison]:
+    """Compare each protocol among the rows of one point with that point's bounds."""
+    done = [(row, row.value, run.entry(row)) for row in rows if row.value is not None]
+    bounds = [
+        (Limit(row.name, value, _sender(entry)), row.success_probability or 0.0)
+        for row, value, entry in done
+        if entry.row_kind == "upper_bound"
+    ]
+    bounds.sort(key=lambda bound: bound[0].value)
+    comparisons = {}
+    for row, value, entry in done:
+        if entry.row_kind == "upper_bound":
+            continue
+        probability = 1.0 if row.success_probability is None else row.success_probability
+        holding = [limit for limit, floor in bounds if probability >= floor * (1 - _FLOOR_SLACK)]
+        senders = (None, *_one_way_from(entry))
+        applying = tuple(limit for limit in holding if limit.sender in senders)
+        others = tuple(limit for limit in holding if limit.sender not in senders)
+        comparisons[row.name] = Comparison(value, 10 * rounding(probability), applying, others)
+    return comparisons
+
+
+def _sender(entry: EntrySpec) -> str | None:
+    return entry.sender if isinstance(entry, OneWaySpec) else None
+
+
+def _one_way_from(entry: EntrySpec) -> tuple[str, ...]:
+    """The senders for whom this entry's deterministic protocols are known to be one-way."""
+    if not isinstance(entry, LoccSpec):
+        local = isinstance(entry, SearchSpec) or entry.kind != "file"
+        return _SENDERS if local else ()
+    counts = entry.outcomes
+    counts = (counts,) * len(entry.order) if isinstance(counts, int) else counts
+    rounds = list(zip(entry.order, counts, strict=False))
+    while entry.response_rank == 0 and rounds and rounds[-1][0] == entry.order[-1]:
+        rounds.pop()  # Nobody else acts on these outcomes.
+    speakers = {party for party, count in rounds if count > 1}
+    return tuple(sender for sender in _SENDERS if speakers <= {sender})
+
+
+def beats(sender: str | None) -> str:
+    """The claim that a value above one-way bounds proves."""
+    return "beats every one-round protocol" + (f" from {sender}" if sender else "")
+
+
+def scientific(number: float, digits: int = 1) -> str:
+    """Write 0.00123 as 1.2e-3."""
+    mantissa, exponent = f"{number:.{digits}e}".split("e")
+    return f"{mantissa}e{int(exponent)}" if number else "0"
+
+
+def power_above(gap: float) -> str:
+    """Round a gap up to a power of ten, so that "optimal to" stays true."""
+    return f"1e{math.ceil(math.log10(max(gap, 1e-9)))}"
+
+
+def digit_below(margin: float) -> str:
+    """Round a margin down to one digit, so that "beats by" stays true."""
+    mantissa, exponent = scientific(margin, 12).split("e")
+    return f"{mantissa[0]}e{exponent}"

@@ -1,0 +1,261 @@
+"""The table that a run ends with: doing nothing, achieved, bound, gap, and what follows."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+from rich.cells import cell_len
+from rich.console import Console
+from rich.text import Text
+
+from lochtorch.config.entries import OneWaySpec
+from lochtorch.config.sweep import describe
+from lochtorch.readers.archive import StrPath
+from lochtorch.runs.folder import TABLE, RunFolder
+from lochtorch.runs.table import Row
+from lochtorch.verification import conclusions
+from lochtorch.verification.conclusions import Comparison, by_point, compare, scientific
+from lochtorch.words import count, printable
+
+MAX_LISTED_ROWS = 200
+"""Larger runs are summarised by name."""
+
+COLUMN_LABELS = {
+    "doing_nothing": "doing nothing",
+    "hashing": "hashing",
+    "reverse_hashing": "reverse hashing",
+    "conditional_entropy": "S(A|B)",
+}
+
+_NAME_WIDTH = 16
+_STOPS = {
+    "converged": "converged",
+    "stalled": "stalled before the gradient vanished",
+    "budget_exhausted": "ran out of iterations",
+    "collapsed": "the success probability collapsed",
+    "exact": "baseline",
+}
+
+
+def print_report(directory: StrPath, console: Console) -> None:
+    """Print the results of a run, from its stored table."""
+    run = RunFolder(directory)
+    console.print(Text(printable(run.config.title or run.quantity.capitalize()), style="bold"))
+    points = by_point(run.rows(), run.names)
+    if run.expected_rows > MAX_LISTED_ROWS:
+        _print_summary(run, points, console)
+    else:
+        _print_rows(run, list(points), console)
+    if not run.finished:
+        console.print(Text("This run has not finished, so rows may be missing.", style="yellow"))
+
+
+def is_post_selected(row: Row) -> bool:
+    """Whether the row is a protocol that does not always succeed."""
+    probability = row.success_probability
+    return row.kind != "upper_bound" and probability is not None and probability < 1 - 1e-9
+
+
+class _Table:
+    """Columns of numbers, with each row's remarks on lines of their own so that they fit."""
+
+    def __init__(self, console: Console, names: Sequence[str], heads: dict[str, int]) -> None:
+        self.console, self.heads = console, heads
+        room = max(_NAME_WIDTH, console.width - sum(width + 2 for width in heads.values()) - 1)
+        self.name_width = min(room, max(cell_len(printable(name)) for name in ("name", *names)))
+        self.row("name", {head: head for head in heads}, "bold")
+
+    def row(self, name: str, cells: dict[str, str], style: str = "") -> None:
+        name = printable(name)
+        if cell_len(name) > self.name_width:
+            self.console.print(Text(name, style=style), soft_wrap=True)
+            name = ""
+        line = name + " " * (self.name_width - cell_len(name))
+        line += "".join(f"  {cells.get(head, ''):>{width}}" for head, width in self.heads.items())
+        if line.strip():
+            self.console.print(Text(line.rstrip(), style=style), soft_wrap=True)
+
+    def remarks(self, phrases: Iterable[str], indent: str = "    ", style: str = "") -> None:
+        """Print phrases, breaking the line only between them."""
+        lines: list[Text] = []
+        for phrase in map(printable, phrases):
+            if lines and lines[-1].cell_len + 2 + cell_len(phrase) <= self.console.width:
+                lines[-1].append("; ")
+            else:
+                lines.append(Text(indent, style=style))
+            lines[-1].append(phrase, _style(phrase))
+        for line in lines:
+            self.console.print(line, soft_wrap=True)
+
+
+def _style(phrase: str) -> str:
+    if phrase.startswith(("optimal", "beats")):
+        return "green"
+    if phrase.startswith(("failed", "ABOVE")):
+        return "bold red"
+    return "yellow" if phrase.startswith(_STOPS["collapsed"]) else ""
+
+
+def _fixed(value: float | None) -> str:
+    return "" if value is None else f"{round(value, 8) + 0.0:.8f}"
+
+
+def _probability(value: float | None) -> str:
+    if value is None:
+        return ""
+    return f"{value:.6f}" if value >= 1e-3 else scientific(value, 2)
+
+
+def _print_rows(run: RunFolder, points: list[list[Row]], console: Console) -> None:
+    heads = {"doing nothing": 13, "achieved": 11, "probability": 11, "bound": 11, "gap": 8}
+    if not any(is_post_selected(row) for rows in points for row in rows):
+        del heads["probability"]
+    table = _Table(console, run.names, heads)
+    for rows in points:
+        beside = [
+            f"{COLUMN_LABELS.get(key, key)} {_fixed(value)}"
+            for key, value in rows[0].columns.items()
+            if key != "doing_nothing"
+        ]
+        if heading := [*filter(None, [describe(rows[0].variables)]), *beside]:
+            console.print()
+            table.remarks(heading, indent="", style="bold cyan")
+        comparisons = compare(run, rows)
+        for row in rows:
+            cells = {"doing nothing": _fixed(row.columns.get("doing_nothing"))}
+            if row.value is None:
+                table.row(row.name, {})
+                table.remarks([f"failed: {row.message}" if row.message else "failed"])
+            elif row.name not in comparisons:
+                table.row(row.name, {"bound": _fixed(row.value), **_floor_cell(row)})
+                table.remarks(_scope(run, row), style="dim")
+            else:
+                found = comparisons[row.name]
+                cells["achieved"] = _fixed(row.value)
+                cells["probability"] = _probability(row.success_probability)
+                if found.shown is not None:
+                    cells["bound"] = _fixed(found.shown.value)
+                    cells["gap"] = scientific(found.shown.value - row.value)
+                table.row(row.name, cells)
+                bounded = any(other.kind == "upper_bound" and not other.failed for other in rows)
+                unbounded = ["no bound here applies to it"] * (bounded and not found.applying)
+                remarks = [*found.conclusions(), *unbounded, *_versus_nothing(row, found)]
+                table.remarks([*remarks, _stop(row)])
+
+
+def _floor_cell(row: Row) -> dict[str, str]:
+    floor = row.success_probability
+    return {"probability": f">= {_probability(floor)}"} if floor and floor < 1 else {}
+
+
+def _scope(run: RunFolder, row: Row) -> list[str]:
+    entry = run.entry(row)
+    if isinstance(entry, OneWaySpec):
+        scope = f"one round from {entry.sender}"
+    elif row.success_probability is None or entry.kind == "rains":
+        scope = "every protocol"
+    elif row.success_probability < 1:
+        scope = "every protocol that succeeds this often"
+    else:
+        scope = "every deterministic protocol"
+    status = "valid but loose" if row.status == "loose" else row.status
+    return [f"upper bound for {scope}", status]
+
+
+def _versus_nothing(row: Row, found: Comparison) -> list[str]:
+    """Say so if no protocol was needed for this value."""
+    plain = {k: v for k, v in row.columns.items() if k == "doing_nothing" or "hashing" in k}
+    if not plain:
+        return []
+    key = max(plain, key=lambda key: round(plain[key], 9))
+    label = COLUMN_LABELS.get(key, key)
+    if found.value < plain[key] - conclusions.OPTIMAL_GAP:
+        return [f"below {label} by {scientific(plain[key] - found.value)}"]
+    return [f"no gain over {label}"] if found.value < plain[key] + found.slack else []
+
+
+def _stop(row: Row) -> str:
+    agreed = f", {row.agreed} of {count(row.starts, 'start')} agreed" if row.starts else ""
+    return _STOPS.get(row.status, row.status) + agreed
+
+
+@dataclass
+class _Spread:
+    size: int = 0
+    total: float = 0.0
+    least: float = math.inf
+    most: float = -math.inf
+
+    def add(self, value: float | None) -> None:
+        if value is not None:
+            self.size, self.total = self.size + 1, self.total + value
+            self.least, self.most = min(self.least, value), max(self.most, value)
+
+    def cells(self) -> dict[str, str]:
+        if not self.size:
+            return {}
+        figures = {"least": self.least, "mean": self.total / self.size, "most": self.most}
+        return {head: _fixed(value) for head, value in figures.items()}
+
+
+@dataclass
+class _Tally:
+    """One name's rows over all points."""
+
+    values: _Spread = field(default_factory=_Spread)
+    gaps: _Spread = field(default_factory=_Spread)
+    probabilities: _Spread = field(default_factory=_Spread)
+    claims: Counter[str] = field(default_factory=Counter)
+    stops: Counter[str] = field(default_factory=Counter)
+
+    def add(self, row: Row, found: Comparison | None) -> None:
+        self.values.add(row.value)
+        if row.failed or row.kind == "achieved":
+            self.stops[_STOPS.get(row.status, row.status)] += 1
+        if found is None:
+            return
+        self.probabilities.add(row.success_probability)
+        if found.shown is not None:
+            self.gaps.add(found.shown.value - found.value)
+        if found.exceeded:
+            self.claims["ABOVE A BOUND"] += 1
+        elif found.met is not None:
+            among = f" among one-round protocols from {found.met.sender}" * bool(found.met.sender)
+            self.claims[f"optimal to {scientific(conclusions.OPTIMAL_GAP, 0)}{among}"] += 1
+        if found.advantage is not None:
+            self.claims[conclusions.beats(found.advantage[0])] += 1
+
+    def remarks(self) -> Iterator[str]:
+        for phrase, points in (*self.claims.items(), *self.stops.most_common()):
+            yield f"{phrase} at {count(points, 'point')}"
+        if 0 < self.gaps.size < self.values.size:
+            yield f"no bound applies at {count(self.values.size - self.gaps.size, 'point')}"
+        if self.probabilities.least < 1 - 1e-9:
+            least, most = map(_probability, (self.probabilities.least, self.probabilities.most))
+            yield f"success probability {least} to {most}"
+
+
+def _print_summary(run: RunFolder, points: Iterator[list[Row]], console: Console) -> None:
+    tallies = {name: _Tally() for name in run.names}
+    columns: dict[str, _Spread] = {}
+    seen = 0
+    for rows in points:
+        seen += 1
+        comparisons = compare(run, rows)
+        for row in rows:
+            tallies[row.name].add(row, comparisons.get(row.name))
+        for key, value in rows[0].columns.items():
+            columns.setdefault(COLUMN_LABELS.get(key, key), _Spread()).add(value)
+    console.print(Text(f"Summary of {count(seen, 'point')}. {TABLE} has every row."))
+    heads = {"least": 11, "mean": 11, "most": 11, "mean gap": 8, "largest gap": 11}
+    table = _Table(console, [*columns, *run.names], heads)
+    for label, spread in columns.items():
+        table.row(label, spread.cells(), "dim")
+    for name, tally in tallies.items():
+        cells = tally.values.cells()
+        if tally.gaps.size:
+            cells["mean gap"] = scientific(tally.gaps.total / tally.gaps.size)
+            cells["largest gap"] = scientific(tally.gaps.most)
+        table.row(name, cells)
+        table.remarks(tally.remarks())
