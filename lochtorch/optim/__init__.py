@@ -1,7 +1,15 @@
 """The multi-start search on products of Stiefel manifolds."""
 
-from lochtorch.optim.resources import batch_size, resolve_device
+from lochtorch.optim.resources import batch_size, resolve_device, shared_device
 from lochtorch.optim.result import Result, Status
 from lochtorch.optim.run import optimize, optimize_batch
 
-__all__ = ["Result", "Status", "batch_size", "optimize", "optimize_batch", "resolve_device"]
+__all__ = [
+    "Result",
+    "Status",
+    "batch_size",
+    "optimize",
+    "optimize_batch",
+    "resolve_device",
+    "shared_device",
+]

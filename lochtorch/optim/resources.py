@@ -1,6 +1,8 @@
 """Devices, and how much work fits on one at a time."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 import torch
 
@@ -24,6 +26,8 @@ _LARGEST_CPU_BATCH = 128
 _SMALL_PROBLEM = 4096
 _FEWEST_RESTARTS = 4
 
+_sharers = ContextVar("sharers", default=1)
+
 
 def resolve_device(device: str | torch.device) -> torch.device:
     """``device`` as a torch device that this machine has."""
@@ -42,14 +46,34 @@ def resolve_device(device: str | torch.device) -> torch.device:
     return resolved
 
 
+@contextmanager
+def shared_device(processes: int) -> Iterator[None]:
+    """Searches inside take only their part of a GPU that so many processes use at once.
+
+    They then score fewer protocols at a time. Their batches, and so their results, stay the same.
+    """
+    token = _sharers.set(whole_number("processes", processes))
+    try:
+        yield
+    finally:
+        _sharers.reset(token)
+
+
 def _gpu_bytes(device: torch.device) -> int:
-    """From the total memory and not the free, so that the batches are the same in every run."""
-    return int(torch.cuda.get_device_properties(device).total_memory) // 4
+    return int(torch.cuda.get_device_properties(device).total_memory)
+
+
+def _free_gpu_bytes(device: torch.device) -> int:
+    """What nobody uses, counting what torch keeps for this process to use again."""
+    cached = torch.cuda.memory_reserved(device) - torch.cuda.memory_allocated(device)
+    return torch.cuda.mem_get_info(device)[0] + cached
 
 
 def chunk_size(cost: int, device: torch.device) -> int:
     """How many protocols to score at once, if each has this cost."""
-    budget = _CPU_CHUNK_BYTES if device.type == "cpu" else _gpu_bytes(device)
+    budget = _CPU_CHUNK_BYTES
+    if device.type != "cpu":
+        budget = min(_gpu_bytes(device) // 4, _free_gpu_bytes(device) // 2) // _sharers.get()
     return max(1, budget // (_BYTES_PER_COST * cost))
 
 
@@ -72,7 +96,7 @@ def checked_space(
     needed = _BYTES_PER_COST * task.cost(space.route) + _bytes_per_task(task, space, restarts)
     limit = limits.MAX_SEARCH_BYTES
     if device.type == "cuda":
-        limit = max(limit, 3 * _gpu_bytes(device))
+        limit = max(limit, 3 * _gpu_bytes(device) // 4)
     if needed > limit:
         raise TooLargeError(
             f"the search would need about {needed / 2**30:,.1f} GiB, and the limit is "
@@ -119,7 +143,9 @@ def batch_size(
     embedded_starts(task, space.layout, starts)
     each = _bytes_per_task(task, space, restarts) + _BYTES_PER_COST * task.cost(space.route)
     if device.type == "cuda":
-        return max(1, _gpu_bytes(device) // each)
+        # Of the total memory, so that the batches are the same in every run and for any number of
+        # workers, and so little of it that a dozen workers fit.
+        return max(1, _gpu_bytes(device) // 16 // each)
     return max(1, min(_CPU_BATCH_BYTES // each, _LARGEST_CPU_BATCH))
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import gc
 import math
 import pickle
 import tempfile
@@ -97,10 +98,13 @@ def _search(job: Job, entry: SearchSpec, tick: Tick | None) -> list[Outcome]:
     except Exception as error:
         if len(job.tasks) == 1:
             return [failure(error, time.perf_counter() - began)]
-        alone = (dataclasses.replace(job, tasks=(task,)) for task in job.tasks)
-        return [_search(part, entry, None)[0] for part in alone]
-    seconds = (time.perf_counter() - began) / len(job.tasks)
-    return [_searched(job, result, seconds) for result in results]
+    else:
+        seconds = (time.perf_counter() - began) / len(job.tasks)
+        return [_searched(job, result, seconds) for result in results]
+    # Out here the traceback is gone, which held the failed batch. Its searches refer to each other.
+    gc.collect()
+    alone = (dataclasses.replace(job, tasks=(task,)) for task in job.tasks)
+    return [_search(part, entry, None)[0] for part in alone]
 
 
 def _searched(job: Job, result: Any, seconds: float) -> Outcome:

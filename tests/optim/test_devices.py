@@ -29,7 +29,8 @@ def second_device(monkeypatch):
     """Let the search take another device than cpu or cuda, and tensors of another class."""
     for module in "resources", "run":
         monkeypatch.setattr(f"lochtorch.optim.{module}.resolve_device", torch.device)
-    monkeypatch.setattr("lochtorch.optim.resources._gpu_bytes", lambda device: 2**30)
+    for name in "_gpu_bytes", "_free_gpu_bytes":
+        monkeypatch.setattr(f"lochtorch.optim.resources.{name}", lambda device: 2**32)
     monkeypatch.setattr("lochtorch.optim.race.ManifoldParameter", lambda data, manifold: data)
     monkeypatch.setattr(RiemannianAdam, "_default_manifold", SearchSpace.manifold)
     monkeypatch.setattr(Lbfgs, "step", Lbfgs.step.__wrapped__)
