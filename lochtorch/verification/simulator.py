@@ -2,8 +2,8 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,6 +26,13 @@ class Simulation(NamedTuple):
     value_as_labelled: float
 
 
+class Formula(NamedTuple):
+    """How to recompute one kind of task. A new task needs its line in `FORMULAS`."""
+
+    simulate: Callable[[Any, ProtocolData], Simulation]
+    columns: Callable[[Any], dict[str, float]]
+
+
 def simulate(task: Task, data: ProtocolData) -> Simulation:
     """Run a protocol on a task's input."""
     if (data.dims_in, data.dims_out) != (tuple(task.dims_in), tuple(task.dims_out)):
@@ -33,38 +40,23 @@ def simulate(task: Task, data: ProtocolData) -> Simulation:
             f"the protocol takes dimensions {data.dims_in} to {data.dims_out}, "
             f"but the task takes {task.dims_in} to {task.dims_out}"
         )
-    if isinstance(task, Distillation):
-        return _fidelity(data, _copies(task.copies), _ghz(task.target_dim, task.parties))
-    if isinstance(task, Merging):
-        return _merging(task, data)
-    if isinstance(task, CoherentInformation):
-        return _coherent_information(task, data)
-    if isinstance(task, Discrimination):
-        return _discrimination(task, data)
-    raise InputError(f"the simulator does not know the task {type(task).__name__}")
+    return _formula(task).simulate(task, data)
 
 
 def columns(task: Task) -> dict[str, float]:
     """The task's own columns of results.csv."""
-    if isinstance(task, CoherentInformation):
-        # Coherent information is additive, so the joint state is not needed.
-        rates = [_rates(copy.matrix[None], copy.dims)[0] for copy in _copies(task.copies)]
-        forward, reverse = np.mean(rates, axis=0).tolist()
-        best = max(forward, reverse, 0.0)
-        nothing = {"forward": forward, "reverse": reverse, "best": best}[task.direction]
-        return {"doing_nothing": nothing, "hashing": forward, "reverse_hashing": reverse}
-    if isinstance(task, Discrimination):
-        return {"doing_nothing": max(task.priors)}
-    if isinstance(task, Distillation) and task.copies[0].dims == task.dims_out:
-        # A bound may have more copies than any protocol could hold.
-        target = _ghz(task.target_dim, task.parties).ravel()
-        return {"doing_nothing": float((target @ task.copies[0].numpy() @ target).real)}
-    found = {"doing_nothing": simulate(task, task.do_nothing().to_data()).value}
-    if isinstance(task, Merging):
-        ket = task.ket.numpy()
-        shared = np.einsum("rab,rcd->abcd", ket, ket.conj()).reshape(1, *[ket[0].size] * 2)
-        found["conditional_entropy"] = -float(_rates(shared, ket.shape[1:])[0, 0])
-    return found
+    return _formula(task).columns(task)
+
+
+def _formula(task: Task) -> Formula:
+    for kind in type(task).__mro__:
+        if kind in FORMULAS:
+            return FORMULAS[kind]
+    raise InputError(f"the simulator does not know the task {type(task).__name__}")
+
+
+def _doing_nothing(task: Task) -> dict[str, float]:
+    return {"doing_nothing": simulate(task, task.do_nothing().to_data()).value}
 
 
 def _copies(states: Iterable[State]) -> list[Copy]:
@@ -106,6 +98,18 @@ def _forget_unused_outcomes(data: ProtocolData) -> ProtocolData:
     return dataclasses.replace(data, steps=tuple(steps), success=success, labels=None)
 
 
+def _distillation(task: Distillation, data: ProtocolData) -> Simulation:
+    return _fidelity(data, _copies(task.copies), _ghz(task.target_dim, task.parties))
+
+
+def _distillation_columns(task: Distillation) -> dict[str, float]:
+    if task.copies[0].dims != task.dims_out:
+        return _doing_nothing(task)
+    # A bound may have more copies than any protocol could hold.
+    target = _ghz(task.target_dim, task.parties).ravel()
+    return {"doing_nothing": float((target @ task.copies[0].numpy() @ target).real)}
+
+
 def _merging(task: Merging, data: ProtocolData) -> Simulation:
     """The reference joins as a third party that does nothing."""
     ket = task.ket.numpy().transpose(1, 2, 0)
@@ -116,6 +120,13 @@ def _merging(task: Merging, data: ProtocolData) -> Simulation:
     copies = [_pure(ket), _pure(_ghz(task.entanglement_in, 2)[:, :, None])]
     target = np.einsum("abr,ef->eabfr", ket, _ghz(task.entanglement_out, 2))
     return _fidelity(widened, copies, target)
+
+
+def _merging_columns(task: Merging) -> dict[str, float]:
+    ket = task.ket.numpy()
+    shared = np.einsum("rab,rcd->abcd", ket, ket.conj()).reshape(1, *[ket[0].size] * 2)
+    entropy = -float(_rates(shared, ket.shape[1:])[0, 0])
+    return {**_doing_nothing(task), "conditional_entropy": entropy}
 
 
 def _entropies(states: np.ndarray) -> np.ndarray:
@@ -142,13 +153,32 @@ def _coherent_information(task: CoherentInformation, data: ProtocolData) -> Simu
     return _choosing(scores, names, data, probability)
 
 
+def _coherent_information_columns(task: CoherentInformation) -> dict[str, float]:
+    # Coherent information is additive, so the joint state is not needed.
+    rates = [_rates(copy.matrix[None], copy.dims)[0] for copy in _copies(task.copies)]
+    forward, reverse = np.mean(rates, axis=0).tolist()
+    best = max(forward, reverse, 0.0)
+    nothing = {"forward": forward, "reverse": reverse, "best": best}[task.direction]
+    return {"doing_nothing": nothing, "hashing": forward, "reverse_hashing": reverse}
+
+
 def _discrimination(task: Discrimination, data: ProtocolData) -> Simulation:
     scores = np.zeros((len(data.success), len(task.priors)))
     for index, (prior, copies) in enumerate(zip(task.priors, task.hypotheses, strict=True)):
         for histories, states in branch_states(data, _copies(copies), np.arange(len(scores))):
             scores[histories, index] = prior * states[:, 0, 0].real
-    names = [f"guess {index}" for index in range(len(task.priors))]
-    return _choosing(scores, names, data, float(scores.sum()))
+    rewards = _rewards(task)
+    word = "guess" if task.rewards is None else "answer"
+    names = [f"{word} {index}" for index in range(len(rewards))]
+    return _choosing(scores @ rewards.T, names, data, float(scores.sum()))
+
+
+def _discrimination_columns(task: Discrimination) -> dict[str, float]:
+    return {"doing_nothing": float((_rewards(task) @ task.priors).max())}
+
+
+def _rewards(task: Discrimination) -> np.ndarray:
+    return np.eye(len(task.priors)) if task.rewards is None else task.rewards
 
 
 def _choosing(
@@ -163,3 +193,11 @@ def _choosing(
         return Simulation(value, probability, math.nan)
     chosen = [names.index(label) for label in data.labels]
     return Simulation(value, probability, float(scores[np.arange(len(scores)), chosen].sum()))
+
+
+FORMULAS: dict[type[Task], Formula] = {
+    Distillation: Formula(_distillation, _distillation_columns),
+    Merging: Formula(_merging, _merging_columns),
+    CoherentInformation: Formula(_coherent_information, _coherent_information_columns),
+    Discrimination: Formula(_discrimination, _discrimination_columns),
+}
