@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 from pydantic import PlainValidator
 
@@ -36,6 +36,9 @@ class TaskSpec(Spec):
 
     kind: str
 
+    default_auto: ClassVar[bool] = False
+    """Whether a config that names neither protocols nor bounds also gets an ``auto`` row."""
+
     def build(self, inputs: Inputs) -> Task:
         """Make the task."""
         raise NotImplementedError
@@ -54,6 +57,8 @@ class TaskSpec(Spec):
 
 
 class DistillationSpec(TaskSpec):
+    default_auto = True
+
     copies: Copies
     success: Success = "all"
     min_success_probability: Floor = None
@@ -117,10 +122,22 @@ class HypothesisSpec(Spec):
     prior: Annotated[float | None, PlainValidator(fields.between(0, math.inf))] = None
 
 
+def _rewards(value: Any) -> tuple[tuple[float, ...], ...]:
+    rows = fields.several(fields.several(fields.real))(value)
+    if len({len(row) for row in rows}) > 1 or len(rows[0]) < 2:
+        raise ConfigError(
+            "must have a row per answer, each with a number per hypothesis: [[1, -9], [-9, 1]]"
+        )
+    return rows
+
+
 class DiscriminationSpec(TaskSpec):
+    default_auto = True
+
     hypotheses: Annotated[
         tuple[HypothesisSpec, ...], PlainValidator(fields.several(HypothesisSpec.parse))
     ]
+    rewards: Annotated[tuple[tuple[float, ...], ...] | None, PlainValidator(_rewards)] = None
 
     def build(self, inputs: Inputs) -> Task:
         from lochtorch.tasks import Discrimination
@@ -132,7 +149,7 @@ class DiscriminationSpec(TaskSpec):
                 cause = "has no prior; give one for every hypothesis, or for none"
                 raise ConfigError(cause, ("hypotheses", index))
             states.append(build_copies(item.copies, inputs, ("hypotheses", index, "copies")))
-        return Discrimination(states, priors or None)
+        return Discrimination(states, priors or None, rewards=self.rewards)
 
 
 TASKS: dict[str, type[TaskSpec]] = {
