@@ -3,6 +3,16 @@
 from lochtorch.bounds.bound import Bound
 from lochtorch.bounds.check import check_certificate
 from lochtorch.bounds.compute import check_program, one_way, ppt, rains
+from lochtorch.bounds.request import kinds_for
 from lochtorch.bounds.solvers import SOLVERS
 
-__all__ = ["SOLVERS", "Bound", "check_certificate", "check_program", "one_way", "ppt", "rains"]
+__all__ = [
+    "SOLVERS",
+    "Bound",
+    "check_certificate",
+    "check_program",
+    "kinds_for",
+    "one_way",
+    "ppt",
+    "rains",
+]

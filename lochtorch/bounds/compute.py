@@ -160,7 +160,7 @@ def _solve(
     if not solved:
         return relaxation.ceiling, "trivial", ()
     gap = max(abs(part.bound - part.estimate) for part in solved)
-    if not gap <= _FAILED and not relaxation.unbounded:
+    if not gap <= _FAILED * max(relaxation.stake, 1.0) and not relaxation.unbounded:
         raise ComputationError(
             f"solver {solver!r} did not converge: its dual point proves a bound "
             f"{gap:.1e} away from its own estimate; try another solver"

@@ -1,26 +1,35 @@
 """From a task and a kind of bound to the relaxation that is to be solved."""
 
-import math
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from lochtorch.bounds.copies import common_factors, copies_of, exchanged
 from lochtorch.bounds.programs.base import Relaxation
 from lochtorch.bounds.programs.discrimination import DiscriminationPPT
 from lochtorch.bounds.programs.distillation import DistillationPPT
 from lochtorch.bounds.programs.extension import OneWayExtension
 from lochtorch.bounds.programs.max_rains import MaxRains
 from lochtorch.bounds.programs.merging import MergingPPT
-from lochtorch.bounds.programs.size import check_counts, check_side
-from lochtorch.bounds.symmetry.reduction import Copy
+from lochtorch.bounds.programs.size import check_counts
 from lochtorch.errors import InputError
 from lochtorch.quantum.parties import party_index, party_name
-from lochtorch.quantum.state import State
 from lochtorch.tasks import CoherentInformation, Discrimination, Distillation, Merging, Task
 
-KINDS = ("ppt", "one_way", "rains")
+KINDS = {"ppt": "PPT", "one_way": "one-way", "rains": "max-Rains"}
+"""Each kind of bound, and its name in a sentence."""
+
+
+@dataclass(frozen=True)
+class Options:
+    """What a relaxation may depend on besides its task. `floor` is as in `floor_of`."""
+
+    floor: float | None
+    failure_branch: bool
+    sender: int
 
 
 @dataclass(frozen=True)
@@ -33,6 +42,9 @@ class Request:
     relaxation: Relaxation
 
 
+Builders = Mapping[str, Callable[[Any, Options], Relaxation]]
+
+
 def make_request(
     task: Task, kind: Any, sender: Any, failure_branch: Any, *, use_floor: bool = True
 ) -> Request:
@@ -40,20 +52,31 @@ def make_request(
 
     Without `use_floor`, a post-selected task is bounded for every success probability.
     """
-    if not isinstance(task, Task):
-        raise InputError(f"task must be a task such as Distillation, but it is {_name(task)}")
-    if kind not in KINDS:
+    own = _builders(task)
+    if not isinstance(kind, str) or kind not in KINDS:
         raise InputError(f"kind must be one of {', '.join(KINDS)}, but it is {kind!r}")
     if not isinstance(failure_branch, bool | np.bool_):
         raise InputError(f"failure_branch must be True or False, but it is {failure_branch!r}")
-    if kind == "ppt":
-        return Request(
-            kind, None, bool(failure_branch), _ppt(task, bool(failure_branch), use_floor)
+    if kind not in own:
+        tasks = [_in_words(known) for known, builders in RELAXATIONS.items() if kind in builders]
+        hint = f"; its bound is {' or '.join(f'`{name}`' for name in own)}" if own else ""
+        raise InputError(
+            f"the {KINDS[kind]} bound is defined for {' and '.join(tasks)}, "
+            f"but the task is {type(task).__name__}{hint}"
         )
-    if kind == "rains":
-        return Request(kind, None, True, _rains(task))
-    index = party_index(sender, task.parties)
-    return Request(kind, party_name(index), True, _one_way(task, index))
+    sends = kind == "one_way"
+    options = Options(
+        floor_of(task) if use_floor else None,
+        bool(failure_branch) or kind != "ppt",
+        party_index(sender, task.parties) if sends else 0,
+    )
+    name = party_name(options.sender) if sends else None
+    return Request(kind, name, options.failure_branch, own[kind](task, options))
+
+
+def kinds_for(task: Task) -> tuple[str, ...]:
+    """The kinds of bound that are defined for this class of task."""
+    return tuple(_builders(task))
 
 
 def floor_of(task: Task) -> float | None:
@@ -61,50 +84,25 @@ def floor_of(task: Task) -> float | None:
     return (task.min_success_probability or None) if task.post_selected else 1.0
 
 
-def _name(task: object) -> str:
-    return type(task).__name__
-
-
-def _copies(states: Sequence[State]) -> list[Copy]:
-    known = {id(state): state for state in states}
-    copies = {key: Copy(state.dims, state.numpy()[None]) for key, state in known.items()}
-    return [copies[id(state)] for state in states]
-
-
-def _ppt(task: Task, failure_branch: bool, use_floor: bool) -> Relaxation:
-    floor = floor_of(task) if use_floor else None
-    if isinstance(task, Distillation):
-        check_counts(len(task.copies), task.parties)
-        return DistillationPPT(_copies(task.copies), task.target_dim, floor, failure_branch)
-    if isinstance(task, Merging):
-        # The ket comes from an eigensolver, which may leave rounding where the state has zeros.
-        ket = task.ket.numpy()
-        ket = ket * (task.input.numpy().diagonal() != 0).reshape(ket.shape)
-        return MergingPPT(ket, task.entanglement_in, task.entanglement_out, floor, failure_branch)
-    if isinstance(task, Discrimination):
-        check_counts(max(map(len, task.hypotheses)), task.parties)
-        return DiscriminationPPT(_common_factors(task.hypotheses), task.priors)
-    hint = "; its bound is `rains`" if isinstance(task, CoherentInformation) else ""
-    raise InputError(
-        "the PPT bound is defined for distillation, merging and discrimination, "
-        f"but the task is {_name(task)}{hint}"
-    )
-
-
-def _rains(task: Task) -> Relaxation:
-    if not isinstance(task, CoherentInformation):
+def _builders(task: Task) -> Builders:
+    if not isinstance(task, Task):
         raise InputError(
-            "the max-Rains bound is defined for coherent information, "
-            f"but the task is {_name(task)}"
+            f"task must be a task such as Distillation, but it is {type(task).__name__}"
         )
-    return MaxRains(_copies(task.copies))
+    return next((RELAXATIONS[base] for base in type(task).__mro__ if base in RELAXATIONS), {})
 
 
-def _one_way(task: Task, sender: int) -> Relaxation:
-    if not isinstance(task, Distillation):
-        raise InputError(
-            f"the one-way bound is defined for distillation, but the task is {_name(task)}"
-        )
+def _in_words(task: type[Task]) -> str:
+    return re.sub("(?<=.)(?=[A-Z])", " ", task.__name__).lower()
+
+
+def _distillation_ppt(task: Distillation, options: Options) -> Relaxation:
+    check_counts(len(task.copies), task.parties)
+    copies = copies_of(task.copies)
+    return DistillationPPT(copies, task.target_dim, options.floor, options.failure_branch)
+
+
+def _distillation_one_way(task: Distillation, options: Options) -> Relaxation:
     if task.parties != 2:
         raise InputError(f"the one-way bound needs two parties, but the task has {task.parties}")
     if task.post_selected:
@@ -113,43 +111,41 @@ def _one_way(task: Task, sender: int) -> Relaxation:
             "the PPT bound applies to it"
         )
     check_counts(len(task.copies), 2)
-    copies = _copies(task.copies)
-    if sender == 1:
-        copies = [_exchanged(copy) for copy in copies]
+    copies = copies_of(task.copies)
+    if options.sender == 1:
+        copies = [exchanged(copy) for copy in copies]
     return OneWayExtension(copies, task.target_dim)
 
 
-def _exchanged(copy: Copy) -> Copy:
-    swapped = copy.matrices.reshape(copy.dims * 2).transpose(1, 0, 3, 2)
-    return Copy(copy.dims[::-1], swapped.reshape(copy.matrices.shape))
+def _merging_ppt(task: Merging, options: Options) -> Relaxation:
+    # The ket comes from an eigensolver, which may leave rounding where the state has zeros.
+    ket = task.ket.numpy()
+    ket = ket * (task.input.numpy().diagonal() != 0).reshape(ket.shape)
+    ranks = task.entanglement_in, task.entanglement_out
+    return MergingPPT(ket, *ranks, options.floor, options.failure_branch)
 
 
-def _common_factors(hypotheses: Sequence[Sequence[State]]) -> list[Copy]:
-    """Join neighbouring copies until every hypothesis is split at the same places."""
-    splits = [
-        [tuple(row) for row in np.cumprod([state.dims for state in states], axis=0, dtype=object)]
-        for states in hypotheses
-    ]
-    shared = [split for split in dict.fromkeys(splits[0]) if all(split in s for s in splits)]
-    starts, factors = [0] * len(hypotheses), []
-    for split in shared:
-        ends = [len(own) - own[::-1].index(split) for own in splits]
-        parts = [_joined(h[a:b]) for h, a, b in zip(hypotheses, starts, ends, strict=True)]
-        factors.append(Copy(parts[0][0], np.stack([matrix for _, matrix in parts])))
-        starts = ends
-    return factors
+def _discrimination_ppt(task: Discrimination, _: Options) -> Relaxation:
+    check_counts(max(map(len, task.hypotheses)), task.parties)
+    return DiscriminationPPT(common_factors(task.hypotheses), _gains(task))
 
 
-def _joined(states: Sequence[State]) -> tuple[tuple[int, ...], np.ndarray]:
-    """The dimensions and the matrix of several copies as one."""
-    dims, matrix = states[0].dims, states[0].numpy()
-    if len(states) > 1:
-        check_side(
-            math.prod(len(state) for state in states), "copies that hypotheses split unequally"
-        )
-    for state in states[1:]:
-        left = matrix.reshape([n for dim in dims * 2 for n in (dim, 1)])
-        right = state.numpy().reshape([n for dim in state.dims * 2 for n in (1, dim)])
-        dims = tuple(a * b for a, b in zip(dims, state.dims, strict=True))
-        matrix = (left * right).reshape(math.prod(dims), -1)
-    return dims, matrix
+def _gains(task: Discrimination) -> np.ndarray:
+    """The reward of each answer (rows) under each hypothesis, times the latter's prior."""
+    rewards = getattr(task, "rewards", None)
+    if rewards is None:
+        return np.diag(task.priors)
+    return np.array([[float(reward) for reward in row] for row in rewards]) * task.priors
+
+
+def _rains(task: CoherentInformation, _: Options) -> Relaxation:
+    return MaxRains(copies_of(task.copies))
+
+
+RELAXATIONS: dict[type[Task], Builders] = {
+    Distillation: {"ppt": _distillation_ppt, "one_way": _distillation_one_way},
+    Merging: {"ppt": _merging_ppt},
+    Discrimination: {"ppt": _discrimination_ppt},
+    CoherentInformation: {"rains": _rains},
+}
+"""The bounds of each task. A subclass without an entry has those of its base."""

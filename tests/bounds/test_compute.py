@@ -82,3 +82,11 @@ def test_rains_takes_any_number_of_copies():
 def test_a_bound_can_be_sent_to_another_process():
     bound = bounds.ppt(TASK)
     assert pickle.loads(pickle.dumps(bound)) == bound
+
+
+def test_a_subclass_has_the_bounds_of_its_base():
+    class Counting(Distillation):
+        pass
+
+    assert bounds.kinds_for(Counting([PAIR])) == bounds.kinds_for(TASK)
+    assert bounds.kinds_for(CoherentInformation([PAIR])) == ("rains",)

@@ -65,6 +65,8 @@ class Relaxation(ABC):
     """Whether all copies enter one program."""
     ceiling = 1.0
     """A bound that needs no proof."""
+    stake = 1.0
+    """The size of the objective's terms, which scales what counts as a failed solve."""
     floor: float | None = 1.0
     """The least success probability for which the bound holds."""
 

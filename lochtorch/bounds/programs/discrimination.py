@@ -1,21 +1,29 @@
-"""The PPT bound on the probability of guessing a hypothesis."""
+"""The PPT bound on the expected reward of an answer about a hypothesis."""
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from lochtorch.bounds.conic import Constraints, Program, hermitian_variables, total
 from lochtorch.bounds.programs.base import Outline, Product, Relaxation, expectation
-from lochtorch.bounds.symmetry.reduction import Copy, Reduction
+from lochtorch.bounds.symmetry.reduction import EPSILON, Copy, Reduction
 from lochtorch.bounds.symmetry.sites import cuts
 
 
 class DiscriminationPPT(Relaxation):
-    """The best measurement whose effects are PPT across every cut."""
+    """The best measurement whose effects are PPT across every cut.
 
-    def __init__(self, copies: Sequence[Copy], priors: Sequence[float]) -> None:
+    `gains` has a row for each answer, with its reward under each hypothesis times that one's prior.
+    """
+
+    def __init__(self, copies: Sequence[Copy], gains: np.ndarray) -> None:
         self.copies = copies
-        self.priors = priors
+        self.gains = gains if len(gains) > 1 else np.repeat(gains, 2, axis=0)
         self.parties = len(copies[0].dims)
-        self.operators = max(len(priors) - 1, 1)
+        self.operators = len(self.gains) - 1
+        self.stake = float(abs(gains).max(axis=0).sum())
+        best = float(gains.max(axis=0).sum())  # What knowing the hypothesis would earn.
+        self.ceiling = 1.0 if abs(best - 1) < 1e-14 else best + len(gains.T) * EPSILON * self.stake
 
     def outlines(self, reduction: Reduction) -> list[Outline]:
         return [Outline(Product.of(reduction.groups), self.operators, cuts(self.parties))]
@@ -32,10 +40,11 @@ class DiscriminationPPT(Relaxation):
             transposition = product.transposition(cut)
             for effect in effects:
                 constraints.positive(effect.mapped(transposition), product.space(cut))
-        correct = total(
-            [
-                prior * effects[index].mapped(expectation(space, reduction.groups, index))
-                for index, prior in enumerate(self.priors)
-            ]
-        )
-        return [constraints.maximise(correct + correct.constant(reduction.distance))]
+        states = [expectation(space, reduction.groups, h) for h in range(self.gains.shape[1])]
+        terms = [
+            float(gain) * effects[answer].mapped(states[hypothesis])
+            for (answer, hypothesis), gain in np.ndenumerate(self.gains)
+            if gain
+        ]
+        allowance = effects[0].constant(self.stake * reduction.distance)
+        return [constraints.maximise(total([*terms, allowance]))]
