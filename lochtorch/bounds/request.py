@@ -132,10 +132,7 @@ def _discrimination_ppt(task: Discrimination, _: Options) -> Relaxation:
 
 def _gains(task: Discrimination) -> np.ndarray:
     """The reward of each answer (rows) under each hypothesis, times the latter's prior."""
-    rewards = getattr(task, "rewards", None)
-    if rewards is None:
-        return np.diag(task.priors)
-    return np.array([[float(reward) for reward in row] for row in rewards]) * task.priors
+    return np.diag(task.priors) if task.rewards is None else task.rewards * task.priors
 
 
 def _rains(task: CoherentInformation, _: Options) -> Relaxation:

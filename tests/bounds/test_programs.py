@@ -119,3 +119,15 @@ def test_no_protocol_beats_a_bound(name):
     achieved = lt.optimize(task, scheme, restarts=2, warm_starts=False, max_iterations=60).value
     assert achieved <= bound.value < 1
     assert bound.status == "certified"
+
+
+@pytest.mark.parametrize(("scale", "shift"), [(1, 0), (40, 0), (1, -3)])
+def test_a_price_on_errors_approaches_unambiguous_discrimination(scale, shift, tmp_path):
+    first, second = (random_state(seed, (2, 3), rank=1) for seed in (0, 1))
+    rewards = scale * np.array([[1, -1e4], [-1e4, 1], [0, 0]]) + shift
+    task = lt.Discrimination([first, second], rewards=rewards)
+    bound = bounds.ppt(task)
+    limit = 1 - np.trace(first.numpy() @ second.numpy()).real ** 0.5
+    assert limit < (bound.value - shift) / scale < limit + 1e-4
+    bound.save(tmp_path / "bound.npz")
+    assert bounds.check_certificate(task, tmp_path / "bound.npz") == bound
