@@ -2,8 +2,7 @@
 
 from dataclasses import dataclass, field
 from enum import StrEnum
-
-from lochtorch.protocols.tree import ProtocolTree
+from typing import Any
 
 
 class Status(StrEnum):
@@ -39,7 +38,7 @@ class Result:
         value: The value of ``protocol``: a lower bound on what the scheme can do.
         success_probability: The probability of the success histories.
         status: Why the search stopped.
-        protocol: The protocol, on the CPU and in complex128.
+        protocol: A ``ProtocolTree`` or a circuit, on the CPU and in complex128.
         gradient_norm: The norm of the Riemannian gradient there, of the Lagrangian under a floor.
         starts: How many starts were tried.
         agreed: How many of them came within 1e-6 of the best. Laggards are dropped early and
@@ -51,7 +50,7 @@ class Result:
     value: float
     success_probability: float
     status: Status
-    protocol: ProtocolTree = field(repr=False)
+    protocol: Any = field(repr=False)
     gradient_norm: float
     starts: int
     agreed: int

@@ -7,7 +7,9 @@ from numbers import Real
 
 import torch
 
-from lochtorch.errors import ComputationError
+from lochtorch.errors import ComputationError, InputError
+from lochtorch.optim import resources
+from lochtorch.optim.own_search import SelfSearching
 from lochtorch.optim.resources import embedded_starts, plan_batches, resolve_device
 from lochtorch.optim.result import Result
 from lochtorch.optim.search import Found, Search, Settings
@@ -22,7 +24,7 @@ _MAX_ITERATIONS = 1000
 
 def optimize(
     task: Task,
-    scheme: Scheme,
+    scheme: Scheme | SelfSearching,
     *,
     seed: int = 0,
     restarts: int | None = None,
@@ -81,7 +83,7 @@ def optimize(
 @torch.inference_mode(False)
 def optimize_batch(
     tasks: Sequence[Task],
-    scheme: Scheme,
+    scheme: Scheme | SelfSearching,
     *,
     seed: int = 0,
     restarts: int | None = None,
@@ -102,12 +104,13 @@ def optimize_batch(
     tasks = listed("tasks", tasks, "a list of tasks")
     if not isinstance(tolerance, Real) or not 0 < tolerance < 1:
         raise refusal("tolerance", "a number between 0 and 1", tolerance)
+    precision = choice("precision", precision, tuple(_PRECISIONS))
     iterations = _MAX_ITERATIONS if max_iterations is None else max_iterations
     settings = Settings(
         seed=random_seed(seed),
         restarts=None if restarts is None else whole_number("restarts", restarts),
         device=resolve_device(device),
-        dtype=_PRECISIONS[choice("precision", precision, tuple(_PRECISIONS))],
+        dtype=_PRECISIONS[precision],
         warm_starts=warm_starts,
         neighbours=neighbours,
         iterations=whole_number("max_iterations", iterations),
@@ -119,11 +122,49 @@ def optimize_batch(
         if progress is not None:
             progress((len(results) + fraction * count) / len(tasks))
 
+    if isinstance(scheme, SelfSearching):
+        for task in tasks:
+            batch_size(task, scheme, starts=starts)
+        for index, task in enumerate(tasks):
+            try:
+                results[index] = scheme.search(
+                    task,
+                    seed=settings.seed,
+                    restarts=settings.restarts,
+                    device=settings.device,
+                    precision=precision,
+                    max_iterations=None if max_iterations is None else settings.iterations,
+                    tolerance=tolerance,
+                    progress=partial(report, count=1),
+                )
+            except ComputationError as error:
+                results[index] = error
+        return list(results.values())
     for batch in plan_batches(tasks, scheme, settings.restarts, settings.device, starts):
         chosen = [tasks[index] for index in batch]
         solved = _solve(chosen, scheme, settings, starts, partial(report, count=len(batch)))
         results.update(zip(batch, solved, strict=True))
     return [results[index] for index in range(len(tasks))]
+
+
+def batch_size(
+    task: Task,
+    scheme: Scheme | SelfSearching,
+    *,
+    restarts: int | None = None,
+    device: str | torch.device = "cpu",
+    starts: Sequence[ProtocolTree] = (),
+) -> int:
+    """How many tasks of this shape to search at once. Raises at once if even one does not fit."""
+    if not isinstance(task, Task):
+        raise refusal("task", "a task such as Distillation(copies)", task)
+    if not isinstance(scheme, SelfSearching):
+        return resources.batch_size(task, scheme, restarts=restarts, device=device, starts=starts)
+    resolve_device(device)
+    if not isinstance(starts, Sequence) or len(starts):
+        raise InputError(f"starts cannot be given for {type(scheme).__name__}")
+    scheme.check(task)
+    return 1
 
 
 def _solve(

@@ -12,6 +12,9 @@ from lochtorch.quantum.checks import listed, refusal, whole_number
 
 Success = str | tuple[tuple[int, ...], ...]
 
+NEGLIGIBLE_PROBABILITY = 1e-13
+"""A success probability up to this is rounding: the protocol never succeeds."""
+
 _RULES = ("all", "zero", "agree")
 _REQUIREMENT = "all, zero, agree, or a list of outcome histories such as [[0, 0], [1, 1]]"
 

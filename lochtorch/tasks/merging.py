@@ -15,7 +15,7 @@ from lochtorch.protocols.routes import Branches, Route
 from lochtorch.protocols.schemes import Scheme
 from lochtorch.quantum.checks import whole_number
 from lochtorch.quantum.linalg import factor_entropy
-from lochtorch.quantum.state import as_state, check_dimension
+from lochtorch.quantum.state import State, as_state, check_dimension
 from lochtorch.tasks.contraction import output_states
 from lochtorch.tasks.task import Reduction, Score, Task, conditional
 
@@ -99,6 +99,10 @@ class Merging(Task):
         overlap = torch.einsum("rij,rxy->ixjy", target, source).flatten(0, 1).flatten(1)
         marginal = source.flatten(1).mT @ source.flatten(1).conj()
         return overlap.contiguous(), marginal
+
+    def shared_states(self) -> Sequence[State]:
+        """What A and B hold, without R."""
+        return [State(self.data[1], self.dims_in)]
 
     @property
     def structure(self) -> Hashable:

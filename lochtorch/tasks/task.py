@@ -15,10 +15,15 @@ from lochtorch.protocols.embedding import idle_operators
 from lochtorch.protocols.layout import Frame, Operators
 from lochtorch.protocols.routes import Branches, Route
 from lochtorch.protocols.schemes import IPS, Scheme
-from lochtorch.protocols.success import Success, success_mask, success_rule
+from lochtorch.protocols.success import NEGLIGIBLE_PROBABILITY, Success, success_mask, success_rule
 from lochtorch.protocols.tree import ProtocolTree
 from lochtorch.quantum.checks import refusal, unit_interval
-from lochtorch.tasks.copies import Dims
+from lochtorch.quantum.state import State, check_dimension
+from lochtorch.tasks.contraction import output_states
+from lochtorch.tasks.copies import Dims, grouped
+from lochtorch.tasks.self_simulating import SelfSimulating
+
+AnyProtocol = ProtocolTree | SelfSimulating
 
 
 class Score(NamedTuple):
@@ -102,21 +107,62 @@ class Task(ABC):
         """Whether some histories may count as failure."""
         return self.success != "all"
 
-    def evaluate(self, protocol: ProtocolTree, *, success: Any = None) -> Tensor:
+    def evaluate(self, protocol: AnyProtocol, *, success: Any = None) -> Tensor:
         """The value that ``protocol`` achieves, as a differentiable scalar.
 
         The task says which histories count. ``success=protocol.success`` lets the protocol say.
         """
         return self.assess(protocol, success=success).value
 
-    def success_probability(self, protocol: ProtocolTree, *, success: Any = None) -> Tensor:
+    def success_probability(self, protocol: AnyProtocol, *, success: Any = None) -> Tensor:
         """The probability of the histories that count, as a differentiable scalar."""
         return self.assess(protocol, success=success).probability
 
-    def assess(self, protocol: ProtocolTree, *, success: Any = None) -> Score:
-        """The value and the success probability, for the price of one."""
-        value, probability = self.score(*self._branches(protocol, success))
-        return Score(value[0], probability[0])
+    def assess(self, protocol: AnyProtocol, *, success: Any = None) -> Score:
+        """The value and the success probability. Both are 0 if the protocol never succeeds."""
+        if isinstance(protocol, SelfSimulating):
+            _refuse_other_success(success)
+            value, probability = protocol.assess(self)
+        else:
+            value, probability = (x[0] for x in self.score(*self._branches(protocol, success)))
+        never = probability <= NEGLIGIBLE_PROBABILITY
+        return Score(value.masked_fill(never, 0), probability.masked_fill(never, 0))
+
+    @torch.no_grad()
+    def output_state(self, protocol: AnyProtocol, *, success: Any = None) -> State:
+        """The state that ``protocol`` leaves, averaged over the histories that count.
+
+        >>> import lochtorch as lt
+        >>> task = lt.Distillation([lt.states.isotropic(0.7)] * 2, success="agree")
+        >>> left = task.output_state(lt.optimize(task, lt.CMPS()).protocol)
+        >>> round(lt.Distillation([left]).columns()["doing_nothing"], 6)
+        0.735294
+        """
+        if (size := math.prod(self.dims_out)) == 1:
+            raise InputError(f"{type(self).__name__} leaves no state: the parties keep nothing")
+        check_dimension(size)
+        if isinstance(protocol, SelfSimulating):
+            _refuse_other_success(success)
+            output = protocol.output(self)
+        else:
+            branches, _ = self._branches(protocol, success)
+            dims, matrices = grouped(self.shared_states())
+            states = [matrix[None].to(branches.operators[0]) for matrix in matrices]
+            output = output_states(branches, dims, states, summed=True)[0]
+        output = output.to("cpu", torch.complex128)
+        if output.trace().real <= NEGLIGIBLE_PROBABILITY:
+            raise InputError("the protocol never succeeds on this input, so it leaves no state")
+        # Dividing by a small probability magnifies the rounding, which is no fault of the input.
+        weights, vectors = torch.linalg.eigh(output)
+        weights = weights.clamp_min(0)
+        return State((vectors * (weights / weights.sum())) @ vectors.mH, self.dims_out)
+
+    def shared_states(self) -> Sequence[State]:
+        """What the parties hold at the start, copy by copy."""
+        copies: Sequence[State] | None = getattr(self, "copies", None)
+        if copies is None:
+            raise InputError(f"{type(self).__name__} has no `copies`, so its output is not known")
+        return copies
 
     def do_nothing(self) -> ProtocolTree:
         """The protocol that hands out the first copy as it is, and always succeeds."""
@@ -208,6 +254,11 @@ class Task(ABC):
     def relabelings(self) -> list[Tensor]:
         """For each party, permutations (options, work dimension) that belong together by row."""
         return []
+
+
+def _refuse_other_success(success: Any) -> None:
+    if success is not None:
+        raise InputError("success cannot be given for this protocol, which has its own rule")
 
 
 def conditional(weight: Tensor, probability: Tensor) -> Score:
