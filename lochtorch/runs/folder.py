@@ -119,7 +119,8 @@ class RunFolder:
             key = self.config.key(row.point, row.name)
         try:
             if self._store is None:
-                self._store = Store(self.directory / STORE, create=False)
+                # Nothing writes to a finished run, and its file system may have no locks.
+                self._store = Store(self.directory / STORE, create=False, locks=not self.finished)
                 weakref.finalize(self, self._store.close)
             return self._store.get(key)
         except OSError as error:

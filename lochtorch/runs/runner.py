@@ -13,6 +13,7 @@ from lochtorch import limits
 from lochtorch.config.sections import Config
 from lochtorch.errors import ComputationError, InputError, LochtorchWarning
 from lochtorch.readers.archive import StrPath
+from lochtorch.runs.claim import Claim
 from lochtorch.runs.cluster import Cluster
 from lochtorch.runs.executors import Executor, ProcessPool
 from lochtorch.runs.jobs import Job, Outcome, failure
@@ -20,7 +21,7 @@ from lochtorch.runs.loading import load_config, with_default_entries
 from lochtorch.runs.plan import Batch, Plan
 from lochtorch.runs.store import FAILED
 from lochtorch.runs.threads import limited_threads
-from lochtorch.runs.writer import Claim, Writer
+from lochtorch.runs.writer import Writer
 
 _FAILURES_KEPT = 5
 

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import errno
+import os
 import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import NamedTuple
+from urllib.parse import quote
 
 from lochtorch.errors import InputError
 
@@ -32,13 +34,21 @@ class Record(NamedTuple):
 _FIELDS = ", ".join(Record._fields)
 
 
+def file_uri(path: PurePath) -> str:
+    """Unlike ``as_uri``, keep a UNC path's server out of the authority, as SQLite requires."""
+    text = quote(os.fsencode(path.as_posix()), safe="/:")
+    return f"file://{text}" if text.startswith("/") else f"file:///{text}"
+
+
 class Store:
     """The records of one run folder. A failed write raises ``OSError``, as it does for a file."""
 
-    def __init__(self, path: Path, *, create: bool) -> None:
+    def __init__(self, path: Path, *, create: bool, locks: bool = True) -> None:
         self.path = path
         with self._translating():
-            uri = f"{path.absolute().as_uri()}?mode={'rwc' if create else 'rw'}"
+            uri = (
+                f"{file_uri(path.absolute())}?mode={'rwc' if create else 'rw'}&nolock={not locks:d}"
+            )
             self._database = sqlite3.connect(uri, uri=True, timeout=60, check_same_thread=False)
         if create:
             try:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import csv
-import errno
 import hashlib
 import io
 import json
@@ -12,13 +11,10 @@ import platform
 import re
 import shutil
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from datetime import UTC, datetime
 from importlib import metadata
-from pathlib import Path
 from typing import Any
-
-from filelock import FileLock, Timeout
 
 from lochtorch import __version__
 from lochtorch.config import document
@@ -27,64 +23,12 @@ from lochtorch.config.sweep import as_text
 from lochtorch.errors import InputError
 from lochtorch.readers.archive import replacing
 from lochtorch.runs import folder, table
+from lochtorch.runs.claim import TEMPORARY, Claim
 from lochtorch.runs.jobs import Outcome
 from lochtorch.runs.plan import Batch, Plan
 from lochtorch.runs.store import FAILED, Record, Store
 
-_LOCK = ".lock"
-_TEMPORARY = re.compile(r"\.[0-9a-f]{32}\.tmp")
-_HARMLESS = (_LOCK, ".DS_Store", ".gitignore", ".gitkeep", "Thumbs.db", "desktop.ini")
 _PACKAGES = ("torch", "geoopt", "numpy", "scipy", "picos", "cvxopt", "qics", "scs", "clarabel")
-
-
-class Claim(ExitStack):
-    """The right to write to a folder. One that does not exist is made only by :meth:`take`."""
-
-    def __init__(self, directory: Path) -> None:
-        super().__init__()
-        self.directory = directory
-        self._held = False
-
-    def check(self) -> None:
-        """Refuse a folder that is someone else's or in use, and lock it if it is a run's."""
-        if os.path.lexists(self.directory / folder.MANIFEST):
-            folder.read_manifest(self.directory)
-            self._lock()
-        elif os.path.isdir(self.directory):
-            names = os.listdir(self.directory)
-            if any(n not in _HARMLESS and not _TEMPORARY.fullmatch(n) for n in names):
-                raise InputError(
-                    f"{self.directory} is not empty and is not a run folder; "
-                    "give --out a new or empty directory"
-                )
-        else:
-            paths = (self.directory, *self.directory.parents)
-            nearest = next((path for path in paths if os.path.lexists(path)), None)
-            if nearest is not None and not os.path.isdir(nearest):
-                raise InputError(f"--out must be a directory, but {nearest} is a file")
-
-    def take(self) -> None:
-        """Make the folder and lock it."""
-        try:
-            self.directory.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            if error.errno in (errno.ENOSPC, errno.EDQUOT):
-                raise
-            raise InputError(f"cannot make {self.directory}: {error.strerror}") from error
-        self._lock()
-
-    def _lock(self) -> None:
-        if self._held:
-            return
-        try:
-            self.enter_context(FileLock(self.directory / _LOCK, timeout=0))
-        except Timeout:
-            raise InputError(
-                f"{self.directory} is in use by another run; wait for it, or give another --out"
-            ) from None
-        except PermissionError as error:
-            raise InputError(f"cannot write to {self.directory}: {error.strerror}") from error
-        self._held = True
 
 
 class Writer:
@@ -103,7 +47,7 @@ class Writer:
         else:
             self.manifest = {"program": "lochtorch", "format": folder.FORMAT}
             self._write_manifest(inputs={}, runs=[])
-        self.store = Store(self.directory / folder.STORE, create=True)
+        self.store = Store(self.directory / folder.STORE, create=True, locks=claim.locks)
         claim.callback(self.store.close)
 
     def begin(self, *, prune: bool, settings: dict[str, Any]) -> set[bytes]:
@@ -128,7 +72,7 @@ class Writer:
         for file in filter(None, strays.values()):
             folder.within(self.directory, file).unlink(missing_ok=True)
         for path in (*self.directory.glob(".*.tmp"), *self.directory.glob("*/.*.tmp")):
-            if _TEMPORARY.fullmatch(path.name):
+            if TEMPORARY.fullmatch(path.name):
                 path.unlink()
         self.write_table(finished)
         return finished
@@ -144,9 +88,10 @@ class Writer:
         config = self.plan.config
         copies = {path: config.inputs.copy_name(path) for path in config.inputs.digests}
         for path, name in copies.items():
-            target = self.directory / name
-            with config.inputs.locate(path).open("rb") as source, replacing(target) as stream:
-                shutil.copyfileobj(source, stream)
+            source, target = config.inputs.locate(path), self.directory / name
+            if not (target.exists() and target.samefile(source)):
+                with replacing(target) as stream, source.open("rb") as original:
+                    shutil.copyfileobj(original, stream)
             if file_digest(target) != config.inputs.digest(path):
                 raise InputError(f"{path} changed while it was being read; run again")
         # From here on the run reads the copies, so editing a state file cannot reach it.
