@@ -17,9 +17,8 @@ def verify(directory: Folder) -> None:
         found = verify_run(directory)
         for problem in found.problems[:_PROBLEMS_SHOWN]:
             say(errors, problem, "mismatch", "bold red")
-        unchecked = (
-            f"; {count(found.unchecked, 'row')} failed or without a file" if found.unchecked else ""
-        )
+        apart = {"failed or without a file": found.unchecked, "too rare to check": found.vague}
+        unchecked = "".join(f"; {count(rows, 'row')} {why}" for why, rows in apart.items() if rows)
         if found.problems:
             problems = count(len(found.problems), "problem")
             say(errors, f"{problems}; {count(found.rows, 'row')} verified{unchecked}", "error")

@@ -75,16 +75,15 @@ class SavedProtocolSpec(BaselineSpec):
     path: FilePath
 
     def protocol(self, task: Task, inputs: Inputs) -> ProtocolTree:
-        from lochtorch.protocols.file_format import read_protocol
-        from lochtorch.protocols.tree import ProtocolTree
+        from lochtorch.protocols.tree import load
 
-        data = read_protocol(inputs.locate(self.path))
-        if (data.dims_in, data.dims_out) != (task.dims_in, task.dims_out):
+        tree = load(inputs.locate(self.path))
+        if (tree.dims_in, tree.dims_out) != (task.dims_in, task.dims_out):
             raise ConfigError(
-                f"{self.path} takes dimensions {data.dims_in} to {data.dims_out}, "
+                f"{self.path} takes dimensions {tree.dims_in} to {tree.dims_out}, "
                 f"but the task takes {task.dims_in} to {task.dims_out}"
             )
-        return ProtocolTree.from_data(data)
+        return tree
 
 
 BASELINES: dict[str, type[BaselineSpec]] = {

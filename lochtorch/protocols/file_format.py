@@ -1,7 +1,7 @@
 """A protocol as plain arrays, and its file format. Needs NumPy only."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from lochtorch.readers.archive import StrPath, check_format, read_archive, write
 
 FORMAT = 1
 COMPLETENESS_TOLERANCE = 1e-8
+_EXACT = 1e-14
 _WHAT = "protocol file"
 
 
@@ -50,6 +51,13 @@ class ProtocolData:
         self._check_histories()
         for index, step in enumerate(self.steps):
             _check_complete(step, index, tolerance)
+
+    def exact(self) -> "ProtocolData":
+        """The nearest protocol whose instruments are complete to double precision.
+
+        Operators written to a few decimals are not, and can score above what any protocol gives.
+        """
+        return replace(self, steps=tuple(map(_nearest_isometries, self.steps)))
 
     def _check_parties(self) -> None:
         count = len(self.dims_in)
@@ -122,6 +130,15 @@ class ProtocolData:
                 f"labels must have one text for each of the {histories} histories, "
                 f"but it has {len(self.labels)}"
             )
+
+
+def _nearest_isometries(step: np.ndarray) -> np.ndarray:
+    stacked = step.reshape(step.shape[0], -1, step.shape[4])
+    excess = stacked.conj().mT @ stacked - np.eye(step.shape[4])
+    if np.abs(excess).max() <= _EXACT:
+        return step
+    # A Newton step toward the polar factor squares an excess of at most 1e-8.
+    return np.asarray(stacked - stacked @ excess / 2).reshape(step.shape)
 
 
 def _check_complete(step: np.ndarray, index: int, tolerance: float) -> None:

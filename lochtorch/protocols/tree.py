@@ -159,8 +159,8 @@ class ProtocolTree(nn.Module):
 
 
 def load(path: str | PathLike[str]) -> ProtocolTree:
-    """Read a protocol file."""
-    return ProtocolTree.from_data(read_protocol(path))
+    """Read a protocol file. Operators that were rounded are moved onto exact isometries."""
+    return ProtocolTree.from_data(read_protocol(path).exact())
 
 
 def _in_double(step: Tensor) -> Tensor:

@@ -5,11 +5,13 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from lochtorch.config.entries import EntrySpec, LoccSpec, OneWaySpec, SearchSpec
+from lochtorch.protocols.success import NEGLIGIBLE_PROBABILITY
 from lochtorch.runs.folder import RunFolder
 from lochtorch.runs.table import Row
 
 OPTIMAL_GAP = 1e-6
 """A protocol this close to a bound is called optimal."""
+
 
 _FLOOR_SLACK = 1e-9
 _SENDERS = ("A", "B")  # The one-way bound is for two parties.
@@ -18,6 +20,30 @@ _SENDERS = ("A", "B")  # The one-way bound is for two parties.
 def rounding(probability: float | None) -> float:
     """How far rounding may move a value. A post-selected one is divided by its probability."""
     return 1e-9 + 1e-14 / max(1.0 if probability is None else probability, 1e-300)
+
+
+def never_succeeds(row: Row) -> bool:
+    """Whether the row is a protocol whose success probability is at the level of rounding."""
+    probability = row.success_probability
+    return (
+        row.kind != "upper_bound"
+        and probability is not None
+        and probability <= NEGLIGIBLE_PROBABILITY
+    )
+
+
+def without_protocol(row: Row) -> tuple[str, float] | None:
+    """The best of the row's columns that need no protocol, with its value."""
+    plain = {k: v for k, v in row.columns.items() if k == "doing_nothing" or "hashing" in k}
+    return max(plain.items(), key=lambda item: round(item[1], 9), default=None)
+
+
+def undercuts(row: Row) -> str | None:
+    """For a bound that lies below what needs no protocol, the name of that column."""
+    plain = without_protocol(row)
+    if row.kind != "upper_bound" or row.value is None or plain is None:
+        return None
+    return plain[0] if row.value < plain[1] - 10 * rounding(1.0) else None
 
 
 def by_point(rows: Iterable[Row], names: tuple[str, ...]) -> Iterator[list[Row]]:
@@ -45,14 +71,24 @@ class Comparison:
     """A protocol's value, beside the bounds that hold at its success probability.
 
     Attributes:
+        rounding: How far rounding may have moved the value.
         applying: The bounds that this protocol cannot exceed, tightest first.
         others: The one-way bounds of senders from whom it is not one-way.
     """
 
     value: float
-    slack: float
+    rounding: float
     applying: tuple[Limit, ...]
     others: tuple[Limit, ...]
+
+    @property
+    def slack(self) -> float:
+        """A difference up to this proves nothing."""
+        return 10 * self.rounding
+
+    def distance(self, limit: Limit) -> float:
+        """The most by which the protocol can fall short of a bound, rounding included."""
+        return abs(limit.value - self.value) + self.rounding
 
     @property
     def overall(self) -> Limit | None:
@@ -69,7 +105,7 @@ class Comparison:
         """The bound that the protocol reaches, preferring one that holds for every protocol."""
         if self.exceeded:
             return None
-        close = [limit for limit in self.applying if limit.value - self.value <= OPTIMAL_GAP]
+        close = [limit for limit in self.applying if self.distance(limit) <= OPTIMAL_GAP]
         return min(close, key=lambda limit: limit.sender is not None, default=None)
 
     @property
@@ -82,8 +118,9 @@ class Comparison:
         """Whose one-round protocols it beats (None for every sender's), and by how much."""
         margins: dict[str | None, float] = {}
         for limit in self.others:
-            if self.value - limit.value > max(self.slack, margins.get(limit.sender, 0)):
-                margins[limit.sender] = self.value - limit.value
+            margin = self.value - limit.value - self.rounding
+            if margin > max(self.slack, margins.get(limit.sender, 0)):
+                margins[limit.sender] = margin
         if all(sender in margins for sender in _SENDERS):
             return None, min(margins.values())
         return next(iter(margins.items()), None)
@@ -95,7 +132,7 @@ class Comparison:
         phrases = []
         if (met := self.met) is not None:
             among = f" among one-round protocols from {met.sender}" if met.sender else ""
-            phrases.append(f"optimal to {power_above(met.value - self.value)}{among}")
+            phrases.append(f"optimal to {power_above(self.distance(met))}{among}")
         if (advantage := self.advantage) is not None:
             phrases.append(f"{beats(advantage[0])} by {digit_below(advantage[1])}")
         remaining = self.shown if met is None else self.overall
@@ -106,8 +143,12 @@ class Comparison:
 
 
 def compare(run: RunFolder, rows: list[Row]) -> dict[str, Comparison]:
-    """Compare each protocol among the rows of one point with that point's bounds."""
-    done = [(row, row.value, run.entry(row)) for row in rows if row.value is not None]
+    """Compare each protocol among the rows of one point with that point's bounds.
+
+    A protocol that never succeeds has no value, and is left out.
+    """
+    valued = [row for row in rows if not never_succeeds(row)]
+    done = [(row, row.value, run.entry(row)) for row in valued if row.value is not None]
     bounds = [
         (Limit(row.name, value, _sender(entry)), row.success_probability or 0.0)
         for row, value, entry in done
@@ -123,7 +164,7 @@ def compare(run: RunFolder, rows: list[Row]) -> dict[str, Comparison]:
         senders = (None, *_one_way_from(entry))
         applying = tuple(limit for limit in holding if limit.sender in senders)
         others = tuple(limit for limit in holding if limit.sender not in senders)
-        comparisons[row.name] = Comparison(value, 10 * rounding(probability), applying, others)
+        comparisons[row.name] = Comparison(value, rounding(probability), applying, others)
     return comparisons
 
 

@@ -18,10 +18,19 @@ from lochtorch.runs.folder import STORE, TABLE, RunFolder
 from lochtorch.runs.table import Row
 from lochtorch.tasks import Task
 from lochtorch.verification import simulator
-from lochtorch.verification.conclusions import by_point, compare, rounding
+from lochtorch.verification.conclusions import (
+    by_point,
+    compare,
+    never_succeeds,
+    rounding,
+    undercuts,
+)
 from lochtorch.words import count
 
 _COMPLETENESS = 1e-10
+_BOUND_TOLERANCE = 1e-6
+_VAGUE = 1e-4
+"""A value that rounding can move by more than this is not called verified."""
 _COLUMN_TOLERANCE = 1e-12
 _PROBABILITY_TOLERANCE = 1e-9
 
@@ -34,11 +43,13 @@ class Verification:
         rows: How many rows were recomputed from their files and found right.
         problems: One sentence for each mismatch.
         unchecked: How many rows have no file, because they failed or the run kept none.
+        vague: How many protocols succeed too rarely for their value to be recomputed.
     """
 
     rows: int = 0
     problems: list[str] = field(default_factory=list)
     unchecked: int = 0
+    vague: int = 0
 
 
 def verify_run(directory: StrPath) -> Verification:
@@ -60,10 +71,20 @@ def verify_run(directory: StrPath) -> Verification:
         for row in rows:
             place = f"{TABLE}, line {row.line} ({run.config.label(row.point, row.name)})"
             found.problems += [f"{place}: {fault}" for fault in faults[row.name]]
-            if not faults[row.name]:
-                found.rows += bool(row.file)
-                found.unchecked += not row.file
+            if faults[row.name]:
+                continue
+            if not row.file:
+                found.unchecked += 1
+            elif _is_vague(row):
+                found.vague += 1
+            else:
+                found.rows += 1
     return found
+
+
+def _is_vague(row: Row) -> bool:
+    divided = row.kind != "upper_bound" and not never_succeeds(row)
+    return divided and rounding(row.success_probability) > _VAGUE
 
 
 def _distinct_rows(run: RunFolder, problems: list[str]) -> Iterator[Row]:
@@ -151,6 +172,8 @@ def _check_result(run: RunFolder, row: Row, task: Task) -> Iterator[str]:
         yield f"kind is {row.kind}, but a {entry.kind} entry gives {entry.row_kind}"
     if row.failed and row.value is not None:
         yield "the row has failed, and yet it has a value"
+    if column := undercuts(row):
+        yield f"the bound {row.value!r} is below {column}, {row.columns[column]!r}"
     if path is None:
         return
     if isinstance(entry, BoundSpec):
@@ -159,9 +182,9 @@ def _check_result(run: RunFolder, row: Row, task: Task) -> Iterator[str]:
     data = read_protocol(path)
     found = simulator.simulate(task, data)
     probability = found.success_probability
-    if math.isnan(found.value) and isinstance(entry, BaselineSpec):
-        found = found._replace(value=0.0)  # The value of a protocol that never succeeds.
     tolerance = rounding(probability)
+    if math.isnan(found.value) and isinstance(entry, BaselineSpec):
+        found, tolerance = found._replace(value=0.0), 0.0  # It never succeeds.
     yield from _differs("value", row.value, found.value, tolerance)
     slack = 1e-14 + _PROBABILITY_TOLERANCE * abs(probability)
     yield from _differs("success_probability", row.success_probability, probability, slack)
@@ -175,7 +198,9 @@ def _check_result(run: RunFolder, row: Row, task: Task) -> Iterator[str]:
             yield f"the protocol succeeds with {probability!r}, below the floor of {floor!r}"
     elif isinstance(entry, BaselineSpec):
         named = simulator.simulate(task, entry.protocol(task, run.config.inputs).to_data())
-        if abs(named.value - found.value) > tolerance:
+        # A stored copy may have the rounded operators of the user's file.
+        exact = simulator.simulate(task, data.exact())
+        if abs(named.value - exact.value) > tolerance:
             yield f"{row.file} is not the {entry.kind} baseline, which gives {named.value!r}"
 
 
@@ -198,7 +223,9 @@ def _check_scheme(data: ProtocolData, task: Task, entry: SearchSpec) -> Iterator
 def _check_certificate(row: Row, task: Task, entry: BoundSpec, path: Path) -> Iterator[str]:
     bound = bounds.check_certificate(task, path)
     floor = bound.success_probability
-    yield from _differs("value", row.value, bound.value, 1e-9 + 1e-12 / (floor or 1))
+    yield from _differs(
+        "value", row.value, bound.value, min(1e-9 + 1e-12 / (floor or 1), _BOUND_TOLERANCE)
+    )
     yield from _differs("success_probability", row.success_probability, floor, 0.0)
     settings = {"kind": entry.kind, **entry.options()}
     for key in ("kind", "sender", "failure_branch"):

@@ -29,6 +29,7 @@ COLUMN_LABELS = {
 }
 
 _NAME_WIDTH = 16
+_NEVER = "never succeeds"
 _STOPS = {
     "converged": "converged",
     "stalled": "stalled before the gradient vanished",
@@ -92,9 +93,9 @@ class _Table:
 def _style(phrase: str) -> str:
     if phrase.startswith(("optimal", "beats")):
         return "green"
-    if phrase.startswith(("failed", "ABOVE")):
+    if phrase.startswith(("failed", "ABOVE", "BELOW")):
         return "bold red"
-    return "yellow" if phrase.startswith(_STOPS["collapsed"]) else ""
+    return "yellow" if phrase.startswith((_STOPS["collapsed"], _NEVER)) else ""
 
 
 def _fixed(value: float | None) -> str:
@@ -127,6 +128,9 @@ def _print_rows(run: RunFolder, points: list[list[Row]], console: Console) -> No
             if row.value is None:
                 table.row(row.name, {})
                 table.remarks([f"failed: {row.message}" if row.message else "failed"])
+            elif conclusions.never_succeeds(row):
+                table.row(row.name, {**cells, "achieved": _fixed(0), "probability": "0"})
+                table.remarks([_NEVER])
             elif row.name not in comparisons:
                 table.row(row.name, {"bound": _fixed(row.value), **_floor_cell(row)})
                 table.remarks(_scope(run, row), style="dim")
@@ -151,6 +155,8 @@ def _floor_cell(row: Row) -> dict[str, str]:
 
 def _scope(run: RunFolder, row: Row) -> list[str]:
     entry = run.entry(row)
+    if column := conclusions.undercuts(row):
+        return [f"BELOW {COLUMN_LABELS[column].upper()}: run lochtorch verify"]
     if isinstance(entry, OneWaySpec):
         scope = f"one round from {entry.sender}"
     elif row.success_probability is None or entry.kind == "rains":
@@ -165,14 +171,12 @@ def _scope(run: RunFolder, row: Row) -> list[str]:
 
 def _versus_nothing(row: Row, found: Comparison) -> list[str]:
     """Say so if no protocol was needed for this value."""
-    plain = {k: v for k, v in row.columns.items() if k == "doing_nothing" or "hashing" in k}
-    if not plain:
+    if (plain := conclusions.without_protocol(row)) is None:
         return []
-    key = max(plain, key=lambda key: round(plain[key], 9))
-    label = COLUMN_LABELS.get(key, key)
-    if found.value < plain[key] - conclusions.OPTIMAL_GAP:
-        return [f"below {label} by {scientific(plain[key] - found.value)}"]
-    return [f"no gain over {label}"] if found.value < plain[key] + found.slack else []
+    label, value = COLUMN_LABELS[plain[0]], plain[1]
+    if found.value < value - conclusions.OPTIMAL_GAP:
+        return [f"below {label} by {scientific(value - found.value)}"]
+    return [f"no gain over {label}"] if found.value < value + found.slack else []
 
 
 def _stop(row: Row) -> str:
@@ -213,6 +217,10 @@ class _Tally:
         self.values.add(row.value)
         if row.failed or row.kind == "achieved":
             self.stops[_STOPS.get(row.status, row.status)] += 1
+        if conclusions.never_succeeds(row):
+            self.claims[_NEVER] += 1
+        if conclusions.undercuts(row):
+            self.claims["BELOW WHAT NEEDS NO PROTOCOL"] += 1
         if found is None:
             return
         self.probabilities.add(row.success_probability)
