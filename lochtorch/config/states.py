@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 import math
 import warnings
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import PlainValidator, model_validator
@@ -24,6 +23,7 @@ BELL_NAMES = ("phi+", "psi+", "phi-", "psi-")
 _CHANNELS = ("amplitude_damping", "dephasing", "depolarizing", "gadc")
 
 Dims = Annotated[tuple[int, ...] | None, PlainValidator(fields.several(fields.whole(1)))]
+Parties = Annotated[tuple[str, ...] | None, PlainValidator(fields.parties)]
 
 
 class NoiseSpec(Spec):
@@ -32,7 +32,7 @@ class NoiseSpec(Spec):
     channel: Annotated[str, PlainValidator(fields.word(*_CHANNELS))]
     gamma: Unit
     thermal: Unit = 0.0
-    parties: Annotated[tuple[str, ...] | None, PlainValidator(fields.parties)] = None
+    parties: Parties = None
 
     @model_validator(mode="after")
     def _check_thermal(self) -> NoiseSpec:
@@ -42,13 +42,17 @@ class NoiseSpec(Spec):
 
     def apply(self, state: State) -> State:
         from lochtorch.quantum import channels
-        from lochtorch.quantum.parties import party_index
+        from lochtorch.quantum.parties import party_index, party_name
 
         count = len(state.dims)
         with at("parties"):
             indices = [party_index(name, count) for name in self.parties or range(count)]
         for index in indices:
             dim = state.dims[index]
+            if dim == 1 and self.parties and state.placed:
+                raise ConfigError(f"{party_name(index)} holds no part of this state", ("parties",))
+            if dim == 1:
+                continue
             if self.channel != "gadc":
                 kraus = getattr(channels, self.channel)(self.gamma, dim)
             elif dim == 2:
@@ -60,21 +64,28 @@ class NoiseSpec(Spec):
 
 
 class StateSpec(Spec):
-    """What every state has: its kind, a number of copies, and noise on top."""
+    """What every state has: its kind, a number of copies, who holds it, and what is done to it."""
 
     state: str
     repeat: Annotated[int, PlainValidator(fields.whole(1, limits.MAX_COPIES))] = 1
     noise: Annotated[
         tuple[NoiseSpec, ...], PlainValidator(fields.several(NoiseSpec.parse, empty=True))
     ] = ()
+    owners: Parties = None
+    among: Parties = None
+    align: Flag = False
 
     def build(self, inputs: Inputs, place: Place) -> State:
         """Make one copy. Errors and warnings name ``place``, which is within the task."""
+        from lochtorch.quantum.states import aligned
+
         with at(*place), warnings.catch_warnings(record=True) as caught:
             state = self._clean(inputs)
             with at("noise"):
                 for noise in self.noise:
                     state = noise.apply(state)
+            if self.align:
+                state = aligned(state)
         for warning in caught:
             message = f"{spell(('task', *place))}: {warning.message}"
             warnings.warn(message, warning.category, stacklevel=2)
@@ -85,7 +96,13 @@ class StateSpec(Spec):
         from lochtorch.quantum import states
 
         own = {key: value for key, value in self if key not in StateSpec.model_fields}
-        return getattr(states, self.state)(**own)
+        state = getattr(states, self.state)(**own)
+        return self._state(state) if self.owners or self.among else state
+
+    def _state(self, data: Any, dims: tuple[int, ...] | None = None, repair: bool = False) -> State:
+        from lochtorch.quantum.state import State
+
+        return State(data, dims, repair=repair, owners=self.owners, among=self.among)
 
 
 class MaximallyEntangledSpec(StateSpec):
@@ -130,11 +147,9 @@ class BellSpec(StateSpec):
     index: Annotated[int | None, PlainValidator(fields.whole(0, 3))] = None
 
     def _clean(self, inputs: Inputs) -> State:
-        from lochtorch.quantum.state import State
-
         if self.name is not None and self.index is not None:
             raise ConfigError("give a Bell state's name or its index, not both")
-        return State(BELL_KETS[BELL_NAMES.index(self.name) if self.name else self.index or 0])
+        return self._state(BELL_KETS[BELL_NAMES.index(self.name) if self.name else self.index or 0])
 
 
 class KetSpec(StateSpec):
@@ -142,9 +157,7 @@ class KetSpec(StateSpec):
     dims: Dims = None
 
     def _clean(self, inputs: Inputs) -> State:
-        from lochtorch.quantum.state import State
-
-        return State(self.amplitudes, self.dims)
+        return self._state(self.amplitudes, self.dims)
 
 
 class MatrixSpec(StateSpec):
@@ -153,9 +166,7 @@ class MatrixSpec(StateSpec):
     repair: Flag = False
 
     def _clean(self, inputs: Inputs) -> State:
-        from lochtorch.quantum.state import State
-
-        return State(self.matrix, self.dims, repair=self.repair)
+        return self._state(self.matrix, self.dims, self.repair)
 
 
 class FileSpec(StateSpec):
@@ -165,17 +176,16 @@ class FileSpec(StateSpec):
     variable: fields.OptionalText = None
 
     def _clean(self, inputs: Inputs) -> State:
-        return _read(inputs, inputs.locate(self.path), self.dims, self.repair, self.variable)
+        return _read(inputs, self.model_copy(update={"noise": (), "repeat": 1}))
 
 
 @functools.lru_cache(maxsize=8)
-def _read(
-    inputs: Inputs, path: Path, dims: tuple[int, ...] | None, repair: bool, variable: str | None
-) -> State:
+def _read(inputs: Inputs, spec: FileSpec) -> State:
     """Read a file once per sweep, not once per point. ``inputs`` keeps runs apart in the cache."""
-    from lochtorch.quantum import states
+    from lochtorch.readers.state_files import read_array
 
-    return states.from_file(path, dims, repair=repair, variable=variable)
+    array = read_array(inputs.locate(spec.path), variable=spec.variable)
+    return spec._state(array, spec.dims, spec.repair)
 
 
 STATES: dict[str, type[StateSpec]] = {

@@ -80,4 +80,6 @@ def apply_local(state: Any, kraus: Any, party: str | int) -> State:
     transfer = torch.einsum("tij,tkl->ikjl", operators, operators.conj())
     result = torch.einsum("ikjl,ajbcld->aibckd", transfer, state.reshape(*split, *split))
     dims = (*state.dims[:index], operators.shape[1], *state.dims[index + 1 :])
-    return State(result.reshape(prod(dims), -1), dims)
+    after = State(result.reshape(prod(dims), -1), dims)
+    after.placed = state.placed
+    return after

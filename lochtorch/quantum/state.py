@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Sequence
-from math import isqrt, prod
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,8 @@ from numpy.typing import NDArray
 
 from lochtorch.errors import InputError, LochtorchWarning, TooLargeError
 from lochtorch.limits import MAX_STATE_DIMENSION
-from lochtorch.quantum.checks import dimensions, refusal
+from lochtorch.quantum.checks import refusal
+from lochtorch.quantum.parties import factor_dimensions, gathered, holders
 
 ComplexArray = NDArray[np.complex128]
 
@@ -28,33 +28,55 @@ class State(torch.Tensor):
     moved to the nearest state, with a warning. One further off is refused, unless ``repair``.
 
     Without ``dims``, a square size means two equal parties, and another power of two means qubits.
-    Arithmetic on a state gives a plain tensor.
+    ``owners`` says who holds each tensor factor, and ``dims`` then lists the factors. ``among``
+    names the only parties that share the state, in the order of its factors. Any other party has
+    dimension 1. Arithmetic on a state gives a plain tensor.
 
     >>> State([1, 0, 0, 0, 1j, 0], dims=(2, 3)).dims
     (2, 3)
+    >>> State([1, 0, 0, 1], among="AC").dims
+    (2, 1, 2)
     """
 
     dims: tuple[int, ...]
+    placed: bool
+    """Whether its parties were named, so that it may join a task with further parties."""
 
     __torch_function__ = torch._C._disabled_torch_function_impl  # type: ignore[assignment]
 
     def __new__(
-        cls, data: Any, dims: Sequence[int] | None = None, *, repair: bool = False
+        cls,
+        data: Any,
+        dims: Sequence[int] | None = None,
+        *,
+        repair: bool = False,
+        owners: Any = None,
+        among: Any = None,
     ) -> "State":
-        array, own_dims = _unwrap(data)
+        parties = holders(owners, among)
+        array, own = _unwrap(data)
         matrix = _density_matrix(array, repair)
-        return _wrap(matrix, _checked_dims(own_dims if dims is None else dims, len(matrix)))
+        factors = factor_dimensions(len(matrix), dims, own, parties)
+        if parties is not None:
+            return wrap(*gathered(matrix, factors, parties), placed=True)
+        return wrap(matrix, factors, isinstance(data, State) and data.placed and factors == own)
 
     def __init__(
-        self, data: Any, dims: Sequence[int] | None = None, *, repair: bool = False
+        self,
+        data: Any,
+        dims: Sequence[int] | None = None,
+        *,
+        repair: bool = False,
+        owners: Any = None,
+        among: Any = None,
     ) -> None:
         """All the work is in ``__new__``, as for any tensor."""
 
     def __reduce_ex__(self, protocol: Any) -> Any:
-        return _wrap, (self.numpy(), self.dims)
+        return wrap, (self.numpy(), self.dims, self.placed)
 
     def __deepcopy__(self, memo: Any) -> "State":
-        return _wrap(self.numpy().copy(), self.dims)
+        return wrap(self.numpy(), self.dims, self.placed)
 
     def __repr__(self, *, tensor_contents: Any = None) -> str:  # type: ignore[override]
         return f"State(dims={self.dims},\n{self.numpy()})"
@@ -80,14 +102,17 @@ def check_dimension(size: int) -> None:
         )
 
 
-def _wrap(matrix: ComplexArray, dims: tuple[int, ...]) -> State:
-    state = torch.tensor(np.ascontiguousarray(matrix)).as_subclass(State)
-    state.dims = dims
+def wrap(matrix: ComplexArray, dims: tuple[int, ...], placed: bool = False) -> State:
+    """A copy of a matrix that is known to be a state, without checks."""
+    state = torch.tensor(np.ascontiguousarray(matrix), device="cpu").as_subclass(State)
+    state.dims, state.placed = dims, placed
     return state
 
 
 def _unwrap(data: Any) -> tuple[ComplexArray, Sequence[int] | None]:
     """The numbers in ``data``, and the dimensions that it carries, if any."""
+    if isinstance(data, State):
+        return data.detach().cpu().numpy(), data.dims
     dims = getattr(data, "dims", None)
     if isinstance(data, torch.Tensor):
         data = data.detach().to("cpu", torch.complex128).resolve_conj().numpy()
@@ -104,21 +129,6 @@ def _unwrap(data: Any) -> tuple[ComplexArray, Sequence[int] | None]:
     except (TypeError, ValueError, OverflowError):
         raise refusal("a state", "a ket or a square matrix of numbers", data) from None
     return array, dims if dims is not None and len(dims) > 1 else None
-
-
-def _checked_dims(dims: Sequence[int] | None, size: int) -> tuple[int, ...]:
-    if dims is None:
-        if size > 1 and isqrt(size) ** 2 == size:
-            return (isqrt(size),) * 2
-        if size > 2 and size.bit_count() == 1:
-            return (2,) * (size.bit_length() - 1)
-        raise InputError(f"cannot tell how dimension {size} is split among the parties: give dims")
-    checked = dimensions("dims", dims)
-    if prod(checked) != size:
-        raise InputError(
-            f"dims {list(checked)} need a state of dimension {prod(checked)}, got dimension {size}"
-        )
-    return checked
 
 
 def _density_matrix(array: ComplexArray, repair: bool) -> ComplexArray:

@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from math import prod
 from os import PathLike
+from typing import Any
 
 import numpy as np
 
 from lochtorch.limits import MAX_PARTIES
 from lochtorch.quantum import channels
+from lochtorch.quantum.alignment import aligning_unitaries, target_ket, turned
 from lochtorch.quantum.arrays import BELL_KETS
 from lochtorch.quantum.checks import (
     dimensions,
@@ -17,10 +19,11 @@ from lochtorch.quantum.checks import (
     unit_interval,
     whole_number,
 )
-from lochtorch.quantum.state import State, check_dimension
+from lochtorch.quantum.state import State, as_state, check_dimension, wrap
 from lochtorch.readers.state_files import read_array
 
 __all__ = [
+    "aligned",
     "amplitude_damping",
     "bell_diagonal",
     "dephasing",
@@ -105,6 +108,23 @@ def haar(seed: int, dims: Sequence[int] = (2, 2)) -> State:
     generator = np.random.RandomState(np.random.PCG64(random_seed(seed)))
     real, imaginary = generator.standard_normal((2, prod(dims)))
     return State(real + 1j * imaginary, dims)
+
+
+def aligned(state: Any, *, target_dim: int | None = None) -> State:
+    """The state after the local unitaries that bring it closest to Φ.
+
+    Φ is shared by the parties that hold anything, and by default has their smallest dimension.
+
+    >>> round(aligned([0, 1, -1, 0])[0, 3].real.item(), 9)
+    0.5
+    """
+    state = as_state("state", state)
+    smallest = min((size for size in state.dims if size > 1), default=1)
+    if target_dim is not None and whole_number("target_dim", target_dim, 2) > smallest:
+        raise refusal("target_dim", f"at most {smallest}, the smallest dimension", target_dim)
+    target = target_ket(state.dims, target_dim)
+    matrix = turned(state.numpy(), aligning_unitaries(state.numpy(), state.dims, target))
+    return wrap((matrix + matrix.conj().T) / 2, state.dims, state.placed)
 
 
 def from_file(

@@ -10,7 +10,8 @@ from torch import Tensor
 from lochtorch.errors import InputError
 from lochtorch.quantum.checks import listed
 from lochtorch.quantum.linalg import permute_systems
-from lochtorch.quantum.state import State, as_state
+from lochtorch.quantum.parties import party_name
+from lochtorch.quantum.state import State, as_state, wrap
 
 Dims = tuple[int, ...]
 
@@ -18,10 +19,14 @@ Dims = tuple[int, ...]
 _GROUP_DIMENSION = 16
 
 
-def checked_copies(name: str, copies: Any, dims: Sequence[Any] | None) -> tuple[State, ...]:
+def checked_copies(
+    name: str, copies: Any, dims: Sequence[Any] | None, *, parties: int | None = None
+) -> tuple[State, ...]:
     """``copies`` as states shared by the same parties.
 
-    A single state counts as one copy. ``dims`` is one copy's dimensions, or a list of them.
+    A single state counts as one copy. ``dims`` is one copy's dimensions, or a list of them. A state
+    with ``among`` or ``owners`` gets dimension 1 for further parties: up to the last that any copy
+    has, or up to the number ``parties`` of a task that is already known.
     """
     entries = [copies] if _is_one_state(copies) else listed(name, copies, "a list of states")
     splits: Sequence[Any] = [dims] * len(entries)
@@ -33,18 +38,38 @@ def checked_copies(name: str, copies: Any, dims: Sequence[Any] | None) -> tuple[
     for index, (entry, split) in enumerate(zip(entries, splits, strict=True)):
         repeated = index and entry is entries[index - 1] and split is splits[index - 1]
         states += (states[-1] if repeated else as_state(f"{name}[{index}]", entry, split),)
+    return _on_common_parties(name, states, parties)
+
+
+def _on_common_parties(
+    name: str, states: tuple[State, ...], parties: int | None
+) -> tuple[State, ...]:
+    widest = max(range(len(states)), key=lambda index: len(states[index].dims))
+    count = parties or len(states[widest].dims)
     for index, state in enumerate(states):
-        if len(state.dims) < 2:
+        has = f"{name}[{index}] has dimensions {list(state.dims)}"
+        if count < 2 or (len(state.dims) < 2 and not state.placed):
             raise InputError(
                 f"{name}[{index}] must be shared by at least two parties, "
                 f"but its dimensions are {list(state.dims)}"
             )
-        if len(state.dims) != len(states[0].dims):
+        if len(state.dims) > count:
             raise InputError(
-                f"{name}[{index}] has dimensions {list(state.dims)} and {name}[0] has "
-                f"{list(states[0].dims)}: all copies must have the same number of parties"
+                f"{has}, which reach party {party_name(len(state.dims) - 1)}, "
+                f"but the parties are A to {party_name(count - 1)}"
             )
-    return states
+        if len(state.dims) < count and not state.placed:
+            other = f"{name}[{widest}] has {list(states[widest].dims)}"
+            raise InputError(
+                f"{has} and {f'there are {count} parties' if parties else other}: all must have "
+                "the same number of parties, or say with among who shares them"
+            )
+    return tuple(
+        state
+        if len(state.dims) == count
+        else wrap(state.numpy(), state.dims + (1,) * (count - len(state.dims)), placed=True)
+        for state in states
+    )
 
 
 def _is_one_state(value: Any) -> bool:
