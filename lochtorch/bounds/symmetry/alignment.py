@@ -6,6 +6,7 @@ import numpy as np
 
 from lochtorch.bounds.symmetry.reduction import Copy, rotated
 from lochtorch.bounds.symmetry.sites import digits
+from lochtorch.quantum.alignment import qubit_basis
 from lochtorch.quantum.arrays import PAULIS, marginal
 
 Bases = tuple[np.ndarray, ...]
@@ -60,11 +61,4 @@ def _diagonal_correlations(state: np.ndarray) -> Bases:
     left, values, right = np.linalg.svd(correlations)
     order = [1, 2, 0] if values[0] - values[1] > values[1] - values[2] else [0, 1, 2]
     axes = [left.T[order], right[order] * np.array([[1], [-1], [1]])]
-    return tuple(_qubit_basis(frame * np.sign(np.linalg.det(frame))) for frame in axes)
-
-
-def _qubit_basis(axes: np.ndarray) -> np.ndarray:
-    """The unitary that turns three right-handed Bloch axes into X, Y and Z."""
-    x, _, z = np.tensordot(axes, PAULIS, axes=1)
-    up = np.linalg.eigh(z)[1][:, 1]
-    return np.stack([up, x @ up]).conj()
+    return tuple(qubit_basis(frame * np.sign(np.linalg.det(frame))) for frame in axes)

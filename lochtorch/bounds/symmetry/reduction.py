@@ -52,12 +52,13 @@ class Symmetry:
 
 @dataclass(frozen=True)
 class Group:
-    """Alike copies, replaced by exactly symmetric matrices."""
+    """Alike copies, replaced by exactly symmetric matrices. `members` are their positions."""
 
     site: InputSite
     copies: int
     matrices: np.ndarray
     support: np.ndarray
+    members: tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -100,9 +101,8 @@ def apply_symmetry(copies: Sequence[Copy], symmetry: Symmetry, *, on_support: bo
     """
     groups, total = [], 0.0
     for first in sorted({claim.like for claim in symmetry.copies}):
-        members = [
-            pair for pair in zip(copies, symmetry.copies, strict=True) if pair[1].like == first
-        ]
+        places = tuple(index for index, claim in enumerate(symmetry.copies) if claim.like == first)
+        members = [(copies[index], symmetry.copies[index]) for index in places]
         leader, claim = copies[first], symmetry.copies[first]
         support = np.ones(math.prod(leader.dims), dtype=bool)
         if on_support and claim.form in BLOCK_FORMS and not any(c.bases for _, c in members):
@@ -111,7 +111,7 @@ def apply_symmetry(copies: Sequence[Copy], symmetry: Symmetry, *, on_support: bo
         matrices = rotated(leader.matrices, claim.bases)
         matrices = (matrices + matrices.conj().swapaxes(1, 2)) / 2
         matrices = np.stack([site.average(m.real if symmetry.real else m) for m in matrices])
-        groups.append(Group(site, len(members), matrices, support))
+        groups.append(Group(site, len(members), matrices, support, places))
         total += sum(_distance(copy, own.bases, matrices) for copy, own in members)
     # The product of the factors moves by at most prod(1 + d) - 1; the 2 covers their own norms.
     return Reduction(tuple(groups), symmetry.real, 2 * math.expm1(min(total, 1.0)))
