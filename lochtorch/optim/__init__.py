@@ -1,8 +1,8 @@
 """The multi-start search on products of Stiefel manifolds."""
 
-from lochtorch.optim.resources import batch_size, resolve_device, shared_device
+from lochtorch.optim.resources import resolve_device, shared_device
 from lochtorch.optim.result import Result, Status
-from lochtorch.optim.run import optimize, optimize_batch
+from lochtorch.optim.run import batch_size, optimize, optimize_batch
 
 __all__ = [
     "Result",
