@@ -9,6 +9,7 @@ import numpy as np
 
 from lochtorch.bounds.copies import common_factors, copies_of, exchanged
 from lochtorch.bounds.programs.base import Relaxation
+from lochtorch.bounds.programs.conversion import ConversionPPT
 from lochtorch.bounds.programs.discrimination import DiscriminationPPT
 from lochtorch.bounds.programs.distillation import DistillationPPT
 from lochtorch.bounds.programs.extension import OneWayExtension
@@ -17,7 +18,14 @@ from lochtorch.bounds.programs.merging import MergingPPT
 from lochtorch.bounds.programs.size import check_counts
 from lochtorch.errors import InputError
 from lochtorch.quantum.parties import party_index, party_name
-from lochtorch.tasks import CoherentInformation, Discrimination, Distillation, Merging, Task
+from lochtorch.tasks import (
+    CoherentInformation,
+    Conversion,
+    Discrimination,
+    Distillation,
+    Merging,
+    Task,
+)
 
 KINDS = {"ppt": "PPT", "one_way": "one-way", "rains": "max-Rains"}
 """Each kind of bound, and its name in a sentence."""
@@ -117,6 +125,12 @@ def _distillation_one_way(task: Distillation, options: Options) -> Relaxation:
     return OneWayExtension(copies, task.target_dim)
 
 
+def _conversion_ppt(task: Conversion, options: Options) -> Relaxation:
+    check_counts(len(task.copies), task.parties)
+    copies, targets = copies_of(task.copies), copies_of(task.targets)
+    return ConversionPPT(copies, targets, options.floor, options.failure_branch)
+
+
 def _merging_ppt(task: Merging, options: Options) -> Relaxation:
     # The ket comes from an eigensolver, which may leave rounding where the state has zeros.
     ket = task.ket.numpy()
@@ -141,6 +155,7 @@ def _rains(task: CoherentInformation, _: Options) -> Relaxation:
 
 RELAXATIONS: dict[type[Task], Builders] = {
     Distillation: {"ppt": _distillation_ppt, "one_way": _distillation_one_way},
+    Conversion: {"ppt": _conversion_ppt},
     Merging: {"ppt": _merging_ppt},
     Discrimination: {"ppt": _discrimination_ppt},
     CoherentInformation: {"rains": _rains},

@@ -21,9 +21,11 @@ Entries = dict[str, dict[str, Any]]
 
 def _success(value: Any) -> Any:
     if not isinstance(value, list):
-        return fields.word("all", "zero", "agree")(value)
+        return fields.word("all", "zero", "agree", "best")(value)
     if not all(isinstance(history, list) for history in value):
-        raise ConfigError("must be all, zero, agree, or a list of histories: [[0, 0], [1, 1]]")
+        raise ConfigError(
+            "must be all, zero, agree, best, or a list of histories: [[0, 0], [1, 1]]"
+        )
     return fields.several(fields.several(fields.whole(0), empty=True))(value)
 
 
@@ -70,6 +72,26 @@ class DistillationSpec(TaskSpec):
         copies = build_copies(self.copies, inputs, ("copies",))
         floor = self.min_success_probability
         return Distillation(copies, self.success, floor, target_dim=self.target_dim)
+
+
+class ConversionSpec(TaskSpec):
+    default_auto = True
+
+    copies: Copies
+    target: Copies
+    success: Success = "all"
+    min_success_probability: Floor = None
+
+    def build(self, inputs: Inputs) -> Task:
+        from lochtorch.tasks import Conversion
+
+        copies = build_copies(self.copies, inputs, ("copies",))
+        target = build_copies(self.target, inputs, ("target",))
+        return Conversion(copies, target, self.success, self.min_success_probability)
+
+    def default_protocols(self, task: Task) -> Entries:
+        """No one scheme suits every network, so the choice is left to ``auto``."""
+        return {}
 
 
 class CoherentInformationSpec(TaskSpec):
@@ -154,6 +176,7 @@ class DiscriminationSpec(TaskSpec):
 
 TASKS: dict[str, type[TaskSpec]] = {
     "distillation": DistillationSpec,
+    "conversion": ConversionSpec,
     "coherent_information": CoherentInformationSpec,
     "merging": MergingSpec,
     "discrimination": DiscriminationSpec,

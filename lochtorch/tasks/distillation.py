@@ -1,33 +1,29 @@
 """Entanglement distillation."""
 
-from collections.abc import Hashable, Sequence
-from functools import cached_property
+from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor
 
 from lochtorch.errors import InputError
-from lochtorch.protocols.embedding import side_by_side
 from lochtorch.protocols.known.css import css_protocols
 from lochtorch.protocols.known.stabilizer import clifford_protocols
 from lochtorch.protocols.layout import Operators
-from lochtorch.protocols.routes import Branches, Route
-from lochtorch.protocols.schemes import CMPS, Scheme
+from lochtorch.protocols.routes import Branches
 from lochtorch.quantum.checks import whole_number
-from lochtorch.quantum.state import check_dimension
+from lochtorch.quantum.state import State
 from lochtorch.quantum.states import maximally_entangled
-from lochtorch.tasks.contraction import contraction_cost, output_states
-from lochtorch.tasks.copies import Dims, checked_copies, grouped, party_dimensions
-from lochtorch.tasks.task import Reduction, Score, Task, conditional
+from lochtorch.tasks.conversion import Conversion
+from lochtorch.tasks.copies import checked_copies, party_dimensions
+from lochtorch.tasks.task import Score, Task
 from lochtorch.tasks.vectors import pair_overlap
 
 _CLIFFORD_STARTS = 3
 _LOW_RANK = 16
 
 
-class Distillation(Task):
+class Distillation(Conversion):
     """Make one maximally entangled state, as faithfully as possible, from noisy copies.
 
     The value is Σ_j <Φ|ρ_j|Φ> / Σ_j Tr ρ_j over the success histories j, where ρ_j is the
@@ -47,11 +43,6 @@ class Distillation(Task):
     0.7
     """
 
-    quantity = "fidelity"
-    ceiling = 1.0
-    sums_branches = True
-    restarts = 32
-
     def __init__(
         self,
         copies: Any,
@@ -70,8 +61,10 @@ class Distillation(Task):
         self.target_dim = whole_number(
             "target_dim", min(first) if target_dim is None else target_dim, 2
         )
-        check_dimension(self.target_dim ** len(first))
-        super().__init__(
+        self.targets = (maximally_entangled(self.target_dim, len(first)),)
+        # Doing nothing hands out the first copy, even if it does not fill the output.
+        Task.__init__(
+            self,
             party_dimensions(self.copies),
             (self.target_dim,) * len(first),
             success,
@@ -79,77 +72,23 @@ class Distillation(Task):
             dims_first=first,
         )
 
-    @cached_property
-    def _groups(self) -> tuple[tuple[Dims, ...], tuple[Tensor, ...]]:
-        return grouped(self.copies)
-
-    @cached_property
-    def data(self) -> tuple[Tensor, ...]:
-        """The copies, and the two columns that take <Φ|ρ|Φ> and Tr ρ of a flat output."""
-        target = maximally_entangled(self.target_dim, self.parties)
-        columns = torch.stack([target.flatten(), torch.eye(len(target)).flatten()], 1)
-        return (*self._groups[1], columns)
-
-    @property
-    def structure(self) -> Hashable:
-        return tuple(copy.dims for copy in self.copies)
-
     def score(self, branches: Branches, data: Sequence[Tensor]) -> Score:
         ranks = [operators.shape[3] for operators in branches.operators]
         small = len(ranks) == len(data) == 2 and ranks[0] * ranks[1] <= _LOW_RANK
         if small and branches.complete:
             overlap = pair_overlap(branches, data[0])
             return Score(overlap, torch.ones_like(overlap))
-        output = output_states(branches, self._groups[0], data[:-1], summed=True)
-        overlap, probability = (output.flatten(1) @ data[-1][0]).real.unbind(1)
-        return (
-            Score(overlap, probability) if branches.complete else conditional(overlap, probability)
-        )
-
-    def cost(self, route: Route) -> int:
-        return contraction_cost(route)
+        return super().score(branches, data)
 
     def columns(self) -> dict[str, float]:
         if self.copies[0].dims != self.dims_out:
-            return super().columns()
+            return Task.columns(self)
         # The other copies, however many, are only discarded.
-        target = maximally_entangled(self.target_dim, self.parties)
-        return {"doing_nothing": float((target * self.copies[0]).sum().real)}
+        return {"doing_nothing": float((self.targets[0] * self.copies[0]).sum().real)}
 
-    def reductions(self, scheme: Scheme) -> list[Reduction]:
-        """The optimum for one copy less, with the last copy left unused."""
-        measures = isinstance(scheme, CMPS)
-        custom = getattr(scheme, "measurement", None) is not None
-        if len(self.copies) < (2 if self.post_selected else 3) or custom:
-            return []
-        fewer = Distillation(
-            self.copies[:-1], self.success, self.min_success_probability, target_dim=self.target_dim
-        )
-        if fewer.frame.dims_work != fewer.dims_in:
-            return []
-        last = self.copies[-1]
-        likeliest = np.unravel_index(int(last.diagonal().real.argmax()), last.dims)
-
-        def add_copy(protocol: Operators) -> Operators:
-            steps = []
-            for party in protocol.parties:
-                unused = torch.eye(last.dims[party], dtype=torch.complex128)
-                if measures:  # Outcome 0 must be one that occurs.
-                    unused = unused.roll(-int(likeliest[party]), 0)[:, None, None]
-                steps.append(unused.reshape(1, 1, -1, 1, *unused.shape[-2:]))
-            return side_by_side(protocol, Operators(protocol.parties, tuple(steps)))
-
-        return [Reduction(((fewer, scheme),), add_copy)]
-
-    def relabelings(self) -> list[Tensor]:
-        """Hand out another copy than the first."""
-        if self.frame.dims_work != self.dims_in:
-            return []
-        options = []
-        for party, dim in enumerate(self.dims_in):
-            basis = torch.arange(dim).view([copy.dims[party] for copy in self.copies])
-            options.append(torch.stack([basis.movedim(c, 0).flatten() for c in range(basis.ndim)]))
-        return options
+    def _on(self, copies: Sequence[State]) -> "Distillation":
+        floor = self.min_success_probability
+        return Distillation(copies, self.success, floor, target_dim=self.target_dim)
 
     def suggestions(self, seed: int) -> Operators | None:
         """The best stabilizer codes, for post-selection on qubits."""

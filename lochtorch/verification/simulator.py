@@ -1,6 +1,7 @@
 """What a protocol achieves on a task, recomputed in plain NumPy from the task's states alone."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
@@ -9,8 +10,16 @@ import numpy as np
 
 from lochtorch.errors import InputError
 from lochtorch.protocols.file_format import ProtocolData
+from lochtorch.protocols.success import NEGLIGIBLE_PROBABILITY
 from lochtorch.quantum.state import State
-from lochtorch.tasks import CoherentInformation, Discrimination, Distillation, Merging, Task
+from lochtorch.tasks import (
+    CoherentInformation,
+    Conversion,
+    Discrimination,
+    Distillation,
+    Merging,
+    Task,
+)
 from lochtorch.verification.branch_states import Copy, branch_states
 
 
@@ -80,8 +89,9 @@ def _fidelity(data: ProtocolData, copies: Sequence[Copy], target: np.ndarray) ->
         total = states.sum(axis=0)
         overlap += float((ket.conj() @ total @ ket).real)
         probability += float(np.trace(total).real)
-    value = overlap / probability if probability > 0 else math.nan
-    return Simulation(value, probability, value)
+    if not probability > NEGLIGIBLE_PROBABILITY:
+        return Simulation(math.nan, 0.0, math.nan)
+    return Simulation(overlap / probability, probability, overlap / probability)
 
 
 def _forget_unused_outcomes(data: ProtocolData) -> ProtocolData:
@@ -108,6 +118,29 @@ def _distillation_columns(task: Distillation) -> dict[str, float]:
     # A bound may have more copies than any protocol could hold.
     target = _ghz(task.target_dim, task.parties).ravel()
     return {"doing_nothing": float((target @ task.copies[0].numpy() @ target).real)}
+
+
+def _conversion(task: Conversion, data: ProtocolData) -> Simulation:
+    return _fidelity(data, _copies(task.copies), _joint_ket(task.targets))
+
+
+def _conversion_columns(task: Conversion) -> dict[str, float]:
+    # A bound may have more copies than any protocol could hold, so leave out the discarded ones.
+    held, used = np.ones(task.parties, dtype=object), []
+    for copy in _copies(task.copies):
+        if ((held < task.dims_out) & (np.array(copy.dims) > 1)).any():
+            held = held * copy.dims
+            used.append(copy)
+    if tuple(task.frame.dims_first) != tuple(task.dims_out):
+        return _doing_nothing(task)
+    idle = ProtocolData((), (), tuple(held), task.dims_out, np.ones(1, dtype=bool))
+    return {"doing_nothing": _fidelity(idle, used, _joint_ket(task.targets)).value}
+
+
+def _joint_ket(states: Iterable[State]) -> np.ndarray:
+    """The product of pure states, with one axis for each party."""
+    kets = [np.linalg.eigh(state.numpy())[1][:, -1].reshape(state.dims) for state in states]
+    return functools.reduce(np.kron, kets)
 
 
 def _merging(task: Merging, data: ProtocolData) -> Simulation:
@@ -197,6 +230,7 @@ def _choosing(
 
 FORMULAS: dict[type[Task], Formula] = {
     Distillation: Formula(_distillation, _distillation_columns),
+    Conversion: Formula(_conversion, _conversion_columns),
     Merging: Formula(_merging, _merging_columns),
     CoherentInformation: Formula(_coherent_information, _coherent_information_columns),
     Discrimination: Formula(_discrimination, _discrimination_columns),
