@@ -22,6 +22,9 @@ KINDS = ("bbpssw", "dejmps", "epl", "local_filtering")
 _X = np.array([[0, 1], [1, 0]], dtype=np.complex128)
 _DEFAULT_STRENGTH = 0.5
 
+DEJMPS_TURN = (np.eye(2) - 1j * _X) / math.sqrt(2)
+"""What A applies to each qubit before a round of DEJMPS. B applies the conjugate."""
+
 
 def bbpssw() -> ProtocolTree:
     """One round of BBPSSW on two qubit pairs.
@@ -99,11 +102,15 @@ def for_task(kind: str, task: Any, *, strength: float | None = None) -> Protocol
     if name == "dejmps":
         return _protocol(_dejmps_instruments(), "agree", task.dims_in)
     if name == "epl":
-        first, second = (copy.numpy() for copy in used)
-        kept = (first * second[::-1, ::-1]).real
-        flip = kept[1:3, 1:3].sum() > kept[::3, ::3].sum()
+        flip = epl_flips(*(copy.numpy() for copy in used))
         return _protocol(_epl_instruments(flip), ((1, 1),), task.dims_in)
     return _protocol(_filter_instruments(used[0], strength), "zero", task.dims_in)
+
+
+def epl_flips(first: np.ndarray, second: np.ndarray) -> bool:
+    """Whether EPL leaves these two copies closer to Ψ+ than to Φ+."""
+    kept = (first * second[::-1, ::-1]).real
+    return bool(kept[1:3, 1:3].sum() > kept[::3, ::3].sum())
 
 
 def _parity_check(dim: int) -> np.ndarray:
@@ -115,8 +122,7 @@ def _parity_check(dim: int) -> np.ndarray:
 
 
 def _dejmps_instruments() -> list[np.ndarray]:
-    turn = (np.eye(2) - 1j * _X) / math.sqrt(2)
-    return [_parity_check(2) @ np.kron(gate, gate) for gate in (turn, turn.conj())]
+    return [_parity_check(2) @ np.kron(gate, gate) for gate in (DEJMPS_TURN, DEJMPS_TURN.conj())]
 
 
 def _epl_instruments(flip: bool) -> list[np.ndarray]:

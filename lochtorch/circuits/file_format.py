@@ -1,0 +1,195 @@
+"""A circuit as plain data, and its file format. Needs NumPy only."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lochtorch.circuits.hardware import Hardware
+from lochtorch.errors import InputError, TooLargeError
+from lochtorch.readers.archive import StrPath, check_format, read_archive, write_archive
+
+FORMAT = 1
+CONTENT = "circuit"
+
+MAX_REGISTERS = 5
+"""The state of a circuit has 16 numbers to the power of its registers."""
+
+MAX_OPERATIONS = 10_000
+
+AGREE = (0, 1)
+_REGISTERS = {"local": 1, "gate": 2, "measure": 1, "refill": 1}
+_UNITARITY = 1e-8
+_WHAT = "circuit file"
+
+
+class Operation(NamedTuple):
+    """What both parties do at once, each to its own qubits of these registers.
+
+    Attributes:
+        kind: "local" is a one-qubit gate, and "gate" the hardware's two-qubit gate on (control,
+            target). "measure" reads Z, compares the outcomes, and leaves the register empty.
+            "refill" puts the next copy there, and discards anything that it held.
+        registers: The registers, from 0.
+        keep: The outcomes on which a measurement may agree: both, or only one of them.
+    """
+
+    kind: str
+    registers: tuple[int, ...]
+    keep: tuple[int, ...] = AGREE
+
+
+@dataclass(frozen=True, eq=False)
+class CircuitData:
+    """The content of a circuit file.
+
+    Attributes:
+        registers: Each party's qubits. Register i starts with copy i + 1, and 0 is the output.
+        operations: What happens, in order.
+        unitaries: A's and B's gate for each "local" operation, of shape (count, 2, 2, 2).
+        hardware: The noise under which the circuit runs.
+    """
+
+    registers: int
+    operations: tuple[Operation, ...]
+    unitaries: np.ndarray
+    hardware: Hardware
+
+    def count(self, kind: str) -> int:
+        """The number of operations of a kind."""
+        return sum(operation.kind == kind for operation in self.operations)
+
+    @property
+    def two_qubit_gates(self) -> int:
+        """The two-qubit gates of each party."""
+        return self.count("gate")
+
+    @property
+    def pairs(self) -> int:
+        """The copies that one successful run consumes."""
+        return self.registers + self.count("refill")
+
+    @property
+    def does_nothing(self) -> bool:
+        """Whether the circuit hands out the first copy, after one-qubit gates at most."""
+        return self.count("local") == len(self.operations)
+
+    def steps(self) -> Iterator[tuple[Operation, Any]]:
+        """Each operation, with its unitaries if it is "local", or its copy's index if "refill"."""
+        sources = {"local": iter(self.unitaries), "refill": iter(range(self.registers, self.pairs))}
+        for operation in self.operations:
+            yield operation, next(sources[operation.kind]) if operation.kind in sources else None
+
+    def check(self) -> None:
+        """Raise `InputError` unless the circuit can be run."""
+        if type(self.registers) is not int or not 1 <= self.registers <= MAX_REGISTERS:
+            raise InputError(
+                f"registers must be a whole number from 1 to {MAX_REGISTERS}, "
+                f"but it is {self.registers!r:.40}"
+            )
+        if len(self.operations) > MAX_OPERATIONS:
+            raise TooLargeError(
+                f"a circuit may have {MAX_OPERATIONS:,} operations, "
+                f"but this one has {len(self.operations):,}"
+            )
+        empty: set[int] = set()
+        for index, (kind, registers, keep) in enumerate(self.operations):
+            place = f"operation {index}"
+            if kind not in _REGISTERS:
+                raise InputError(f"{place} must be one of {', '.join(_REGISTERS)}: {kind!r:.40}")
+            known = set(registers) & set(range(self.registers))
+            if not len(registers) == len(known) == _REGISTERS[kind]:
+                raise InputError(
+                    f"{place} must name {_REGISTERS[kind]} of the registers 0 to "
+                    f"{self.registers - 1}, but it names {list(registers)!r:.40}"
+                )
+            if keep != AGREE and (kind != "measure" or keep not in ((0,), (1,))):
+                raise InputError(f"{place} cannot keep the outcomes {list(keep)!r:.40}")
+            if kind == "refill":
+                empty -= known
+            elif empty & known:
+                raise InputError(f"{place} uses a register that was measured and not refilled")
+            elif kind == "measure":
+                empty |= known
+        if 0 in empty:
+            raise InputError("register 0 is the output, but it ends empty")
+        self._check_unitaries()
+
+    def _check_unitaries(self) -> None:
+        gates, shape = self.unitaries, (self.count("local"), 2, 2, 2)
+        if gates.shape != shape or gates.dtype.kind not in "iufc":
+            raise InputError(
+                f"unitaries must be a numeric array of shape {shape}, "
+                f"but it is {gates.dtype} of shape {gates.shape}"
+            )
+        with np.errstate(over="ignore", invalid="ignore"):
+            error = np.abs(gates.conj().mT @ gates - np.eye(2)).max(initial=0)
+        if not error <= _UNITARITY:
+            raise InputError(f"the gates must be unitary to {_UNITARITY:g}, not to {error:.2g}")
+
+
+def is_circuit_file(path: StrPath) -> bool:
+    """Whether a file of ours holds a circuit, and not a protocol tree or a certificate."""
+    return read_archive(path, "protocol file")[0].get("content") == CONTENT
+
+
+def write_circuit(data: CircuitData, path: StrPath) -> None:
+    """Check a circuit and write it to exactly `path`."""
+    data.check()
+    hardware = data.hardware.settings()
+    hardware.pop("gate_channel", None)
+    meta = {
+        "content": CONTENT,
+        "format": FORMAT,
+        "registers": data.registers,
+        "hardware": {name: dict(zip("AB", pair, strict=True)) for name, pair in hardware.items()},
+        "operations": [
+            {"kind": kind, "registers": registers} | ({"keep": keep} if kind == "measure" else {})
+            for kind, registers, keep in data.operations
+        ],
+    }
+    arrays = {"unitaries": np.asarray(data.unitaries, np.complex128)}
+    for party, name in enumerate("AB"):
+        if (kraus := data.hardware.kraus(party)) is not None:
+            arrays[f"gate_channel_{name}"] = kraus
+    write_archive(path, meta, arrays)
+
+
+def read_circuit(path: StrPath) -> CircuitData:
+    """Read and check a circuit file. Its gates are moved onto exact unitaries."""
+    meta, arrays = read_archive(path, _WHAT)
+    if meta.get("content") != CONTENT:
+        raise InputError(f"{path}: this is not a {_WHAT}: its `content` is not {CONTENT!r}")
+    check_format(meta, FORMAT, path, _WHAT)
+    try:
+        return _assemble(meta, arrays)
+    except InputError as error:
+        raise type(error)(f"{path}: the {_WHAT} is damaged: {error}") from None
+
+
+def _assemble(meta: dict[str, Any], arrays: dict[str, np.ndarray]) -> CircuitData:
+    settings, entries = meta.get("hardware"), meta.get("operations")
+    known = vars(Hardware()).keys() - {"gate_channel"}
+    if not isinstance(settings, dict) or settings.keys() - known:
+        raise InputError(f"`hardware` must have keys from {', '.join(sorted(known))}")
+    if not isinstance(entries, list) or "unitaries" not in arrays:
+        raise InputError("it needs the list `operations` and the array `unitaries`")
+    channels = {name: arrays.get(f"gate_channel_{name}") for name in "AB"}
+    hardware = Hardware(**settings, gate_channel=channels)
+    operations = tuple(_operation(index, entry) for index, entry in enumerate(entries))
+    registers: Any = meta.get("registers")
+    CircuitData(registers, operations, arrays["unitaries"], hardware).check()
+    gates = arrays["unitaries"].astype(np.complex128)
+    if np.abs(gates.conj().mT @ gates - np.eye(2)).max(initial=0) > 1e-14:
+        left, _, right = np.linalg.svd(gates)
+        gates = left @ right
+    return CircuitData(registers, operations, gates, hardware)
+
+
+def _operation(index: int, entry: Any) -> Operation:
+    match {"keep": list(AGREE)} | entry if isinstance(entry, dict) else None:
+        case {"kind": str(kind), "registers": list(registers), "keep": list(keep), **rest}:
+            if not rest and all(type(number) is int for number in registers + keep):
+                return Operation(kind, tuple(registers), tuple(keep))
+    raise InputError(f"operation {index} must have a `kind` and `registers`: {entry!r:.60}")

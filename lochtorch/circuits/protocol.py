@@ -1,0 +1,141 @@
+"""A circuit as a module, whose one-qubit gates can be trained."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from lochtorch.circuits import noise
+from lochtorch.circuits.file_format import CircuitData, read_circuit, write_circuit
+from lochtorch.circuits.hardware import Hardware, as_hardware
+from lochtorch.circuits.simulation import Output, Simulator
+from lochtorch.errors import InputError
+from lochtorch.manifold import ComplexStiefel, ManifoldParameter, orthonormalize
+from lochtorch.protocols.success import NEGLIGIBLE_PROBABILITY
+from lochtorch.readers.archive import StrPath
+from lochtorch.tasks import Distillation, Task
+from lochtorch.tasks.self_simulating import SelfSimulating
+from lochtorch.tasks.task import Score, conditional
+from lochtorch.words import count
+
+
+class Costs(NamedTuple):
+    """What a circuit takes.
+
+    Attributes:
+        two_qubit_gates: The two-qubit gates of each party.
+        pairs: The copies that a successful run consumes.
+        expected_pairs: The mean number of copies per success, if a failed check restarts at once.
+    """
+
+    two_qubit_gates: int
+    pairs: int
+    expected_pairs: float
+
+
+class CircuitProtocol(nn.Module, SelfSimulating):
+    """A gate-level distillation protocol, with the hardware on which it runs.
+
+    Attributes:
+        unitaries: A's and B's one-qubit gates, of shape (count, 2, 2, 2), on ``ComplexStiefel``.
+
+    >>> import lochtorch as lt
+    >>> from lochtorch.circuits import textbook
+    >>> task = lt.Distillation([lt.states.isotropic(0.9)] * 3, success="agree")
+    >>> circuit = textbook.for_task("double_selection", task)
+    >>> circuit.costs(task)[:2]
+    (2, 3)
+    """
+
+    def __init__(self, data: CircuitData) -> None:
+        super().__init__()
+        data.check()
+        self._data = data
+        gates = torch.tensor(data.unitaries, dtype=torch.complex128, device="cpu")
+        self.unitaries = ManifoldParameter(gates, manifold=ComplexStiefel())
+
+    @property
+    def hardware(self) -> Hardware:
+        """The noise under which the circuit runs."""
+        return self._data.hardware
+
+    @classmethod
+    def from_data(cls, data: CircuitData) -> Self:
+        """The module of a circuit's plain data."""
+        return cls(data)
+
+    def to_data(self) -> CircuitData:
+        """The circuit as plain data."""
+        gates = self.unitaries.detach()
+        if gates.dtype != torch.complex128:
+            gates = orthonormalize(gates.to(torch.complex128))
+        return replace(self._data, unitaries=gates.numpy(force=True).copy())
+
+    def on(self, hardware: Hardware | None) -> "CircuitProtocol":
+        """The same circuit under other noise. The kind of two-qubit gate must stay."""
+        hardware = as_hardware(hardware)
+        if hardware.gate != self.hardware.gate and self._data.two_qubit_gates:
+            raise InputError(
+                f"the circuit is made of the gates {list(self.hardware.gate)}, "
+                f"but this hardware has {list(hardware.gate)}"
+            )
+        return CircuitProtocol(replace(self.to_data(), hardware=hardware))
+
+    def save(self, path: StrPath) -> None:
+        """Write the circuit and its hardware to an .npz file."""
+        write_circuit(self.to_data(), path)
+
+    def forward(self, task: Task) -> Output:
+        """Run the circuit on a task's copies, as a batch of one."""
+        copies = qubit_pairs(task, self._data.pairs)
+        return Simulator(self._data, copies, self.unitaries.device)(self.unitaries[None])
+
+    def assess(self, task: Task) -> Score:
+        """The fidelity and the probability that all checks pass, whatever the task's rule."""
+        output = self(task)
+        return conditional(output.overlap[0], output.probability[0])
+
+    def output(self, task: Task) -> Tensor:
+        """The pair that the circuit leaves, with the success probability as its trace."""
+        expectations = self(task).expectations
+        basis = torch.tensor(noise.TWO_QUBITS, device=expectations.device)
+        return (expectations.reshape(16, 1, 1) * basis).sum(0) / 4
+
+    @torch.no_grad()
+    def costs(self, task: Task) -> Costs:
+        """The gates and pairs that the circuit takes on a task's copies."""
+        output = self(task)
+        probability = float(output.probability)
+        never = probability <= NEGLIGIBLE_PROBABILITY
+        expected = np.inf if never else float(output.pairs) / probability
+        return Costs(self._data.two_qubit_gates, self._data.pairs, expected)
+
+    def extra_repr(self) -> str:
+        data = self._data
+        return f"registers={data.registers}, pairs={data.pairs}, gates={data.two_qubit_gates}"
+
+
+def load_circuit(path: StrPath) -> CircuitProtocol:
+    """Read a circuit file."""
+    return CircuitProtocol(read_circuit(path))
+
+
+def qubit_pairs(task: Any, needed: int = 1, name: str = "this circuit") -> list[np.ndarray]:
+    """The copies of a task on which circuits can run, of which there must be enough."""
+    if not isinstance(task, Distillation):
+        raise InputError(f"circuits are for Distillation, but the task is {type(task).__name__}")
+    if task.parties != 2:
+        raise InputError(f"circuits are for two parties, but the copies have {task.parties}")
+    for number, copy in enumerate(task.copies, start=1):
+        if tuple(copy.dims) != (2, 2):
+            raise InputError(
+                f"circuits are for qubit pairs, but copy {number} has dimensions {list(copy.dims)}"
+            )
+    if task.target_dim != 2:
+        raise InputError(f"circuits make one qubit pair, but target_dim is {task.target_dim}")
+    if len(task.copies) < needed:
+        have = count(len(task.copies), "copy", "copies")
+        raise InputError(f"{name} needs {needed} copies, but the task has {have}")
+    return [copy.numpy() for copy in task.copies]

@@ -1,0 +1,78 @@
+"""The scheme of gate-level circuits."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import torch
+
+from lochtorch.circuits.file_format import MAX_REGISTERS
+from lochtorch.circuits.hardware import Hardware, as_hardware
+from lochtorch.circuits.protocol import qubit_pairs
+from lochtorch.circuits.search.run import Settings, best_circuit
+from lochtorch.errors import InputError, TooLargeError
+from lochtorch.optim.own_search import SelfSearching
+from lochtorch.optim.result import Result
+from lochtorch.quantum.checks import whole_number
+from lochtorch.tasks import Task
+
+MAX_PAIRS = 64
+
+
+@dataclass(frozen=True)
+class Circuit(SelfSearching):
+    """Circuits of one- and two-qubit gates and checks, for two parties who distil qubit pairs.
+
+    The first copies start in the registers, a measured register takes the next copy, and register
+    0 is the output. A circuit succeeds if the two outcomes of every measurement agree.
+
+    Args:
+        registers: The most qubits that each party may use.
+        hardware: The noise. Without it, the hardware is perfect.
+
+    >>> import lochtorch as lt
+    >>> task = lt.Distillation([lt.states.isotropic(0.9)] * 2, success="agree")
+    >>> hardware = Hardware(gate_error=0.01, readout_error=0.01)
+    >>> round(lt.optimize(task, Circuit(registers=2, hardware=hardware)).value, 6)
+    0.916597
+    """
+
+    registers: int
+    hardware: Hardware | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "registers", whole_number("registers", self.registers, 2))
+        object.__setattr__(self, "hardware", as_hardware(self.hardware))
+        if self.registers > MAX_REGISTERS:
+            raise TooLargeError(
+                f"registers must be at most {MAX_REGISTERS}, got {self.registers}: each one makes "
+                "the state 16 times larger, and more copies need no more, since they are reused"
+            )
+
+    def check(self, task: Task) -> None:
+        """Refuse a task for which there are no circuits."""
+        copies = qubit_pairs(task)
+        if len(copies) > MAX_PAIRS:
+            raise TooLargeError(f"a circuit may take {MAX_PAIRS} copies, got {len(copies)}")
+        if task.success not in ("agree", "best"):
+            rule = task.success if isinstance(task.success, str) else "a list of histories"
+            raise InputError(
+                f"a circuit succeeds when the parties' outcomes agree, but success is {rule}: "
+                "set success to agree"
+            )
+
+    def search(
+        self,
+        task: Task,
+        *,
+        seed: int,
+        restarts: int | None,
+        device: torch.device,
+        precision: str,
+        max_iterations: int | None,
+        tolerance: float,
+        progress: Callable[[float], None],
+    ) -> Result:
+        """The best circuit. It is always found in double precision."""
+        self.check(task)
+        settings = Settings(seed, restarts, device, max_iterations, tolerance, progress)
+        return best_circuit(task, self.registers, as_hardware(self.hardware), settings)

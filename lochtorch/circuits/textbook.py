@@ -1,0 +1,112 @@
+"""The textbook distillation protocols as circuits, which suffer the noise of their hardware."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from lochtorch.circuits.builder import HADAMARD, Builder, bilateral
+from lochtorch.circuits.file_format import MAX_REGISTERS, CircuitData
+from lochtorch.circuits.hardware import Hardware, as_hardware
+from lochtorch.circuits.protocol import CircuitProtocol, qubit_pairs
+from lochtorch.protocols.known.textbook import DEJMPS_TURN, epl_flips
+from lochtorch.quantum.arrays import PAULIS
+from lochtorch.quantum.checks import choice
+
+__all__ = ["KINDS", "for_task"]
+
+Copies = Sequence[np.ndarray]
+
+
+def for_task(kind: str, task: Any, hardware: Hardware | None = None) -> CircuitProtocol:
+    """The circuit named ``kind`` on the first copies of a task. Without hardware it is perfect.
+
+    "bbpssw", "dejmps" and "epl" take two copies, and "double_selection" three. "pumping" applies
+    DEJMPS to the kept pair and each further copy. "nested_dejmps" takes 4, 8 or 16 copies, as many
+    as there are, and applies DEJMPS to pairs of the same generation.
+    """
+    name = choice("kind", kind, KINDS)
+    copies = qubit_pairs(task, _RECIPES[name][0], name)
+    return CircuitProtocol(_RECIPES[name][1](copies, as_hardware(hardware)))
+
+
+def every(copies: Copies, registers: int, hardware: Hardware) -> list[CircuitData]:
+    """All the textbook circuits that fit so many registers, on any number of the first copies."""
+    circuits = []
+    for pairs in range(2, len(copies) + 1):
+        for needed, recipe in _RECIPES.values():
+            if pairs >= needed and (circuit := recipe(copies[:pairs], hardware)).pairs == pairs:
+                circuits.append(circuit)
+    return [circuit for circuit in circuits if circuit.registers <= registers]
+
+
+def _bbpssw(copies: Copies, hardware: Hardware) -> CircuitData:
+    builder = Builder(2, hardware)
+    builder.cx(0, 1)
+    builder.measure(1)
+    return builder.finish()
+
+
+def _epl(copies: Copies, hardware: Hardware) -> CircuitData:
+    builder = Builder(2, hardware)
+    builder.cx(0, 1)
+    builder.measure(1, keep=(1,))
+    if epl_flips(*copies[:2]):
+        builder.turn(0, np.array([np.eye(2), PAULIS[0]]))
+    return builder.finish()
+
+
+def _round(builder: Builder, kept: int, spent: int) -> None:
+    builder.turn(kept, bilateral(DEJMPS_TURN))
+    builder.turn(spent, bilateral(DEJMPS_TURN))
+    builder.cx(kept, spent)
+    builder.measure(spent)
+
+
+def _pumping(copies: Copies, hardware: Hardware) -> CircuitData:
+    builder = Builder(2, hardware)
+    _round(builder, 0, 1)
+    for _ in copies[2:]:
+        builder.refill(1)
+        _round(builder, 0, 1)
+    return builder.finish()
+
+
+def _nested_dejmps(copies: Copies, hardware: Hardware) -> CircuitData:
+    registers = min(len(copies).bit_length(), MAX_REGISTERS)
+    builder, fresh, empty = Builder(registers, hardware), list(range(registers)), list[int]()
+
+    def distil(generation: int) -> int:
+        if generation:
+            kept, spent = distil(generation - 1), distil(generation - 1)
+            _round(builder, kept, spent)
+            empty.append(spent)
+            return kept
+        if fresh:
+            return fresh.pop(0)
+        builder.refill(empty[0])
+        return empty.pop(0)
+
+    distil(registers - 1)
+    return builder.finish()
+
+
+def _double_selection(copies: Copies, hardware: Hardware) -> CircuitData:
+    builder = Builder(3, hardware)
+    builder.cx(0, 1)
+    builder.cx(2, 1)
+    builder.measure(1)
+    builder.turn(2, bilateral(HADAMARD))
+    builder.measure(2)
+    return builder.finish()
+
+
+_RECIPES: dict[str, tuple[int, Callable[[Copies, Hardware], CircuitData]]] = {
+    "bbpssw": (2, _bbpssw),
+    "dejmps": (2, lambda copies, hardware: _pumping(copies[:2], hardware)),
+    "epl": (2, _epl),
+    "pumping": (2, _pumping),
+    "nested_dejmps": (4, _nested_dejmps),
+    "double_selection": (3, _double_selection),
+}
+KINDS = tuple(_RECIPES)

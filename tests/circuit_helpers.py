@@ -1,0 +1,76 @@
+"""Seeded states, hardware and circuits for the tests of circuits."""
+
+import numpy as np
+from scipy.stats import unitary_group
+
+import lochtorch as lt
+from lochtorch.circuits.file_format import CircuitData, Operation
+from lochtorch.circuits.hardware import Hardware
+
+LAB = Hardware(gate_error=0.01, readout_error=0.01)
+
+
+def lab_state(seed, noise):
+    random = np.random.default_rng(seed)
+    g = random.normal(size=(4, 4)) + 1j * random.normal(size=(4, 4))
+    bell = np.outer([1, 0, 0, 1], [1, 0, 0, 1]) / 2
+    return (1 - noise) * bell + noise * g @ g.conj().T / np.trace(g @ g.conj().T)
+
+
+def isotropic_task(pairs, fidelity=0.9, floor=None):
+    return lt.Distillation([lt.states.isotropic(fidelity)] * pairs, "agree", floor)
+
+
+def random_channel(seed, strength=0.2):
+    kraus = unitary_group.rvs(8, random_state=seed)[:, :4].reshape(2, 4, 4)
+    return np.concatenate([np.sqrt(1 - strength) * np.eye(4)[None], np.sqrt(strength) * kraus])
+
+
+NOISES = {
+    "perfect": {},
+    "gate_error": {"gate_error": {"A": 0.1, "B": 0.03}},
+    "gate_channel": {"gate_channel": {"A": random_channel(1), "B": random_channel(2)}},
+    "gate": {"gate": {"A": "cx", "B": "cz"}},
+    "readout_error": {"readout_error": {"A": (0.02, 0.11), "B": 0.05}},
+    "message_error": {"message_error": {"A": 0.2, "B": 0.07}},
+    "gate_time": {"t1": (5, 7), "t2": (3, 14), "gate_time": (0.3, 0.8)},
+    "readout_time": {"t1": 4, "readout_time": (0.5, 0.2)},
+    "pair_time": {"t2": {"A": 6, "B": None}, "pair_time": 0.9},
+}
+NOISES["all"] = {
+    **{key: value for noise in NOISES.values() for key, value in noise.items()},
+    "gate_error": {"A": 0.1, "B": 0},
+    "gate_channel": {"A": None, "B": random_channel(2)},
+}
+
+
+def random_circuit(hardware, seed=0):
+    """Three registers and six pairs, with every kind of operation and random one-qubit gates."""
+    skeleton = [
+        Operation("gate", (0, 1)),
+        Operation("gate", (2, 1)),
+        Operation("measure", (1,)),
+        Operation("refill", (1,)),
+        Operation("gate", (1, 0)),
+        Operation("measure", (0,), (1,)),
+        Operation("refill", (0,)),
+        Operation("gate", (0, 2)),
+        Operation("refill", (2,)),
+        Operation("gate", (1, 0)),
+        Operation("gate", (2, 0)),
+        Operation("measure", (2,)),
+    ]
+    operations = []
+    for operation in skeleton:
+        if operation.kind != "refill":
+            operations += [Operation("local", (register,)) for register in operation.registers]
+        operations.append(operation)
+    operations.insert(0, Operation("local", (2,)))
+    operations.append(Operation("local", (0,)))
+    count = sum(operation.kind == "local" for operation in operations)
+    unitaries = unitary_group.rvs(2, 2 * count, random_state=seed).reshape(count, 2, 2, 2)
+    return CircuitData(3, tuple(operations), unitaries, hardware)
+
+
+def differing_task(pairs=6):
+    return lt.Distillation([lab_state(seed, 0.3) for seed in range(pairs)], "agree")
