@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from lochtorch.quantum.state import State
     from lochtorch.tasks import (
         CoherentInformation,
+        Conversion,
         CustomTask,
         Discrimination,
         Distillation,
@@ -43,6 +44,7 @@ __all__ = [
     "CoherentInformation",
     "ComplexStiefel",
     "ComputationError",
+    "Conversion",
     "CustomTask",
     "Discrimination",
     "Distillation",
@@ -85,6 +87,7 @@ _MEMBERS = {
     "quantum.state": ("State",),
     "tasks": (
         "CoherentInformation",
+        "Conversion",
         "CustomTask",
         "Discrimination",
         "Distillation",
