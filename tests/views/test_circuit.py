@@ -24,7 +24,7 @@ def test_double_selection_is_drawn_from_its_file(tmp_path):
         "Circuit: 3 pairs in 3 registers, with 2 two-qubit gates per party.",
         "Hardware: gate cx.",
         "",
-        "q0  [1]--@----------------out",
+        "q0  [1]--@---------------out",
         "         |",
         "q1  [2]--X--X--M",
         "            |",
