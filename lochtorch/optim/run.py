@@ -9,6 +9,7 @@ import torch
 
 from lochtorch.errors import ComputationError, InputError
 from lochtorch.optim import resources
+from lochtorch.optim.best import best_histories, without_coins
 from lochtorch.optim.own_search import SelfSearching
 from lochtorch.optim.resources import embedded_starts, plan_batches, resolve_device
 from lochtorch.optim.result import Result
@@ -140,9 +141,14 @@ def optimize_batch(
             except ComputationError as error:
                 results[index] = error
         return list(results.values())
+    starts = without_coins(starts)
     for batch in plan_batches(tasks, scheme, settings.restarts, settings.device, starts):
         chosen = [tasks[index] for index in batch]
-        solved = _solve(chosen, scheme, settings, starts, partial(report, count=len(batch)))
+        advance = partial(report, count=len(batch))
+        if chosen[0].success == "best":
+            solved = best_histories(chosen, scheme, settings, starts, advance, _solve)
+        else:
+            solved = _solve(chosen, scheme, settings, starts, advance)
         results.update(zip(batch, solved, strict=True))
     return [results[index] for index in range(len(tasks))]
 
@@ -159,6 +165,7 @@ def batch_size(
     if not isinstance(task, Task):
         raise refusal("task", "a task such as Distillation(copies)", task)
     if not isinstance(scheme, SelfSearching):
+        starts = without_coins(starts)
         return resources.batch_size(task, scheme, restarts=restarts, device=device, starts=starts)
     resolve_device(device)
     if not isinstance(starts, Sequence) or len(starts):

@@ -15,8 +15,8 @@ Success = str | tuple[tuple[int, ...], ...]
 NEGLIGIBLE_PROBABILITY = 1e-13
 """A success probability up to this is rounding: the protocol never succeeds."""
 
-_RULES = ("all", "zero", "agree")
-_REQUIREMENT = "all, zero, agree, or a list of outcome histories such as [[0, 0], [1, 1]]"
+_RULES = ("all", "zero", "agree", "best")
+_REQUIREMENT = "all, zero, agree, best, or a list of outcome histories such as [[0, 0], [1, 1]]"
 
 
 def success_rule(success: Any) -> Success:
@@ -37,7 +37,7 @@ def success_mask(success: Any, parties: Sequence[int], outcomes: Sequence[int]) 
     """One flag per full history, for steps by ``parties`` with so many ``outcomes``.
 
     ``success`` is a rule, a list of histories, or already such flags. A history has an entry for
-    each step with more than one outcome.
+    each step with more than one outcome. Under "best" any history may count, so all are flagged.
 
     >>> success_mask("agree", parties=(0, 1), outcomes=(2, 2)).tolist()
     [True, False, False, True]
@@ -52,7 +52,7 @@ def success_mask(success: Any, parties: Sequence[int], outcomes: Sequence[int]) 
     rule = success_rule(success)
     measuring = [(party, n) for party, n in zip(parties, outcomes, strict=True) if n > 1]
     counts = [count for _, count in measuring]
-    mask = np.full(counts, rule in ("all", "agree"))
+    mask = np.full(counts, rule in ("all", "agree", "best"))
     if rule == "zero":
         mask.flat[0] = True
     elif rule == "agree":
@@ -70,3 +70,42 @@ def success_mask(success: Any, parties: Sequence[int], outcomes: Sequence[int]) 
                 )
             mask[history] = True
     return mask.reshape(total)
+
+
+def histories_of(mask: np.ndarray, outcomes: Sequence[int]) -> Success:
+    """The flagged histories, as a rule for steps with so many ``outcomes``.
+
+    >>> histories_of(np.array([True, False, False, True]), (2, 1, 2))
+    ((0, 0), (1, 1))
+    """
+    if mask.all():
+        return "all"
+    flags = mask.reshape([count for count in outcomes if count > 1])
+    return tuple(map(tuple, np.argwhere(flags).tolist()))
+
+
+def unless_given_up(outcomes: Sequence[int]) -> Success:
+    """The histories in which the last measurement does not have its last outcome.
+
+    >>> unless_given_up((2, 1, 2, 1))
+    ((0, 0), (1, 0))
+    """
+    mask = np.ones([count for count in outcomes if count > 1], dtype=bool)
+    if mask.ndim:
+        mask[..., -1] = False
+    return histories_of(mask.ravel(), outcomes)
+
+
+def coin(chance: float, dim: int) -> np.ndarray:
+    """The step that has outcome 0 with this chance, and leaves the state as it is."""
+    amplitudes = np.sqrt([chance, 1 - chance]).reshape(1, 2, 1, 1, 1)
+    return np.asarray(amplitudes * np.eye(dim, dtype=np.complex128))
+
+
+def is_coin(step: np.ndarray) -> bool:
+    """Whether a step's Kraus operators are those of a :func:`coin`."""
+    dim = step.shape[-1]
+    if step.shape != (1, 2, 1, dim, dim):
+        return False
+    chance = min(abs(step.flat[0]) ** 2, 1.0)
+    return bool(np.allclose(step, coin(chance, dim), rtol=0, atol=1e-9))

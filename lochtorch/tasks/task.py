@@ -1,11 +1,12 @@
 """What every task has in common, and what the search asks of one."""
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import torch
 from torch import Tensor
@@ -78,9 +79,14 @@ class Task(ABC):
             if rule == "all" and 0 < floor < 1:
                 raise InputError(
                     "min_success_probability needs post-selection, but success is all: "
-                    "set success to zero, agree or a list of histories"
+                    "set success to best, zero, agree or a list of histories"
                 )
             self.min_success_probability = floor if floor and rule != "all" else None
+        if rule == "best" and self.min_success_probability is None:
+            raise InputError(
+                "success is best, which needs a min_success_probability above 0, such as 0.5: "
+                "without one, only the single best history would be kept, however rare"
+            )
 
     @property
     def dims_in(self) -> Dims:
@@ -99,7 +105,7 @@ class Task(ABC):
 
     @property
     def success(self) -> Success:
-        """The histories that count: "all", "zero", "agree", or a tuple of them."""
+        """The histories that count: "all", "zero", "agree", "best", or a tuple of them."""
         return self.frame.success
 
     @property
@@ -107,10 +113,19 @@ class Task(ABC):
         """Whether some histories may count as failure."""
         return self.success != "all"
 
+    def with_success(self, success: Success, floor: float | None) -> Self:
+        """The same task with another rule and floor, which are taken as checked."""
+        other = copy.copy(self)
+        vars(other).pop("content_key", None)
+        other.frame = replace(self.frame, success=success)
+        other.min_success_probability = None if success == "all" else floor
+        return other
+
     def evaluate(self, protocol: AnyProtocol, *, success: Any = None) -> Tensor:
         """The value that ``protocol`` achieves, as a differentiable scalar.
 
-        The task says which histories count. ``success=protocol.success`` lets the protocol say.
+        The task says which histories count. ``success=protocol.success`` lets the protocol say,
+        as it always does under "best".
         """
         return self.assess(protocol, success=success).value
 
@@ -197,17 +212,21 @@ class Task(ABC):
                 f"this task, but it maps {list(protocol.dims_in)} to {list(protocol.dims_out)}"
             )
 
-    def _branches(self, protocol: ProtocolTree, success: Any) -> tuple[Branches, list[Tensor]]:
-        """The arguments of :meth:`score` for one protocol."""
+    def _branches(
+        self, protocol: ProtocolTree, success: Any, *, apart: bool = False
+    ) -> tuple[Branches, list[Tensor]]:
+        """The arguments of :meth:`score` for one protocol. ``apart`` merges no histories."""
         self.check_protocol(protocol)
         operators = protocol.operators()
         outcomes = [shape.outcomes for shape in operators.shapes]
-        mask = success_mask(
-            self.success if success is None else success, protocol.parties, outcomes
-        )
+        rule = self.success if success is None else success
+        if isinstance(rule, str) and success_rule(rule) == "best":
+            rule = protocol.success
+        mask = success_mask(rule, protocol.parties, outcomes)
         if not mask.any():
             raise InputError("success must hold at least one history, but it is empty")
-        route = Route(operators.shapes, self.dims_in, self.dims_out, mask, merge=self.sums_branches)
+        merge = self.sums_branches and not apart
+        route = Route(operators.shapes, self.dims_in, self.dims_out, mask, merge=merge)
         like = operators.steps[0] if operators.steps else torch.ones(1, dtype=torch.complex128)
         steps = [route.restrict(index, step) for index, step in enumerate(operators.steps)]
         return route.compose(steps, like), [tensor[None].to(like) for tensor in self.data]
