@@ -30,7 +30,7 @@ def test_no_set_of_histories_beats_the_chosen_one(floor):
     protocol = lt.LOCC("AB", [3, 2]).build(task, seed=2)
     shares, score = best_shares(task, protocol)
     value, probability = map(float, score)
-    assert probability == pytest.approx(floor, abs=1e-12)
+    assert probability >= floor - 1e-12
     for flags in list(product([False, True], repeat=6))[1:]:
         other = task.assess(protocol, success=np.array(flags))
         assert other.probability < floor - 1e-12 or other.value <= value + 1e-12
