@@ -6,7 +6,7 @@ import hashlib
 import json
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +14,26 @@ from lochtorch.config.fields import InputPath, Spec
 from lochtorch.errors import InputError
 
 
+class FileReader(Spec):
+    """Settings whose meaning depends on how their file turns out to be read."""
+
+    def as_read(self, inputs: Inputs) -> dict[str, Any]:
+        """Give the keys to hash beside, or in place of, its own."""
+        raise NotImplementedError
+
+
 class Inputs:
-    """Finds the files of a config: beside the config, or among a run folder's copies."""
+    """Finds the files of a config: beside the config, or among a run folder's copies.
+
+    Attributes:
+        readings: One line for each state file that has been read, which says how it was taken.
+    """
 
     def __init__(self, directory: Path, copies: Mapping[str, Path] | None = None) -> None:
         self.directory = directory
         self.copies = dict(copies or {})
         self.digests: dict[str, str] = {}
+        self.readings: dict[Hashable, str] = {}
 
     def locate(self, path: str) -> Path:
         """Find the file for a path as the config gives it, with either kind of slash."""
@@ -50,7 +63,8 @@ class Inputs:
     def _content(self, value: Any) -> Any:
         if isinstance(value, Spec):
             fields = type(value).model_fields
-            value = {key: item for key, item in value if item != fields[key].default}
+            read = value.as_read(self) if isinstance(value, FileReader) else {}
+            value = {key: item for key, item in value if item != fields[key].default} | read
         if isinstance(value, dict):
             return {key: self._content(item) for key, item in value.items()}
         if isinstance(value, tuple):

@@ -13,11 +13,16 @@ from lochtorch import limits
 from lochtorch.config import fields
 from lochtorch.config.faults import ConfigError, Place, at, spell
 from lochtorch.config.fields import Dimension, FilePath, Flag, Seed, Spec, Unit
-from lochtorch.config.inputs import Inputs
+from lochtorch.config.inputs import FileReader, Inputs
+from lochtorch.config.readings import described
+from lochtorch.errors import InputError
 from lochtorch.quantum.arrays import BELL_KETS
+from lochtorch.quantum.parties import default_dimensions, party_index, party_name
+from lochtorch.words import printable
 
 if TYPE_CHECKING:
     from lochtorch.quantum.state import State
+    from lochtorch.readers.contents import Table
 
 BELL_NAMES = ("phi+", "psi+", "phi-", "psi-")
 _CHANNELS = ("amplitude_damping", "dephasing", "depolarizing", "gadc")
@@ -42,7 +47,6 @@ class NoiseSpec(Spec):
 
     def apply(self, state: State) -> State:
         from lochtorch.quantum import channels
-        from lochtorch.quantum.parties import party_index, party_name
 
         count = len(state.dims)
         with at("parties"):
@@ -169,23 +173,55 @@ class MatrixSpec(StateSpec):
         return self._state(self.matrix, self.dims, self.repair)
 
 
-class FileSpec(StateSpec):
+class FileSpec(StateSpec, FileReader):
     path: FilePath
     dims: Dims = None
     repair: Flag = False
     variable: fields.OptionalText = None
+    imag: fields.OptionalText = None
+    index: Annotated[int | None, PlainValidator(fields.whole(0))] = None
 
     def _clean(self, inputs: Inputs) -> State:
-        return _read(inputs, self.model_copy(update={"noise": (), "repeat": 1}))
+        return _read(inputs, self._plain())
+
+    def _plain(self) -> FileSpec:
+        """The settings without what is done to the state once it is read."""
+        return self.model_copy(update={"noise": (), "repeat": 1, "align": False})
+
+    def as_read(self, inputs: Inputs) -> dict[str, Any]:
+        """A file that is not read by position has its own hash, apart from rows that took it so."""
+        table, keys = _table(inputs, self._plain()), dict[str, Any]()
+        if table.imag_file:
+            keys["imag"] = fields.InputPath(self.imag)
+        stated = table.dims if self.dims is None and len(table.dims or ()) > 1 else None
+        if table.rearranged or stated not in (None, default_dimensions(len(table.values))):
+            keys["rearranged"] = True
+        return keys
+
+
+@functools.lru_cache(maxsize=8)
+def _table(inputs: Inputs, spec: FileSpec) -> Table:
+    """Read a file once per sweep, not once per point. ``inputs`` keeps runs apart in the cache."""
+    from lochtorch.readers.state_files import Source, read_state
+
+    source = Source(inputs.locate(spec.path), spec.variable, spec.imag, inputs.locate)
+    return read_state(source, index=spec.index, size=math.prod(spec.dims) if spec.dims else None)
 
 
 @functools.lru_cache(maxsize=8)
 def _read(inputs: Inputs, spec: FileSpec) -> State:
-    """Read a file once per sweep, not once per point. ``inputs`` keeps runs apart in the cache."""
-    from lochtorch.readers.state_files import read_array
-
-    array = read_array(inputs.locate(spec.path), variable=spec.variable)
-    return spec._state(array, spec.dims, spec.repair)
+    table = _table(inputs, spec)
+    try:
+        state = spec._state(table, spec.dims, spec.repair)
+    except InputError as error:
+        notes = "; ".join((*table.remarks, *table.doubts))
+        raise type(error)(
+            printable(f"{error} ({spec.path}: {notes})") if notes else error
+        ) from None
+    if spec not in inputs.readings:
+        given = bool(spec.dims or spec.owners or spec.among)
+        inputs.readings[spec] = printable(f"{spec.path}: {described(table, state, given)}")
+    return state
 
 
 STATES: dict[str, type[StateSpec]] = {

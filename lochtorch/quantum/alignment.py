@@ -11,6 +11,7 @@ from lochtorch.quantum.arrays import PAULIS
 Unitaries = tuple[np.ndarray, ...]
 
 _RANDOM_STARTS = 15
+_LARGE = 128
 _MAX_SWEEPS = 300
 _NEGLIGIBLE = 1e-13
 
@@ -85,7 +86,7 @@ def _best_ascent(matrix: np.ndarray, target: np.ndarray) -> Unitaries:
     generator = np.random.RandomState(0)
     identity = tuple(np.eye(size, dtype=complex) for size in dims)
     starts = [identity]
-    for _ in range(_RANDOM_STARTS):
+    for _ in range(_RANDOM_STARTS if target.size <= _LARGE else 2):
         normal = (generator.standard_normal((size, size, 2)) @ [1, 1j] for size in dims)
         starts.append(tuple(np.linalg.qr(square)[0] for square in normal))
     parts = [np.stack(part) for part in zip(*starts, strict=True)]

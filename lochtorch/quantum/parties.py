@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from itertools import accumulate
-from math import isqrt, prod
+from math import isqrt, log, prod
 from numbers import Integral
 from operator import mul
 from string import ascii_uppercase
@@ -13,6 +13,7 @@ import numpy as np
 
 from lochtorch.errors import InputError
 from lochtorch.limits import MAX_PARTIES
+from lochtorch.quantum.arrays import marginal
 from lochtorch.quantum.checks import dimensions, listed, refusal
 
 Dims = tuple[int, ...]
@@ -47,15 +48,20 @@ def holders(owners: Any, among: Any) -> Dims | None:
     return factors or sharers
 
 
+def default_dimensions(size: int) -> Dims | None:
+    """Two equal parties for a square, and a qubit each for another power of two."""
+    if size > 1 and isqrt(size) ** 2 == size:
+        return (isqrt(size),) * 2
+    return (2,) * (size.bit_length() - 1) if size > 2 and size.bit_count() == 1 else None
+
+
 def factor_dimensions(size: int, dims: Any, own: Any, parties: Dims | None) -> Dims:
     """How ``size`` splits into factors: by ``dims``, by the data's ``own``, or else evenly."""
     if parties is not None and dims is None and (own is None or len(own) != len(parties)):
         return _even_split(size, own, parties)
     if dims is None and own is None:
-        if size > 1 and isqrt(size) ** 2 == size:
-            return (isqrt(size),) * 2
-        if size > 2 and size.bit_count() == 1:
-            return (2,) * (size.bit_length() - 1)
+        if default := default_dimensions(size):
+            return default
         raise InputError(f"cannot tell how dimension {size} is split among the parties: give dims")
     checked = dimensions("dims", own if dims is None else dims)
     if prod(checked) != size:
@@ -80,6 +86,27 @@ def gathered(matrix: np.ndarray, factors: Dims, parties: Dims) -> tuple[np.ndarr
         for party in range(max(parties) + 1)
     )
     return matrix.reshape(factors * 2).transpose(axes).reshape(matrix.shape), dims
+
+
+def pairs_doubt(matrix: np.ndarray, dims: Dims) -> str:
+    """What was assumed, if a state looks like pairs in a tensor product and not like ``dims``."""
+    for dim in (2, 3, 4, 5):
+        count = round(log(len(matrix), dim * dim))
+        if count < 2 or dim ** (2 * count) != len(matrix) or len(set(dims)) > 1:
+            continue
+        pair, apart = _first_factor(matrix, dim * dim)
+        if apart < 0.2 * _first_factor(pair, dim)[1] - 1e-9:
+            return (
+                f"split among {_spelled(range(len(dims)))} with dims {list(dims)}, but it looks "
+                f'like {count} pairs in a tensor product, which need owners="{"AB" * count}"'
+            )
+    return ""
+
+
+def _first_factor(matrix: np.ndarray, dim: int) -> tuple[np.ndarray, float]:
+    """The state of the first factor, and the distance from its product with the rest."""
+    first, rest = (marginal(matrix, (dim, len(matrix) // dim), party) for party in (0, 1))
+    return first, float(np.linalg.norm(matrix - np.kron(first, rest)))
 
 
 def _even_split(size: int, own: Any, parties: Dims) -> Dims:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,14 @@ from numpy.typing import NDArray
 from lochtorch.errors import InputError, LochtorchWarning, TooLargeError
 from lochtorch.limits import MAX_STATE_DIMENSION
 from lochtorch.quantum.checks import refusal
-from lochtorch.quantum.parties import factor_dimensions, gathered, holders
+from lochtorch.quantum.parties import factor_dimensions, gathered, holders, pairs_doubt
+from lochtorch.readers.contents import ROUNDING, Table
+from lochtorch.readers.layouts import ket_doubt
 
 ComplexArray = NDArray[np.complex128]
 
 _EXACT = 1e-13
 _QUIET = 1e-10
-_ROUNDING = 1e-3 * (1 + 1e-9)
 
 
 class State(torch.Tensor):
@@ -55,10 +57,16 @@ class State(torch.Tensor):
     ) -> "State":
         parties = holders(owners, among)
         array, own = _unwrap(data)
-        matrix = _density_matrix(array, repair)
+        tolerance = data.tolerance if isinstance(data, Table) else ROUNDING
+        matrix = _density_matrix(array, repair, tolerance * (1 + 1e-9))
         factors = factor_dimensions(len(matrix), dims, own, parties)
         if parties is not None:
             return wrap(*gathered(matrix, factors, parties), placed=True)
+        if dims is None and not isinstance(data, State):
+            bare_ket = array.size == len(matrix) and own is None and not isinstance(data, Table)
+            doubt = ket_doubt(array.ravel()) if bare_ket else ""
+            if doubt := pairs_doubt(matrix, factors) or doubt:
+                warnings.warn(f"the state was {doubt}. Give dims to confirm", LochtorchWarning, 2)
         return wrap(matrix, factors, isinstance(data, State) and data.placed and factors == own)
 
     def __init__(
@@ -109,29 +117,55 @@ def wrap(matrix: ComplexArray, dims: tuple[int, ...], placed: bool = False) -> S
     return state
 
 
+def numbers(data: Any) -> ComplexArray:
+    """Tensors, arrays, QuTiP and Qiskit objects, alone or in lists, as one complex array."""
+    if isinstance(data, torch.Tensor):
+        if data.device.type == "meta" and type(data) is torch.Tensor:
+            raise ValueError("a tensor on the meta device holds no numbers")
+        return data.detach().to_dense().to("cpu", torch.complex128).resolve_conj().numpy()
+    if isinstance(data, list | tuple) and data and not isinstance(data[0], Number):
+        data = [numbers(item) for item in data]
+    elif callable(getattr(data, "full", None)):  # QuTiP
+        data = data.full()
+    elif callable(getattr(data, "toarray", None)):  # SciPy's sparse matrices
+        data = data.toarray()
+    elif isinstance(data, str | bytes | None):
+        raise TypeError("text is no array")
+    return np.asarray(data, dtype=np.complex128)
+
+
+def checked_numbers(name: str, requirement: str, data: Any) -> ComplexArray:
+    """:func:`numbers`, or an error that says what the argument must be."""
+    try:
+        return numbers(data)
+    except (TypeError, ValueError, OverflowError, RecursionError):
+        raise refusal(name, requirement, data) from None
+
+
 def _unwrap(data: Any) -> tuple[ComplexArray, Sequence[int] | None]:
     """The numbers in ``data``, and the dimensions that it carries, if any."""
+    dims = None
     if isinstance(data, State):
-        return data.detach().cpu().numpy(), data.dims
-    dims = getattr(data, "dims", None)
-    if isinstance(data, torch.Tensor):
-        data = data.detach().to("cpu", torch.complex128).resolve_conj().numpy()
+        return numbers(data), data.dims
+    if isinstance(data, Table):
+        dims, data = data.dims, data.values
     elif callable(getattr(data, "full", None)):  # QuTiP
         if getattr(data, "isbra", False):
             data = data.dag()
-        dims, data = getattr(data, "dims", [None])[0], data.full()
-    elif callable(dims) and hasattr(data, "data"):  # Qiskit lists the last tensor factor first.
-        dims, data = dims()[::-1], data.data
-    else:
-        dims = None
-    try:
-        array = np.asarray(data, dtype=np.complex128)
-    except (TypeError, ValueError, OverflowError):
-        raise refusal("a state", "a ket or a square matrix of numbers", data) from None
+        if getattr(data, "type", "ket") not in ("ket", "oper"):
+            raise InputError(
+                f"a state must be a ket or an operator, got QuTiP's type {data.type!r}"
+            )
+        dims = getattr(data, "dims", [None])[0]
+    elif callable(getattr(data, "dims", None)) and isinstance(
+        getattr(data, "data", None), np.ndarray
+    ):
+        dims, data = data.dims()[::-1], data.data  # Qiskit lists the last tensor factor first.
+    array = checked_numbers("a state", "a ket or a square matrix of numbers", data)
     return array, dims if dims is not None and len(dims) > 1 else None
 
 
-def _density_matrix(array: ComplexArray, repair: bool) -> ComplexArray:
+def _density_matrix(array: ComplexArray, repair: bool, tolerance: float) -> ComplexArray:
     is_ket = array.ndim == 1 or (array.ndim == 2 and 1 in array.shape)
     if array.size == 0 or not (is_ket or (array.ndim == 2 and len(array) == array.shape[1])):
         raise InputError(f"a state must be a ket or a square matrix, got shape {array.shape}")
@@ -146,10 +180,12 @@ def _density_matrix(array: ComplexArray, repair: bool) -> ComplexArray:
         ket = ket / np.linalg.norm(ket)
         array = np.outer(ket, ket.conj())
     hermitian = (array + array.conj().T) / 2
-    return hermitian if is_ket else _nearest_state(array, hermitian, repair)
+    return hermitian if is_ket else _nearest_state(array, hermitian, repair, tolerance)
 
 
-def _nearest_state(matrix: ComplexArray, hermitian: ComplexArray, repair: bool) -> ComplexArray:
+def _nearest_state(
+    matrix: ComplexArray, hermitian: ComplexArray, repair: bool, tolerance: float
+) -> ComplexArray:
     """The state closest to ``matrix`` in Frobenius norm, if it is close enough or ``repair``."""
     eigenvalues, vectors = np.linalg.eigh(hermitian)
     trace = eigenvalues.sum()
@@ -162,13 +198,13 @@ def _nearest_state(matrix: ComplexArray, hermitian: ComplexArray, repair: bool) 
     worst = max(defects.values())
     if worst <= _EXACT:
         return hermitian
-    threshold = _ROUNDING if worst > _ROUNDING else _QUIET
+    threshold = tolerance if worst > tolerance else _QUIET
     causes = "; ".join(cause for cause, size in defects.items() if size > threshold)
-    if worst > _ROUNDING and not repair:
+    if worst > tolerance and not repair:
         raise InputError(
             f"the matrix is not a state: {causes}. Set repair to true to take the nearest state"
         )
-    if trace > 0 and abs(trace - 1) > _ROUNDING:
+    if trace > 0 and abs(trace - 1) > tolerance:
         eigenvalues = eigenvalues / trace  # Counts are a state in other units.
     shifts = (np.cumsum(eigenvalues[::-1]) - 1) / np.arange(1, len(eigenvalues) + 1)
     nearest = (vectors * np.maximum(eigenvalues - shifts.max(), 0)) @ vectors.conj().T

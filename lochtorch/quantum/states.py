@@ -20,7 +20,7 @@ from lochtorch.quantum.checks import (
     whole_number,
 )
 from lochtorch.quantum.state import State, as_state, check_dimension, wrap
-from lochtorch.readers.state_files import read_array
+from lochtorch.readers.state_files import Source, read_state, warn_of_doubts
 
 __all__ = [
     "aligned",
@@ -133,9 +133,30 @@ def from_file(
     *,
     repair: bool = False,
     variable: str | None = None,
+    imag: str | PathLike[str] | None = None,
+    index: int | None = None,
+    owners: Any = None,
+    among: Any = None,
 ) -> State:
-    """The ket or density matrix in a .npy, .npz, .mat, CSV or text file.
+    """The ket or density matrix in a NumPy, MATLAB, HDF5, JSON, Excel, CSV or text file.
 
-    ``variable`` picks one array from a file that holds several.
+    A warning says what had to be inferred, and which numbers were passed over.
+
+    Args:
+        variable: One array of a file that holds several, as a dotted path such as ``fit.rho``.
+        imag: The variable, or else the file, that holds the imaginary part.
+        index: Which state of a stack, from 0.
     """
-    return State(read_array(path, variable=variable), dims, repair=repair)
+    if not isinstance(path, str | PathLike):
+        raise refusal("path", "the path of a file", path)
+    if not isinstance(variable, str | None):
+        raise refusal("variable", "a name", variable)
+    if not isinstance(imag, str | PathLike | None):
+        raise refusal("imag", "the name of a variable or the path of a file", imag)
+    table = read_state(
+        Source(path, variable, imag),
+        index=None if index is None else whole_number("index", index, 0),
+        size=None if dims is None else prod(dimensions("dims", dims)),
+    )
+    warn_of_doubts(path, table)
+    return State(table, dims, repair=repair, owners=owners, among=among)

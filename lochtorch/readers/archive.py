@@ -7,7 +7,7 @@ import stat
 import uuid
 import warnings
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -21,6 +21,10 @@ StrPath = str | os.PathLike[str]
 
 ZIP_MAGIC = b"PK"
 NPY_MAGIC = b"\x93NUMPY"
+
+
+class PickledError(InputError):
+    """An array holds Python objects."""
 
 
 def open_input(path: StrPath, what: str) -> IO[bytes]:
@@ -87,7 +91,7 @@ def read_npy(stream: IO[bytes], size: int, place: str, max_bytes: int) -> np.nda
         else:
             shape, _, dtype = np.lib.format.read_array_header_2_0(stream)
         if dtype.hasobject:
-            raise InputError(
+            raise PickledError(
                 f"{place}: it holds pickled Python objects, which are never loaded; "
                 "save a plain numeric array instead"
             )
@@ -102,31 +106,29 @@ def read_npy(stream: IO[bytes], size: int, place: str, max_bytes: int) -> np.nda
         return np.lib.format.read_array(stream, allow_pickle=False)
 
 
-def read_npz(
-    path: StrPath, what: str, max_bytes: int, *, only: str | None = None
-) -> dict[str, np.ndarray]:
-    """Read every array of an .npz file, or `only` one, unpacking at most `max_bytes`."""
+def array_name(member: zipfile.ZipInfo, taken: Container[str], path: StrPath, what: str) -> str:
+    """The name of the array in a member of an .npz file, which must not be ``taken`` yet."""
+    name = member.filename.removesuffix(".npy")
+    if name == member.filename:
+        raise InputError(f"{path}: a {what} must hold only NumPy arrays, but it holds {name!r}")
+    if name in taken:
+        raise InputError(f"{path}: the array {name!r} is there twice")
+    return name
+
+
+def read_npz(path: StrPath, what: str, max_bytes: int) -> dict[str, np.ndarray]:
+    """Read every array of an .npz file, unpacking at most `max_bytes`."""
     with open_input(path, what) as stream, reporting_damage(path, what):
         start = stream.read(len(ZIP_MAGIC))
         if start != ZIP_MAGIC:
             found = "is not one" if start else "is empty"
             raise InputError(f"{path}: a {what} must be an .npz archive, but this file {found}")
         with zipfile.ZipFile(stream) as archive:
-            members = [
-                member
-                for member in archive.infolist()
-                if only is None or member.filename == f"{only}.npy"
-            ]
+            members = archive.infolist()
             check_size(sum(member.file_size for member in members), max_bytes, path)
             arrays: dict[str, np.ndarray] = {}
             for member in members:
-                name = member.filename.removesuffix(".npy")
-                if name == member.filename:
-                    raise InputError(
-                        f"{path}: a {what} must hold only NumPy arrays, but it holds {name!r}"
-                    )
-                if name in arrays:
-                    raise InputError(f"{path}: the array {name!r} is there twice")
+                name = array_name(member, arrays, path, what)
                 with archive.open(member) as content:
                     place = f"{path}, array {name!r}"
                     arrays[name] = read_npy(content, member.file_size, place, max_bytes)

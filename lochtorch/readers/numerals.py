@@ -2,8 +2,22 @@
 
 import cmath
 import re
+from collections.abc import Iterable
+from itertools import islice
 
 MAX_LENGTH = 200
+
+PLAIN = str.maketrans(
+    dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212\ufe63\uff0d", "-")
+    | dict.fromkeys("\u00a0\u2002\u2003\u2007\u2009\u202f\u3000\f\v", " ")
+    | dict.fromkeys("\u00ad\u200b\u200c\u200d\u200e\u200f\u2060", "")
+    | dict.fromkeys("\u201c\u201d\u201e", '"')
+    | dict.fromkeys("\u2018\u2019", "'")
+    | dict.fromkeys("\u2148\U0001d456", "i")
+    | {chr(code): chr(code - 0xFEE0) for code in range(0xFF0B, 0xFF1C)}
+    | dict.fromkeys((chr(code) for code in range(0xDC80, 0xDD00)), "\ufffd")
+)
+"""For ``str.translate``: typographic signs, spaces and quotes as their plain forms."""
 
 _DECIMAL = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:(?:[ed]|\*\^)[+-]?[0-9]+)?"
 _REAL = rf"{_DECIMAL}(?:/{_DECIMAL})?"
@@ -18,6 +32,7 @@ _PLACEHOLDER = re.compile(
     r"[-+(]*(?:nan|inf|infinity)(?:[-+ij)].*)?|na|n/a|n\.a\.|none|null|true|false|missing"
     r"|indeterminate|[-?.]{1,2}|\.\.\.|#.*|=.*[0-9].*|.*\b(?:sqrt|exp|pi)\b.*[0-9].*|.*√.*"
 )
+_DIGITS = re.compile(r"([0-9]*)[.,]([0-9]+)(?:(?:[ed]|\*\^)([+-]?[0-9]{1,3}))?")
 _DATE = re.compile(r"[0-9]{1,4}([-./])[0-9]{1,2}\1[0-9]{2,4}\b")
 
 
@@ -66,6 +81,20 @@ def resembles_number(text: str) -> bool:
         return True
     starts_with_digit = re.match(r"[-+(~≈\s]*\d", text) is not None
     return starts_with_digit and not re.search(r"[^\W\d]{3}|[>⟩]$", text)
+
+
+def last_digit(cells: Iterable[str]) -> float:
+    """The value of the last digit that the largest entries were rounded to, and 0.01 at most.
+
+    A short entry such as 0.5 is taken to have as many significant digits as the longest.
+    """
+    digits, magnitude = 0, -99
+    for cell in islice(cells, 4096):
+        for whole, fraction, power in _DIGITS.findall(cell.lower()):
+            if significant := len((whole + fraction).lstrip("0")):
+                digits = max(digits, significant)
+                magnitude = max(magnitude, significant - len(fraction) + int(power or 0))
+    return min(10.0 ** (min(magnitude, 0) - digits), 0.01) if digits else 0.0
 
 
 def _coefficient(imaginary: str) -> str:

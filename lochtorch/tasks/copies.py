@@ -1,17 +1,21 @@
 """The input copies of a task: checked, and grouped for the contraction."""
 
+import warnings
 from collections.abc import Sequence
 from math import prod
+from numbers import Number
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
-from lochtorch.errors import InputError
+from lochtorch.errors import InputError, LochtorchWarning
 from lochtorch.quantum.checks import listed
 from lochtorch.quantum.linalg import permute_systems
 from lochtorch.quantum.parties import party_name
-from lochtorch.quantum.state import State, as_state, wrap
+from lochtorch.quantum.state import State, as_state, numbers, wrap
+from lochtorch.readers.layouts import Likeness, is_normalised, likeness
 
 Dims = tuple[int, ...]
 
@@ -29,8 +33,10 @@ def checked_copies(
     has, or up to the number ``parties`` of a task that is already known.
     """
     entries = [copies] if _is_one_state(copies) else listed(name, copies, "a list of states")
+    if isinstance(dims, np.ndarray | Tensor):
+        dims = dims.tolist()
     splits: Sequence[Any] = [dims] * len(entries)
-    if isinstance(dims, Sequence) and dims and isinstance(dims[0], Sequence):
+    if isinstance(dims, Sequence) and dims and isinstance(dims[0], Sequence | np.ndarray):
         splits = dims
         if len(dims) != len(entries):
             raise InputError(f"dims lists {len(dims)} copies, but {name} has {len(entries)}")
@@ -73,9 +79,37 @@ def _on_common_parties(
 
 
 def _is_one_state(value: Any) -> bool:
-    if isinstance(value, list | tuple):
-        return bool(value) and isinstance(value[0], int | float | complex)
-    return getattr(value, "ndim", None) in (1, 2) or hasattr(value, "dims")
+    if not isinstance(value, list | tuple):
+        return getattr(value, "ndim", None) in (1, 2) or hasattr(value, "dims")
+    return bool(value) and (isinstance(value[0], Number) or is_one_matrix(value))
+
+
+def is_one_matrix(rows: Any) -> bool:
+    """Whether rows of numbers are one density matrix or one column, and not a list of kets.
+
+    The rows of a density matrix have squares that sum to 1 at most, and those of kets each do.
+    A warning says when the rows are neither, and could be a matrix that is not normalised.
+    """
+    if isinstance(rows, list | tuple) and any(hasattr(row, "dims") for row in rows):
+        return False
+    try:
+        matrix = numbers(rows)
+    except (TypeError, ValueError, OverflowError, RecursionError):
+        return False
+    if matrix.ndim != 2 or len(matrix) < 2 or matrix.shape[1] != len(matrix):
+        return matrix.ndim == 2 and matrix.shape[1] == 1
+    if not np.abs(matrix).max() < 1e100 or all(map(is_normalised, matrix)):
+        return False
+    if np.linalg.norm(matrix) <= 1.2:
+        return True
+    if likeness(matrix / max(matrix.trace().real, 1), 0.05) == Likeness.STATE:
+        warnings.warn(
+            f"{len(matrix)} rows were taken as {len(matrix)} kets, but they may be a density "
+            "matrix whose trace is not 1. Normalise the kets, or the matrix",
+            LochtorchWarning,
+            stacklevel=4,
+        )
+    return False
 
 
 def party_dimensions(copies: Sequence[State]) -> Dims:

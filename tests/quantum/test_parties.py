@@ -19,7 +19,7 @@ def test_owners_gather_each_party_s_factors():
 
 
 def test_owners_split_evenly_without_dims():
-    for data in (np.kron(BELL, BELL), lt.State(np.kron(BELL, BELL))):
+    for data in (np.kron(BELL, BELL), lt.State(np.kron(BELL, BELL), (4, 4))):
         assert lt.State(data, owners="ABAB").allclose(lt.states.maximally_entangled(4))
 
 

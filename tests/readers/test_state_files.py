@@ -8,10 +8,14 @@ import scipy.io
 import scipy.sparse
 
 from lochtorch.errors import InputError, TooLargeError
-from lochtorch.readers.state_files import read_array
+from lochtorch.readers.state_files import Source, read_state
 
 KET = np.array([0.5, 0.1 - 0.3j, -0.4j, 0.7])
 RHO = np.outer(KET, KET.conj())
+
+
+def read_array(path, variable=None):
+    return read_state(Source(path, variable)).values
 
 
 @pytest.mark.parametrize("state", [KET, RHO, RHO.real, np.asfortranarray(RHO), RHO.astype(">c16")])
@@ -133,7 +137,7 @@ def test_other_kinds_of_file_say_what_to_do(tmp_path):
     (tmp_path / "a.csv").write_text("1,0,0,1")
     for name, options, advice in [
         ("a.xlsx", {}, "as CSV"),
-        ("a.mat", {}, "'-v7'"),
+        ("a.mat", {}, "damaged"),
         ("a.csv", {"variable": "rho"}, "leave it out"),
         ("absent.csv", {}, "does not exist"),
         (".", {}, "directory"),

@@ -2,12 +2,21 @@ import numpy as np
 import pytest
 
 from lochtorch.errors import InputError, TooLargeError
+from lochtorch.readers import choice
+from lochtorch.readers.formats.tables import interpreted_text
 from lochtorch.readers.numerals import parse_number
-from lochtorch.readers.tables import parse_table
 
 MATRIX = [[0.5, 0.1 - 0.2j, 0], [0.1 + 0.2j, 0.25, -0.05j], [0, 0.05j, 0.25]]
 CSV = "0.5,0.1-0.2j,0\n0.1+0.2j,0.25,-0.05j\n0,0.05j,0.25\n"
 ROWS = CSV.splitlines()
+
+
+def parse_table(text):
+    def interpret(entries):
+        found = choice.candidates(entries, choice.selected(entries, None))
+        return choice.chosen(entries, found, index=None, size=None)
+
+    return interpreted_text(text, interpret).values
 
 
 def prefixed(labels):
@@ -94,6 +103,7 @@ def test_matrices(text):
         "00,01,10,11\n0.6,0,0,-0.8j",
         "00,0.6\n01,0\n10,0\n11,-0.8j",
         "HH,0.6\nHV,0\nVH,0\nVV,-0.8j",
+        "|11>,-0.8j\n|10>,0\n|00>,0.6\n|01>,0",
         "psi,0.6,0,0,-0.8j",
         "re,im\n0.6,0\n0,0\n0,0\n0,-0.8",
         "index;Real;Imag\n0;0,6;0\n1;0;0\n2;0;0\n3;0;-0,8",
@@ -136,7 +146,7 @@ def test_a_normalised_column_settles_its_decimal_commas():
         ("0,6;0;0;0.8", "one decimal mark"),
         ("1 -1i 1 -1i", "line 1: '1 -1i 1 -1i' can be read with"),
         ("0\n0.6\n0.0\n0.0\n0.8", "line 1: '0' may be a column name"),
-        ("|00>,1\n|10>,0\n|01>,2\n|11>,0", r"line 3: the label '\|01>'"),
+        ("|00>,1\n|10>,0\n|10>,2\n|11>,0", "each vector of a basis once"),
         ("gamma,0.3\nHH,1\nHV,0\nVH,0\nVV,1", "line 1: 'gamma' is unlike"),
         (",a,c,b\n" + prefixed("abc"), "same order"),
         ("1.0e-03 *\n" + CSV.replace(",", " "), "line 1"),

@@ -1,7 +1,7 @@
-"""A ket or a matrix from CSV or text.
+"""CSV and other text.
 
 Every way of cutting the lines into cells is tried. The text is accepted when those that give a
-state's shape agree, so no separator or decimal mark is ever picked by a guess.
+result agree, so no separator or decimal mark is ever picked by a guess.
 """
 
 import csv
@@ -14,26 +14,17 @@ import numpy as np
 
 from lochtorch import limits
 from lochtorch.errors import InputError, TooLargeError
-from lochtorch.readers.cells import Row, to_array
-from lochtorch.readers.numerals import MAX_LENGTH, pairs_to_numbers, parse_number
+from lochtorch.readers.contents import Entry, Table
+from lochtorch.readers.formats.blocks import to_entries
+from lochtorch.readers.formats.cells import MAX_CELLS, MAX_ROWS, Row
+from lochtorch.readers.formats.printed import Line, as_rows, as_stated, is_header
+from lochtorch.readers.labels import part
+from lochtorch.readers.numerals import MAX_LENGTH, PLAIN, pairs_to_numbers, parse_number
 
-Line = tuple[int, str]
-
-_PLAIN = str.maketrans(
-    dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212\ufe63\uff0d", "-")
-    | dict.fromkeys("\u00a0\u2002\u2003\u2007\u2009\u202f\u3000\f\v", " ")
-    | dict.fromkeys("\u00ad\u200b\u200c\u200d\u200e\u200f\u2060", "")
-    | dict.fromkeys("\u201c\u201d\u201e", '"')
-    | dict.fromkeys("\u2018\u2019", "'")
-    | dict.fromkeys("\u2148\U0001d456", "i")
-    | {chr(code): chr(code - 0xFEE0) for code in range(0xFF0B, 0xFF1C)}
-    | dict.fromkeys((chr(code) for code in range(0xDC80, 0xDD00)), "\ufffd")
-)
 # Spreadsheet errors such as #N/A are failed entries, not comments.
 _COMMENT = re.compile(
     r'(?:^"?|(?<=\s))(?:#(?!N/A|NV|DIV/0!|[A-Z]+[!?])|//).*|^\s*"?(?:[%!]|```).*|(?<=\s)%\s*[^\W\d].*'
 )
-_SPARE_LINES = 1000
 
 
 class _Dialect(NamedTuple):
@@ -42,100 +33,78 @@ class _Dialect(NamedTuple):
     decimal_comma: bool = True
 
 
-def parse_table(text: str) -> np.ndarray:
-    """Read a ket (1-D) or a square matrix, or raise `InputError` naming the line."""
-    lines, declared = _lines(text)
-    lines = _unbracketed(lines)
-    readings: list[tuple[_Dialect, list[Row], np.ndarray]] = []
+def interpreted_text(text: str, interpret: Callable[[list[Entry]], Table]) -> Table:
+    """What ``interpret`` makes of the text, or an `InputError` that names the line."""
+    lines, comments, declared = _lines(text)
+    lines = as_rows(lines)
+    readings: list[tuple[_Dialect, list[Row], Table]] = []
     failures: list[tuple[int, InputError]] = []
     for dialect in _dialects(lines, declared):
         rows = [
-            Row(number, [_bare(cell) for cell in dialect.split(line)]) for number, line in lines
+            Row(number, [line], printed=True)
+            if is_header(line)
+            else Row(number, [_bare(cell) for cell in dialect.split(line)])
+            for number, line in lines
         ]
         try:
-            readings.append((dialect, rows, to_array(rows, decimal_comma=dialect.decimal_comma)))
+            entries = [
+                as_stated(entry.but(text=comments + entry.text))
+                if isinstance(entry, Table)
+                else entry
+                for entry in to_entries(rows, decimal_comma=dialect.decimal_comma)
+            ]
+            readings.append((dialect, rows, interpret(entries)))
         except InputError as error:
             failures.append((_digits_understood(rows, dialect), error))
     if not readings:
         raise max(failures, key=lambda failure: failure[0])[1]
-    readings = [reading for reading in readings if reading[2].ndim == 2] or readings
-    (first, first_rows, values), *others = readings
-    for other, rows, other_values in others:
-        if not np.array_equal(values, other_values):
-            index = max(i for i, row in enumerate(rows) if row != first_rows[i])
+    readings = [reading for reading in readings if reading[2].values.ndim > 1] or readings
+    (first, first_rows, table), *others = readings
+    for other, rows, other_table in others:
+        if not np.array_equal(table.values, other_table.values):
+            index = max((i for i, row in enumerate(rows) if row != first_rows[i]), default=0)
             raise InputError(
                 f"line {lines[index][0]}: {lines[index][1][:40]!r} can be read with {first.name} "
                 f"or with {other.name}; separate the entries by commas, with decimal points"
             )
-    if declared is None and values.ndim == 1:
-        _check_not_two_columns(lines, values)
-    return values
+    if declared is None and table.values.ndim == 1:
+        _check_not_two_columns(lines, table.values)
+    return table
 
 
-def _lines(text: str) -> tuple[list[Line], str | None]:
-    """The numbered lines without comments, and the separator that a `sep=` line declares."""
+def _lines(text: str) -> tuple[list[Line], tuple[str, ...], str | None]:
+    """The numbered lines, the comments, and the separator that a `sep=` line declares."""
     lines: list[Line] = []
+    comments: list[str] = []
     declared = None
-    most = limits.MAX_STATE_DIMENSION
     number, position = 1, 0
-    text = text.translate(_PLAIN)
+    text = text.translate(PLAIN)
     for match in re.finditer(r"[^\n]+", text):
         number += text.count("\n", position, match.start())
         position = match.start()
+        comment = _COMMENT.search(match[0])
+        if comment and len(comments) < MAX_ROWS:
+            comments.append(comment[0])
+        line = match[0][: comment.start() if comment else None].rstrip()
         if not lines and (found := re.fullmatch(r'"?sep=(.)"?[,;\s]*', match[0], re.IGNORECASE)):
             declared = found[1]
-        elif (line := _COMMENT.sub("", match[0]).rstrip()).strip(" \t,;"):
+        elif line.strip(" \t,;"):
             lines.append((number, line))
-        if len(lines) > most + _SPARE_LINES:
-            raise TooLargeError(f"there are more than {most} rows, the limit for a state")
-    return lines, declared
+        elif comment and _heads_parts(heading := comment[0].lstrip('"#%!/ \t')):
+            lines.append((number, heading))
+        if len(lines) > MAX_ROWS:
+            raise _too_many(f"there are more than {MAX_ROWS} rows")
+    return lines, tuple(comments), declared
 
 
-def _unbracketed(lines: list[Line]) -> list[Line]:
-    """Turn a Python, MATLAB or Mathematica literal into one line per row."""
-    opening = re.compile(r"\s*(?:[\w.]+\s*=\s*)?(?P<call>[\w.]+\(\s*)?(?P<bracket>[\[{])[^a-hk-z]")
-    for start, (_, line) in enumerate(lines):
-        if found := opening.match(line + " "):
-            break
-        if start == _SPARE_LINES:
-            return lines
-    else:
-        return lines
-    numbers = [number for number, _ in lines[start:]]
-    text = "\n".join(line for _, line in lines[start:])[found.start("bracket") :]
-    end = max(text.rfind("]"), text.rfind("}"))
-    if text.count("[") + text.count("{") != text.count("]") + text.count("}"):
-        raise InputError(f"line {numbers[0]}: the brackets that open here do not match up")
-    if not re.fullmatch(r"(?:,\s*dtype=[\w.]+)?[\s);,]*", text[end + 1 :]):
-        raise InputError(
-            f"line {numbers[text.count(chr(10), 0, end)]}: {text[end + 1 :].strip()[:40]!r} "
-            "follows the closing bracket; write the entries themselves, and nothing after them"
-        )
-    text = re.sub(r"(?<=[\s,])\.\.\.\n", "\0", text[: end + 1])  # MATLAB continues the row.
-    if re.search(r"[\[{]", text[1:]):
-        pieces = list(re.finditer(r"(?<=[\[{])[^\[\]{}]*(?=[\]}])", text))
-        if stray := re.search(r"[^\s,;\0\[\]{}]+", re.sub(r"[\[{][^\[\]{}]*[\]}]", "", text)):
-            raise InputError(
-                f"line {numbers[0]}: {stray[0][:40]!r} stands between the bracketed rows; "
-                "write each entry as a plain number"
-            )
-    elif ";" not in text and (found["call"] or text[0] == "{" or ",\n" in text):
-        pieces = list(re.finditer(r"[^\[\]{}]+", text))
-    elif re.fullmatch(r"(?:[^,;\n]{50,75}\n )+[^,;\n]{1,75}", text):
-        raise InputError(
-            f"line {numbers[0]}: this may be a ket that NumPy wrapped, or the rows of a matrix; "
-            "write a ket on one line, or end each row of a matrix with a semicolon"
-        )
-    else:
-        pieces = list(re.finditer(r"[^\[\];\n]+", text))
-    if len(pieces) > limits.MAX_STATE_DIMENSION + _SPARE_LINES:
-        raise TooLargeError(f"there are more than {limits.MAX_STATE_DIMENSION} rows")
-    rows, index, position = lines[:start], 0, 0
-    for piece in pieces:
-        index += sum(text.count(end, position, piece.start()) for end in "\n\0")
-        position = piece.start()
-        rows.append((numbers[index], re.sub(r"[\n\0\t]", " ", piece[0]).strip()))
-    return rows
+def _heads_parts(comment: str) -> bool:
+    """Whether a comment is a heading such as `Real part` or `re im`, as numpy.savetxt writes."""
+    words = re.split(r"[\s,;]+", comment[:MAX_LENGTH].strip())
+    return len(words) <= 4 and any(map(part, words)) and not re.search(r"[0-9\[{]", comment)
+
+
+def _too_many(cause: str) -> TooLargeError:
+    return TooLargeError(f"{cause}, and a state may have dimension {limits.MAX_STATE_DIMENSION}")
 
 
 def _dialects(lines: list[Line], declared: str | None) -> Iterator[_Dialect]:
@@ -154,10 +123,8 @@ def _dialects(lines: list[Line], declared: str | None) -> Iterator[_Dialect]:
 
 
 def _limited(cells: list[str]) -> list[str]:
-    if len(cells) > 2 * limits.MAX_STATE_DIMENSION:
-        raise TooLargeError(
-            f"a row has more than {limits.MAX_STATE_DIMENSION} entries, the limit for a state"
-        )
+    if len(cells) > MAX_CELLS:
+        raise _too_many(f"a row has more than {MAX_CELLS} entries")
     return cells
 
 
@@ -165,7 +132,7 @@ def _delimited(mark: str, line: str) -> list[str]:
     if mark == ",":
         line = line.removesuffix(";")
     if '"' not in line:
-        return _limited(line.split(mark, 2 * limits.MAX_STATE_DIMENSION))
+        return _limited(line.split(mark, MAX_CELLS))
     try:
         return _limited(next(csv.reader([line], delimiter=mark, skipinitialspace=True)))
     except (csv.Error, ValueError):

@@ -1,0 +1,218 @@
+"""Which of a file's entries is the state, and which holds its imaginary part."""
+
+import math
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from lochtorch.errors import InputError
+from lochtorch.readers.contents import Entry, Other, Table, UndecidedError, listing
+from lochtorch.readers.labels import part, stem
+from lochtorch.readers.layouts import Likeness, arranged, is_normalised, likeness
+from lochtorch.readers.parts import is_real, joined
+
+_NAMES_ORDER = re.compile(r"basis|label|order|index|column|row|comment|note|descr", re.IGNORECASE)
+
+
+class Candidate(NamedTuple):
+    """A table that may be the state, and the entries from which it was made."""
+
+    table: Table
+    sources: tuple[Entry, ...]
+
+
+def is_within(name: str, variable: str) -> bool:
+    """Whether an entry is the variable or a part of it."""
+    return name == variable or name.startswith(variable + ".")
+
+
+def dotted(variable: str) -> str:
+    """A path as entries are named, also if it was written ``runs[0].rho`` or ``/fit/rho``."""
+    return re.sub(r"\[(\d+)\]", r".\1", variable).replace("/", ".").strip(".")
+
+
+def selected(entries: list[Entry], variable: str | None, key: str = "variable") -> list[Table]:
+    """The arrays within ``variable``, or all. One among them that cannot be read is an error."""
+    inside = entries
+    if variable is not None:
+        inside = [entry for entry in entries if entry.name == variable] or [
+            entry for entry in entries if is_within(entry.name, dotted(variable))
+        ]
+    names = [entry.name for entry in entries if _is_array(entry)]
+    for entry in inside:
+        if isinstance(entry, Other) and entry.error:
+            where = f"in {entry.name!r}: " if entry.name else ""
+            hint = " (or name another array with `variable`)" if names else ""
+            raise type(entry.error)(f"{where}{entry.error}{hint}")
+    tables = [entry for entry in inside if isinstance(entry, Table)]
+    if variable is None and not tables:
+        raise InputError("a state must hold numbers, but this file has no numeric array")
+    if not tables and names == [""]:
+        raise InputError(
+            f"{key} is {variable!r}, but this file has one unnamed array; leave it out"
+        )
+    if not tables:
+        raise InputError(
+            f"{key} must be one of its numeric arrays ({listing(names, 12) or 'it has none'}), "
+            f"but it is {variable!r}"
+        )
+    return [table for table in tables if _is_array(table)] or tables[:1]
+
+
+def only(tables: list[Table], key: str) -> Table:
+    """The one table, or an error that asks for ``key``."""
+    if len(tables) > 1:
+        names = listing([table.name for table in tables], 12)
+        raise InputError(f"it holds several arrays ({names}); name one with `{key}`")
+    return tables[0]
+
+
+def candidates(entries: list[Entry], tables: list[Table]) -> list[Candidate]:
+    """The tables, each joined with the entry whose name says that it is its imaginary part."""
+    imaginary = [entry for entry in entries if part(entry.name) == "imaginary"]
+    by_stem = {stem(entry.name): entry for entry in imaginary}
+    reals = sum(part(entry.name) == "real" for entry in entries)
+    found = []
+    for table in tables:
+        kind, other = part(table.name), by_stem.get(stem(table.name))
+        if kind == "real" and reals == len(imaginary) == 1:
+            other = imaginary[0]
+        if other is None or kind == "imaginary" or not is_real(table.values):
+            found.append(Candidate(table, (table,)))
+        elif isinstance(other, Table) or other.error:
+            found.append(with_imaginary(table, selected([other], None)[0]))
+        else:
+            raise InputError(f"{other.name!r} is named as an imaginary part, but holds no numbers")
+    used = {id(source) for candidate in found for source in candidate.sources[1:]}
+    return [candidate for candidate in found if id(candidate.table) not in used]
+
+
+def with_imaginary(real: Table, imaginary: Table, origin: str = "") -> Candidate:
+    """Join two parts, and say so."""
+    remark = f"imaginary part from {origin or imaginary.name}"
+    return Candidate(joined(real, imaginary).but(remark=remark, rearranged=True), (real, imaginary))
+
+
+def chosen(
+    entries: list[Entry], found: list[Candidate], *, index: int | None, size: int | None
+) -> Table:
+    """The state among the candidates, with all else in ``entries`` named as passed over."""
+    found = [
+        Candidate(_informed(table, entries), sources) for table, sources in _with_unnamed(found)
+    ]
+    if len(found) == 1:
+        table, sources = found[0]
+        return reported(arranged(table, index=index, size=size), sources, entries)
+    states: list[tuple[Table | UndecidedError, tuple[Entry, ...]]] = []
+    for table, sources in found:
+        try:
+            state = arranged(table, size=size)
+        except UndecidedError as error:
+            states.append((error, sources))
+        except InputError:
+            continue
+        else:
+            if _convinces(state, found):
+                states.append((state, sources))
+    stacks = [sources for state, sources in states if isinstance(state, UndecidedError)]
+    if len(states) == 1 or (index is not None and len(stacks) == 1):
+        sources = (stacks or [states[0][1]])[0]
+        return chosen(entries, [c for c in found if c.sources is sources], index=index, size=size)
+    if index is not None and not stacks and index < len(states):
+        remark = f"state {index} of {len(states)}"
+        table = next(c.table for c in found if c.sources is states[index][1]).but(remark=remark)
+        return reported(arranged(table, size=size), states[index][1], entries)
+    names = [sources[0].name for _, sources in states] or [c.table.name for c in found]
+    if not states:
+        raise InputError(
+            f"it holds several arrays ({listing(names, 12)}), and none is a normalised state; "
+            "name one with `variable` to learn why"
+        )
+    raise InputError(
+        f"it holds several arrays ({listing(names, 12)}) that may be the state; "
+        f"name one with `variable`, or count it with `index` from 0 to {len(names) - 1}"
+    )
+
+
+def reported(table: Table, sources: tuple[Entry, ...], entries: list[Entry]) -> Table:
+    """The table, with its name and with what else the file holds."""
+    used = set(map(id, sources))
+    rest = [entry for entry in entries if id(entry) not in used and not _is_dims(entry)]
+    texts = [entry.name for entry in rest if isinstance(entry, Other) and entry.text]
+    others = [entry.name for entry in rest if not (isinstance(entry, Other) and entry.text)]
+    if table.name and (rest or not table.place):
+        table = table.but(remarks=(f"from {table.name}", *table.remarks))
+    if len(sources) == 1 and part(table.name) == "real" and is_real(table.values):
+        table = table.but(doubt="named as a real part, but no imaginary part is given")
+    return table.but(
+        remark=f"passed over the text {listing(texts)}" if texts else "",
+        doubt=f"passed over {listing(others)}" if others else "",
+    )
+
+
+def _is_array(entry: Entry) -> bool:
+    return isinstance(entry, Table) and entry.values.size > 1 and not _is_dims(entry)
+
+
+def _is_dims(entry: Entry) -> bool:
+    return isinstance(entry, Table) and entry.name.rpartition(".")[2].lower() == "dims"
+
+
+def _informed(table: Table, entries: list[Entry]) -> Table:
+    """The table with the ``dims`` and the order of the basis that stand beside or above it."""
+    for entry in entries:
+        if isinstance(entry, Table) and not _is_dims(entry):
+            continue
+        parent, _, own = entry.name.rpartition(".")
+        if parent and not is_within(table.name, parent):
+            continue
+        if isinstance(entry, Other) and entry.text and _NAMES_ORDER.search(own):
+            table = table.but(text=(entry.text, *table.text))
+        elif isinstance(entry, Table):
+            dims = np.atleast_2d(entry.values.squeeze())[0].real
+            if dims.ndim > 1 or not all(1 <= size < 2**31 and size % 1 == 0 for size in dims):
+                raise InputError(f"{entry.name!r} must list whole dimensions")
+            if tuple(dims) != table.values.shape or math.prod(dims) == len(table.values):
+                table = table.but(dims=tuple(map(int, dims)))
+    return table
+
+
+def _with_unnamed(found: list[Candidate]) -> list[Candidate]:
+    """Join a real matrix with the one antisymmetric matrix of its shape, whatever their names."""
+    squares = [
+        candidate
+        for candidate in found
+        if (values := candidate.table.values).ndim == 2
+        and 1 < len(values) == values.shape[1] <= 1024
+        and len(candidate.sources) == 1
+        and is_real(values)
+    ]
+    odd = [c for c in squares if _is_antisymmetric(c.table.values.astype(complex))]
+    even = [c for c in squares if odd and likeness(c.table.values.astype(complex)) >= Likeness.NEAR]
+    if len(odd) != 1 or len(even) != 1 or odd[0].table.values.shape != even[0].table.values.shape:
+        return found
+    doubt = f"took {odd[0].table.name} for the imaginary part"
+    whole = joined(even[0].table, odd[0].table).but(doubt=doubt, rearranged=True)
+    rest = [
+        candidate for candidate in found if candidate is not odd[0] and candidate is not even[0]
+    ]
+    return [Candidate(whole, (even[0].table, odd[0].table)), *rest]
+
+
+def _is_antisymmetric(matrix: np.ndarray) -> bool:
+    largest = np.abs(matrix).max()
+    return bool(largest <= 1 and np.abs(matrix + matrix.T).max() <= 0.1 * largest)
+
+
+def _convinces(state: Table, found: list[Candidate]) -> bool:
+    """Whether one of several arrays may be the state. A doubtful matrix counts beside a ket."""
+    values = state.values
+    if values.ndim == 1:
+        return is_normalised(values)
+    if abs(values.trace() - 1) <= 0.1:
+        return True
+    return any(
+        other.table.values.size == len(values) and is_normalised(other.table.values)
+        for other in found
+    )

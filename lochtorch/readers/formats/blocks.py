@@ -1,0 +1,75 @@
+"""A sheet of cells may hold several blocks of numbers, above or beside each other."""
+
+from itertools import pairwise
+
+from lochtorch.errors import InputError
+from lochtorch.readers.contents import Entry, Other, Table
+from lochtorch.readers.formats.cells import Row, filled, is_heading, to_table
+from lochtorch.readers.labels import part
+from lochtorch.readers.numerals import resembles_number
+
+_MOST_BLOCKS = 1000
+
+
+def to_entries(rows: list[Row], *, decimal_comma: bool) -> list[Entry]:
+    """The one table in the rows, or else each block under its title or its place."""
+    try:
+        return [to_table(rows, decimal_comma=decimal_comma)]
+    except InputError:
+        bands = _bands([row for row in rows if any(row.cells)])
+        blocks = [block for band in bands for block in _side_by_side(band)]
+        # A word among the amplitudes of a ket is a mistake, not the title of a second one.
+        titled = any(
+            part(" ".join(row.cells)) for row in rows if any(row.cells) and is_heading(row)
+        )
+        if not 1 < len(blocks) <= _MOST_BLOCKS or not (titled or any(map(_is_matrix, blocks))):
+            raise
+    found = [_entry(block, decimal_comma) for block in blocks]
+    text = tuple(dict.fromkeys(line for e in found if isinstance(e, Table) for line in e.text))
+    names = [entry.name for entry in found]
+    for index, entry in enumerate(found):
+        if isinstance(entry, Table):
+            unique = entry.name and names.count(entry.name) == 1
+            number = names[:index].count(entry.name)
+            name = entry.name if unique else f"{entry.name or 'block'} {number}"
+            found[index] = entry.but(name=name, text=(*text, *entry.text))
+    return found
+
+
+def _entry(block: list[Row], decimal_comma: bool) -> Entry:
+    if all(map(is_heading, block)):
+        text = " ".join(cell for row in block for cell in filled(row))
+        return Other(repr(text[:30]), text)
+    return to_table(block, decimal_comma=decimal_comma, titled=True)
+
+
+def _is_matrix(block: list[Row]) -> bool:
+    return sum(sum(map(resembles_number, row.cells[:20])) > 1 for row in block) > 1
+
+
+def _bands(rows: list[Row]) -> list[list[Row]]:
+    """Cut above a heading that follows numbers, and where a blank line comes with a new width."""
+    bands = [rows[:1]]
+    last = max((index for index, row in enumerate(rows) if not is_heading(row)), default=0)
+    for index, (above, row) in enumerate(pairwise(rows), 1):
+        apart = row.line > above.line + 1 and len(filled(row)) != len(filled(above))
+        if index <= last and not is_heading(above) and (is_heading(row) or apart):
+            bands.append([])
+        bands[-1].append(row)
+    return bands
+
+
+def _side_by_side(band: list[Row]) -> list[list[Row]]:
+    """Cut before a column without numbers that follows one with numbers."""
+    body = [row for row in band if not is_heading(row)]
+    numeric = {
+        i for row in body for i, cell in enumerate(row.cells) if cell and resembles_number(cell)
+    }
+    cuts = [0, *sorted(i + 1 for i in numeric if i + 1 not in numeric)]
+    if len(cuts) <= 2 and not any(any(row.cells[cuts[-1] :]) for row in body):
+        return [band]
+    blocks = [
+        [Row(row.line, row.cells[start:stop]) for row in band if any(row.cells[start:stop])]
+        for start, stop in pairwise([*cuts[:_MOST_BLOCKS], None])
+    ]
+    return [block for block in blocks if block]

@@ -1,0 +1,102 @@
+"""HDF5 files, such as MATLAB's -v7.3. Nothing outside the file is ever followed."""
+
+import math
+from collections.abc import Iterator
+from typing import IO, Any
+
+import numpy as np
+
+from lochtorch.errors import InputError
+from lochtorch.readers.contents import Budget, Entry, Other, child
+from lochtorch.readers.labels import part
+
+MAGIC = b"\x89HDF\r\n\x1a\n"
+
+_OUTSIDE = "it points outside the file, which is never followed; save the array itself"
+_MOST_WORDS = 2048
+
+
+def entries(stream: IO[bytes], budget: Budget, *, column_major: bool) -> list[Entry]:
+    """Every dataset, under its dotted path. MATLAB and Julia reverse the order of the axes."""
+    import h5py
+
+    with h5py.File(stream, "r") as file:
+        return list(_Walk(file, budget, column_major).node("", file, 0))
+
+
+class _Walk:
+    def __init__(self, file: Any, budget: Budget, column_major: bool) -> None:
+        self.file, self.budget, self.column_major = file, budget, column_major
+
+    def node(self, name: str, node: Any, depth: int) -> Iterator[Entry]:
+        import h5py
+
+        self.budget.visit(depth)  # This also ends a cycle of links.
+        if isinstance(node, h5py.Dataset):
+            yield from self._dataset(name, node, depth)
+        elif "MATLAB_sparse" in node.attrs:
+            yield Other(name, error=InputError("it is sparse; save full(...) of it, or use -v7"))
+        elif isinstance(node, h5py.Group):
+            for key in node:
+                own, link = child(name, key), node.get(key, getlink=True)
+                if key in ("#refs#", "#subsystem#", "_types"):
+                    continue
+                if isinstance(link, h5py.HardLink):
+                    yield from self.node(own, node[key], depth + 1)
+                else:
+                    self.budget.visit(depth)
+                    outside = isinstance(link, h5py.ExternalLink)
+                    yield Other(own, error=InputError(_OUTSIDE) if outside else None)
+
+    def _dataset(self, name: str, dataset: Any, depth: int) -> Iterator[Entry]:
+        import h5py
+
+        if dataset.external or dataset.is_virtual:
+            yield Other(name, error=InputError(_OUTSIDE))
+            return
+        if not dataset.size or {"MATLAB_empty", "MATLAB_object_decode"} & set(dataset.attrs):
+            yield Other(name)
+            return
+        # A chunk is unpacked whole, and may be larger than its dataset.
+        count = max(math.prod(dataset.shape), math.prod(dataset.chunks or ()))
+        size = count * max(dataset.dtype.itemsize, 16 if dataset.dtype.names else 1)
+        if h5py.check_ref_dtype(dataset.dtype) is h5py.Reference:
+            self.budget.spend(16 * size)
+            yield from self._cell(name, np.ravel(dataset[()]), depth)
+        elif not dataset.dtype.hasobject:
+            read = lambda: self._array(dataset)  # noqa: E731
+            yield self.budget.load(name, size, read, column_major=self.column_major)
+        elif h5py.check_string_dtype(dataset.dtype) and count <= _MOST_WORDS:
+            yield self.budget.load(name, size, lambda: self._strings(dataset))
+        else:
+            yield Other(name)
+
+    def _cell(self, name: str, references: np.ndarray, depth: int) -> Iterator[Entry]:
+        items = [
+            entry
+            for index, reference in enumerate(references)
+            if reference
+            for entry in self.node(child(name, index), self.file[reference], depth + 1)
+        ]
+        words = [item.text for item in items if isinstance(item, Other) and item.text]
+        yield from [Other(name, " ".join(words))] if len(words) == len(items) else items
+
+    def _strings(self, dataset: Any) -> list[bytes]:
+        """Strings of any length, one at a time, since all may point to the same long one."""
+        words = []
+        for index in np.ndindex(dataset.shape):
+            words.append(dataset[index])
+            self.budget.spend(len(words[-1]))
+        return [b" ".join(words)]
+
+    def _array(self, dataset: Any) -> Any:
+        array = np.asarray(dataset[()])
+        fields = {part(field): field for field in array.dtype.names or ()}
+        if fields.keys() == {"real", "imaginary"}:
+            with np.errstate(invalid="ignore"):
+                array = array[fields["real"]] + 1j * array[fields["imaginary"]]
+        array = array.T if self.column_major else array
+        if dataset.attrs.get("MATLAB_class") in (b"char", "char"):
+            rows = np.atleast_2d(array)[:_MOST_WORDS]
+            return [row.astype("<u2").tobytes().decode("utf-16-le", "replace") for row in rows]
+        return array

@@ -1,0 +1,246 @@
+"""From a table of numbers to a ket or a matrix.
+
+Where the numbers could be arranged in several ways, the one that gives a density matrix is taken.
+"""
+
+import math
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from enum import IntEnum
+
+import numpy as np
+
+from lochtorch import limits
+from lochtorch.errors import InputError, TooLargeError
+from lochtorch.readers.contents import ROUNDING, Table, UndecidedError
+from lochtorch.readers.labels import COUNTS, names_counts, ordered
+from lochtorch.readers.parts import halvings, is_real, squeezed, taken, with_named_parts
+
+_LOOSE = 0.1
+_SMALLEST_COUNT = 10
+_MOST_NUMBERS = 2 * limits.MAX_STATE_DIMENSION**2
+
+
+class Likeness(IntEnum):
+    """How much a square matrix is like a density matrix."""
+
+    NONE = 0
+    HERMITIAN = 1
+    NEAR = 2
+    """Of about the trace and the size of one, as a fit without constraints is."""
+    STATE = 3
+
+
+def likeness(matrix: np.ndarray, tolerance: float = ROUNDING) -> Likeness:
+    """Grade a square matrix."""
+    largest = np.abs(matrix).max()
+    if not 0 < largest < 1e100:
+        return Likeness.NONE
+    trace, asymmetry = matrix.trace(), np.abs(matrix - matrix.conj().T).max()
+    if max(abs(trace - 1), asymmetry) <= tolerance and np.linalg.eigvalsh(matrix)[0] >= -tolerance:
+        return Likeness.STATE
+    if asymmetry > _LOOSE * largest or trace.real <= 0:
+        return Likeness.NONE
+    near = abs(trace - 1) <= _LOOSE and np.linalg.norm(matrix) <= 1 + 2 * _LOOSE
+    return Likeness.NEAR if near else Likeness.HERMITIAN
+
+
+def is_normalised(ket: np.ndarray, tolerance: float = _LOOSE / 2) -> bool:
+    """Whether the squares sum to about 1."""
+    return bool(np.abs(ket).max() < 2 and abs(np.vdot(ket, ket) - 1) <= tolerance)
+
+
+def arranged(table: Table, *, index: int | None = None, size: int | None = None) -> Table:
+    """The ket (1-D) or the square matrix in a table, as complex128 in the standard order.
+
+    ``index`` picks one of a stack. ``size`` is the state's dimension, if the user has said it.
+    """
+    table = squeezed(table)
+    if index is not None:
+        return _from_stack(table, index, size)
+    shape = table.values.shape
+    if table.values.size > _MOST_NUMBERS:
+        raise _shape_error(table)
+    table = with_named_parts(_finite(table))
+    values, size = table.values, size or (math.prod(table.dims) if table.dims else None)
+    if values.ndim == 1 and len(values) > 1:
+        return _vector(table, size)
+    if _is_square(values.shape) and values.size > 1:
+        table = ordered(_within_limit(table))
+        if _like_counts(values) and likeness(table.values) == Likeness.NONE:
+            raise InputError(COUNTS)
+        return table
+    if found := _best(_matrices(halvings(table), size), Likeness.HERMITIAN):
+        return _within_limit(found)
+    # In text, two columns without a header may as well be numbers with a decimal comma.
+    if len(shape) == 2 and shape[1] == 2 and not table.place and is_normalised(values):
+        for ket in (way for way in halvings(table) if way.values.ndim == 1):
+            return _vector(ket, size)
+    raise _shape_error(table)
+
+
+def ket_doubt(ket: np.ndarray) -> str:
+    """Why a vector may be something else than a ket, or nothing."""
+    if np.count_nonzero(ket) > 1 and any(
+        likeness(way.values) >= Likeness.NEAR for way in _matrices([Table(ket)], None)
+    ):
+        return "taken as a ket, but it may be a flattened density matrix"
+    if _like_counts(ket, 0) and not is_normalised(ket):
+        small = len(ket) < 16 and ket.real.max() < _SMALLEST_COUNT and not (ket.real % 1).any()
+        return "" if small else "taken as a ket and normalised, but it may be counts or weights"
+    return ""
+
+
+def _is_square(shape: tuple[int, ...]) -> bool:
+    return len(shape) == 2 and shape[0] == shape[1]
+
+
+def _like_counts(values: np.ndarray, least: float = _SMALLEST_COUNT) -> bool:
+    """Real, of several sizes, and not negative but for a subtracted background."""
+    real = values.real
+    if not is_real(values) or real.max() < least or real.min() < -real.max() * _LOOSE / 2:
+        return False
+    return len(np.unique(real[real != 0])) > 1
+
+
+def _finite(table: Table) -> Table:
+    with np.errstate(over="ignore", invalid="ignore"):
+        values = np.array(table.values, dtype=np.complex128, order="C")
+    if not np.isfinite(values).all():
+        entry = np.argwhere(~np.isfinite(values))[0].tolist()
+        raise UndecidedError(f"entries must be finite, but entry {entry} is NaN or infinite")
+    return table.but(values=values)
+
+
+def _within_limit(table: Table) -> Table:
+    if len(table.values) > limits.MAX_STATE_DIMENSION:
+        raise _shape_error(table)
+    return table
+
+
+def _matrices(tables: Iterable[Table], size: int | None) -> Iterator[Table]:
+    """Those that are square or can be folded so, of a size that parties could share."""
+    for table in tables:
+        shape, side = table.values.shape, math.isqrt(table.values.size)
+        splits = side == size or any(side % factor == 0 for factor in range(2, side))
+        if _is_square(shape) and (side > 2 or splits):
+            yield ordered(table)
+        elif shape == (side * side,) and splits:
+            by_columns = table.column_major and not table.rows
+            matrix = ordered(table).values.reshape(side, side, order="F" if by_columns else "C")
+            way = "column by column" if by_columns else "row by row"
+            doubt = f"taken as a flattened {side} x {side} matrix, {way}"
+            yield table.but(values=matrix, rows=(), dims=None, doubt=doubt, rearranged=True)
+
+
+def _best(tables: Iterable[Table], least: Likeness) -> Table | None:
+    """The arrangement that is most like a state, if it is the only such."""
+    graded = [(_grade(table), table) for table in tables]
+    top = max((grade for grade, _ in graded), default=Likeness.NONE)
+    if top < least:
+        return None
+    first, *others = (table for grade, table in graded if grade == top)
+    for other in others:
+        if not np.array_equal(first.values, other.values):
+            ways = ("; ".join((*way.remarks, *way.doubts)) for way in (first, other))
+            raise UndecidedError(
+                "its numbers give two different states, one if {} and one if {}; ".format(*ways)
+                + "save one matrix with complex entries, or head its parts with re and im"
+            )
+    return first
+
+
+def _grade(table: Table) -> Likeness:
+    if table.values.ndim == 2:
+        return likeness(table.values, table.tolerance)
+    return Likeness.STATE if is_normalised(table.values) else Likeness.NONE
+
+
+def _vector(table: Table, size: int | None) -> Table:
+    values = table.values
+    ways = () if size == len(values) else (table, *(halvings(table) if len(values) > 8 else ()))
+    matrix = _best(_matrices(ways, size), Likeness.HERMITIAN if size else Likeness.NEAR)
+    if matrix is not None:
+        named = any(re.search(r"rho|ρ|[>⟩]\s*[<⟨]", label.lower()) for label in table.rows[:1])
+        if size or named or not is_normalised(values, 2 * matrix.tolerance):
+            return _within_limit(matrix)
+        if np.count_nonzero(values) > 1:
+            raise UndecidedError(
+                f"its numbers are a ket of dimension {len(values)}, and also a flattened density "
+                f"matrix of dimension {len(matrix.values)}; give dims to say which is meant"
+            )
+    heads = (table.name, *table.text[-1:])
+    table = ordered(_within_limit(table))
+    if _like_counts(
+        values, 0 if any(map(names_counts, heads)) else _SMALLEST_COUNT
+    ) and not is_normalised(values):
+        raise InputError(f"{COUNTS}. If they are the amplitudes of a ket, normalise them")
+    confirmed = size == len(values) and is_normalised(values, table.tolerance)
+    return table.but(doubt="" if confirmed else ket_doubt(table.values))
+
+
+def _stackings(table: Table) -> Iterator[tuple[str, int, int]]:
+    """How a table may be a stack: what its items are, the axis, and the length of one item."""
+    shape = table.values.shape
+    if len(shape) == 2 and not _is_square(shape) and min(shape) > 1:
+        axis = int(shape[1] > shape[0])
+        if max(shape) % min(shape) == 0:
+            yield "block", axis, min(shape)
+        yield from (("row", 0, 1), ("column", 1, 1))
+    elif len(shape) > 2:
+        for axis in (0, len(shape) - 1):
+            if len(shape) > 3 or _is_square(shape[1:] if axis == 0 else shape[:-1]) or 2 in shape:
+                yield f"along axis {axis}, item", axis, 1
+
+
+def _items(table: Table, index: int, size: int | None) -> Iterator[Table]:
+    for kind, axis, length in _stackings(table):
+        count = table.values.shape[axis] // length
+        if index < count:
+            item = taken(table, axis, range(index * length, (index + 1) * length))
+            note = f"{kind} {index} of a stack of {count}"
+            with suppress(InputError):
+                yield arranged(item.but(remark=note, rearranged=True), size=size)
+
+
+def _from_stack(table: Table, index: int, size: int | None) -> Table:
+    shape = table.values.shape
+    if not any(_stackings(table)):
+        if index:
+            raise InputError(f"index must be 0, since it holds no stack, but it is {index}")
+        return arranged(table, size=size)
+    items = list(_items(table, index, size))
+    matrices = [item for item in items if item.values.ndim == 2]
+    if found := _best(matrices, Likeness.NEAR) or _best(items, Likeness.HERMITIAN):
+        return found
+    raise InputError(
+        f"index {index} gives no state in its stack of shape {shape}; it counts from 0"
+    )
+
+
+def _shape_error(table: Table) -> InputError:
+    shape, most = table.values.shape, limits.MAX_STATE_DIMENSION
+    if (len(shape) == 1 or _is_square(shape)) and shape[0] > most:
+        return TooLargeError(f"a state may have dimension {most}, but this one has {shape[0]}")
+    if table.values.size and any(
+        _grade(item) >= Likeness.NEAR
+        for item in _items(table, 0, None)
+        if item.values.ndim == 2 or not table.place
+    ):
+        return UndecidedError(f"it holds a stack of shape {shape}; choose one state with `index`")
+    if table.values.size > _MOST_NUMBERS:
+        return TooLargeError(f"a state may have dimension {most}, but its shape is {shape}")
+    found = f"its shape is {shape}"
+    if table.place:
+        found = f"{table.place} hold {' x '.join(map(str, shape)) or 1} numbers"
+    message = f"a state must be a square matrix, or a ket in one row or one column, but {found}"
+    if table.values.size > 1 and _like_counts(table.values):
+        message += f". It seems that {COUNTS}"
+    elif shape[1:] == (2,):
+        message += "; if these are real and imaginary parts, put the header `re,im` above them"
+    elif len(shape) == 2 and max(shape) == 2 * min(shape):
+        message += ", and no arrangement as real and imaginary parts gives a state"
+    elif table.columns and len(shape) == 2 and shape[0] == shape[1] - 1:
+        message += "; the line above them was read as a header"
+    return InputError(message)

@@ -1,0 +1,3 @@
+task:
+  kind: distillation
+  copies: {state: file, path: good.csv}
