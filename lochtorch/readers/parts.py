@@ -1,6 +1,7 @@
 """Real and imaginary parts that stand apart: in two tables, or in two halves of one."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -55,7 +56,7 @@ def squeezed(table: Table) -> Table:
 
 def taken(table: Table, axis: int, indices: Sequence[int]) -> Table:
     """Some rows, columns or layers, with their labels."""
-    labels = {}
+    labels: dict[str, Any] = {}
     key = "rows" if axis == 0 else "columns"
     if table.values.ndim <= 2 and (names := getattr(table, key)):
         labels[key] = tuple(names[index] for index in indices)

@@ -87,7 +87,8 @@ def _flattened(name: str, data: Any, budget: Budget, depth: int) -> Iterator[Ent
 
 def _grid(data: Any) -> tuple[list[int], list[Any]]:
     """The shape as far as the lists are regular, and what lies at that depth."""
-    shape, cells = [], [data]
+    shape: list[int] = []
+    cells = [data]
     while cells and len(shape) < MAX_DEPTH:
         if not all(isinstance(cell, list) and len(cell) == len(cells[0]) for cell in cells):
             break
