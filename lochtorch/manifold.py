@@ -1,10 +1,13 @@
-"""The complex Stiefel manifold, for geoopt."""
+"""The complex Stiefel manifold, for geoopt, and products of many."""
 
 import warnings
+from collections.abc import Sequence
+from math import prod
 from typing import Any, Literal
 
 import torch
 from torch import Tensor
+from torch.linalg import vector_norm
 
 from lochtorch.errors import InputError
 
@@ -15,7 +18,14 @@ with warnings.catch_warnings():
     from geoopt import ManifoldParameter
     from geoopt.optim import RiemannianAdam
 
-__all__ = ["ComplexStiefel", "ManifoldParameter", "RiemannianAdam", "orthonormalize"]
+__all__ = [
+    "ComplexStiefel",
+    "ManifoldParameter",
+    "RiemannianAdam",
+    "StiefelProduct",
+    "orthonormalize",
+    "orthonormalize_near",
+]
 
 
 def orthonormalize(matrix: Tensor) -> Tensor:
@@ -23,6 +33,12 @@ def orthonormalize(matrix: Tensor) -> Tensor:
     q, r = torch.linalg.qr(matrix)
     phases = r.diagonal(dim1=-2, dim2=-1).sgn()
     return q * torch.where(phases == 0, 1, phases).unsqueeze(-2)
+
+
+def orthonormalize_near(stack: Tensor) -> Tensor:
+    """The same Q for a 3-D stack, by Cholesky: faster, and accurate if it is nearly orthonormal."""
+    factor, _ = torch.linalg.cholesky_ex(torch.bmm(stack.mH, stack), upper=True)
+    return torch.linalg.solve_triangular(factor, stack, upper=True, left=False)
 
 
 class ComplexStiefel(geoopt.Manifold):
@@ -72,8 +88,7 @@ class ComplexStiefel(geoopt.Manifold):
         moved = x + u
         if self.retraction == "householder":
             return orthonormalize(moved)
-        factor, _ = torch.linalg.cholesky_ex(moved.mH @ moved, upper=True)
-        return torch.linalg.solve_triangular(factor, moved, upper=True, left=False)
+        return orthonormalize_near(moved.reshape(-1, *moved.shape[-2:])).reshape(moved.shape)
 
     def expmap(self, x: Tensor, u: Tensor) -> Tensor:
         """The geodesic of Edelman, Arias and Smith (1998), equation 2.8."""
@@ -134,3 +149,75 @@ class ComplexStiefel(geoopt.Manifold):
         if torch.allclose(overlap, -overlap.mH, atol=atol, rtol=rtol):
             return True, None
         return False, f"X†U is not skew-Hermitian (atol={atol}, rtol={rtol})"
+
+
+class StiefelProduct:
+    """Many Stiefel matrices as one point. A batch of points is a tensor of shape (batch, size).
+
+    Args:
+        groups: How many matrices of which rows and columns lie together. Each group is retracted
+            and projected in one call.
+        branching: Whether the matrices are the nodes of a tree, of which some matter far less.
+    """
+
+    manifold = ComplexStiefel("cholesky")
+
+    def __init__(self, groups: Sequence[tuple[int, ...]], *, branching: bool) -> None:
+        self._groups, self.branching = groups, branching
+        self._group_sizes = [prod(group) for group in groups]
+        self.size = sum(self._group_sizes)
+
+    def matrices(self, points: Tensor) -> list[Tensor]:
+        """The points as Stiefel matrices, one tensor (batch, count, rows, columns) per shape."""
+        parts = points.split_with_sizes(self._group_sizes, 1)
+        return [p.view(-1, *group) for p, group in zip(parts, self._groups, strict=True)]
+
+    def join(self, matrices: list[Tensor]) -> Tensor:
+        """The inverse of :meth:`matrices`."""
+        return torch.cat([matrix.flatten(1) for matrix in matrices], 1)
+
+    def stacks(self, points: Tensor) -> list[Tensor]:
+        """As :meth:`matrices`, with the first two axes as one."""
+        if len(self._groups) == 1:
+            return [points.reshape(-1, *self._groups[0][1:])]
+        parts = points.split_with_sizes(self._group_sizes, 1)
+        return [p.reshape(-1, *group[1:]) for p, group in zip(parts, self._groups, strict=True)]
+
+    def unstack(self, stacks: list[Tensor]) -> Tensor:
+        """The inverse of :meth:`stacks`."""
+        parts = [s.reshape(-1, size) for s, size in zip(stacks, self._group_sizes, strict=True)]
+        return parts[0] if len(parts) == 1 else torch.cat(parts, 1)
+
+    def retract(self, points: Tensor, steps: Tensor) -> Tensor:
+        """Move along short tangent steps."""
+        return self.unstack([orthonormalize_near(moved) for moved in self.stacks(points + steps)])
+
+    def project(self, points: Tensor, vectors: Tensor) -> Tensor:
+        """The tangent part of the vectors."""
+        return self.tangent(self.stacks(points), vectors)
+
+    def tangent(self, stacks: list[Tensor], vectors: Tensor) -> Tensor:
+        """The same, at points given as :meth:`stacks`."""
+        tangents = []
+        for point, vector in zip(stacks, self.stacks(vectors), strict=True):
+            overlap = torch.bmm(point.mH, vector)
+            tangents.append(torch.baddbmm(vector, point, overlap + overlap.mH, alpha=-0.5))
+        return self.unstack(tangents)
+
+    def node_weights(self, gradients: Tensor) -> Tensor:
+        """For each real coordinate, how much its node matters beside the one that matters most.
+
+        The gradient in the ambient space does not vanish at an optimum. Its size goes with the
+        probability of reaching the node.
+        """
+        sizes = []
+        for matrices in self.matrices(gradients):
+            entries = torch.view_as_real(matrices).flatten(2)
+            norms = vector_norm(entries, dim=2, keepdim=True) / matrices.shape[-1] ** 0.5
+            sizes.append(norms.expand_as(entries))
+        weights = self.join(sizes)
+        return (weights / weights.amax(1, keepdim=True)).nan_to_num(1)
+
+    def normalize(self, vectors: Tensor) -> Tensor:
+        """Points near any vectors."""
+        return self.unstack([orthonormalize(matrices) for matrices in self.stacks(vectors)])

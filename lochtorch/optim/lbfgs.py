@@ -8,12 +8,12 @@ import torch
 from torch import Tensor
 from torch.linalg import vector_norm
 
+from lochtorch.manifold import StiefelProduct, orthonormalize_near
 from lochtorch.optim.objective import Loss, Members
-from lochtorch.optim.search_space import SearchSpace
 
-MEMORY = 8
 _WINDOW = 8
-_LONGEST_STEP = 1.0
+_LIGHTEST_NODE = 0.02
+_SAFETY = 6
 
 
 @dataclass(frozen=True)
@@ -26,8 +26,9 @@ class Stop:
         gain: Once its loss falls by no more than this in a window of steps.
         fall: But not while its gradient norm falls by this factor in a window. That shows progress
             where the loss has no digits left to show it.
-        patience: Once it would need this many windows, at its present pace, to catch up with the
-            best member of its task.
+        patience: Once so many windows at its present pace would not take it past the best member of
+            its task. It gets fewer while its gains shrink fast.
+        margin: By how much it must be able to pass.
     """
 
     iterations: int
@@ -35,6 +36,7 @@ class Stop:
     gain: float
     fall: float = 0.0
     patience: float = torch.inf
+    margin: float = 0.0
 
 
 class Descent(NamedTuple):
@@ -55,22 +57,41 @@ class Lbfgs:
     curvature pairs stay in the ambient space, in the compact form of Byrd, Nocedal and Schnabel.
     """
 
-    def __init__(self, space: SearchSpace, loss: Loss, points: Tensor) -> None:
-        self._space, self._loss, self._slot = space, loss, 0
-        self.points = points
-        self.losses, self.gradients = self._evaluate(points)
-        batch, size = self.gradients.shape
-        self._steps = self.losses.new_zeros(batch, MEMORY, size)
+    def __init__(self, space: StiefelProduct, loss: Loss, points: Tensor, memory: int = 8) -> None:
+        self._space, self._slot = space, 0
+        # Vectors are real rows (batch, 1, size), and numbers have the shape (batch, 1, 1).
+        self._points = _rows(points.clone(memory_format=torch.contiguous_format))
+        self.evaluate(loss)
+        batch, _, size = self._points.shape
+        self._steps = self._points.new_zeros(batch, memory, size)
         self._changes = torch.zeros_like(self._steps)
-        self._curvatures = self.losses.new_zeros(batch, 1, MEMORY)
-        # The inverse of R, where R[i, j] = s_i · y_j if pair i is no newer than pair j.
-        self._inverse = self.losses.new_zeros(batch, MEMORY, MEMORY)
-        self._scales = torch.ones_like(self.losses)
-        self._trust = torch.ones_like(self.losses)
+        self._curvatures = self._points.new_zeros(batch, 1, memory)
+        # The transposed inverse of R, where R[i, j] = s_i · y_j if pair i is no newer than pair j.
+        self._inverse = self._points.new_zeros(batch, memory, memory)
+        self._scales, self._trust = torch.ones_like(self._losses), torch.ones_like(self._losses)
+        self._stretch = torch.ones_like(self._losses)
 
-    def _evaluate(self, points: Tensor) -> tuple[Tensor, Tensor]:
-        losses, gradients = self._loss(points)
-        return losses, _real(self._space.project(points, gradients))
+    @property
+    def points(self) -> Tensor:
+        """Where the members are. The next step overwrites it."""
+        return _complex(self._points)
+
+    @property
+    def losses(self) -> Tensor:
+        """The members' losses."""
+        return self._losses.view(-1)
+
+    @property
+    def gradient_norms(self) -> Tensor:
+        """The norms of the Riemannian gradients."""
+        return vector_norm(self._gradients, dim=(1, 2))
+
+    def evaluate(self, loss: Loss) -> None:
+        """Go on with this loss, which may differ a little from the last."""
+        self._loss, points = loss, self.points
+        losses, self._ambient = loss(points)
+        self._losses = losses.view(-1, 1, 1)
+        self._gradients = _rows(self._space.project(points, self._ambient))
 
     def keep(self, index: Tensor, loss: Loss) -> None:
         """Go on with these members only."""
@@ -79,100 +100,117 @@ class Lbfgs:
             if isinstance(value, Tensor):
                 setattr(self, name, value.index_select(0, index))
 
-    def _newton_direction(self) -> Tensor:
-        gradients = self.gradients[:, None]
-        weights = torch.bmm(torch.bmm(gradients, self._steps.mT), self._inverse.mT)
-        rest = torch.baddbmm(gradients, weights, self._changes, alpha=-1)
-        rest *= self._scales[:, None, None]
-        weights = torch.baddbmm(self._curvatures * weights, rest, self._changes.mT, alpha=-1)
-        return torch.baddbmm(rest, torch.bmm(weights, self._inverse), self._steps)[:, 0]
+    def precondition(self) -> None:
+        """Stretch the steps of nodes that are seldom reached, whose curvature is as much lower."""
+        if self._space.branching:
+            weights = self._space.node_weights(self._ambient)
+            self._stretch = (weights + _LIGHTEST_NODE).reciprocal()[:, None]
 
     @torch.inference_mode()
     def step(self) -> None:
-        """Try one step with each member."""
-        direction = self._newton_direction()
-        self._trust = torch.minimum(self._trust, _LONGEST_STEP / vector_norm(direction, dim=1))
-        direction *= -self._trust[:, None]
-        trial = self._space.retract(self.points, _complex(direction))
-        losses, gradients = self._evaluate(trial)
-        step, change = _real(trial - self.points), gradients - self.gradients
-        slope, curvature = _dot(step, self.gradients), _dot(step, change)
-        gain = self.losses - losses
-        # Below rounding the losses say nothing, and the slopes at both ends predict the gain.
-        noise = 16 * torch.finfo(losses.dtype).eps
-        predicted = (gain.abs() <= noise) & (curvature < -2 * slope)
-        accepted = (gain > (-1e-4 * slope).clamp_min(0)) | predicted
-        convex = self._remember(step, change, curvature)
-        self.points = torch.where(accepted[:, None], trial, self.points)
-        self.gradients = torch.where(accepted[:, None], gradients, self.gradients)
-        self.losses = torch.where(accepted, losses, self.losses)
-        longer = 3 * self._trust
-        longer = torch.where(convex, longer.clamp_max(1), longer)
-        self._trust = torch.where(accepted, longer, 0.3 * self._trust)
+        """Try one step, of length 1 at most, with each member."""
+        space, direction = self._space, self._newton_direction()
+        trust = self._trust.minimum(vector_norm(direction, dim=2, keepdim=True).reciprocal_())
+        moved = _complex(self._points.addcmul(direction, trust, value=-1))
+        stacks = [orthonormalize_near(stack) for stack in space.stacks(moved)]
+        trial = space.unstack(stacks)
+        losses, self._ambient = self._loss(trial)
+        losses, trial = losses.view(-1, 1, 1), _rows(trial)
+        gradients = _rows(space.tangent(stacks, self._ambient))
+        step = trial - self._points
+        slope = torch.bmm(step, self._gradients.mT)
+        curvature, convex = self._remember(step, gradients - self._gradients)
+        # Below rounding the losses say nothing, and the slopes at both ends predict the rise.
+        rise = losses - self._losses
+        clear = rise.abs() > 16 * torch.finfo(rise.dtype).eps
+        accepted = torch.where(clear, rise, slope.add_(curvature, alpha=0.5)) < 0
+        self._losses = torch.where(accepted, losses, self._losses)
+        taken = accepted.to(rise.dtype)
+        self._points.lerp_(trial.nan_to_num_(), taken)
+        self._gradients.lerp_(gradients.nan_to_num_(), taken)
+        trust = trust.addcmul(trust, taken, value=9).mul_(0.3)
+        self._trust = torch.where(convex, trust.clamp_max(1), trust)
 
-    def _remember(self, step: Tensor, change: Tensor, curvature: Tensor) -> Tensor:
-        """Replace the oldest pair, by a blank where the curvature is not positive."""
-        slot, squared = self._slot, _dot(change, change)
-        convex = curvature > 1e-8 * squared + 1e-30
-        reciprocal = torch.where(convex, curvature.reciprocal(), 0)
-        self._inverse[:, slot] = 0
-        overlaps = torch.bmm(change[:, None], self._steps.mT)
-        column = torch.bmm(overlaps, self._inverse.mT)[:, 0]
-        self._inverse[:, :, slot] = column * -reciprocal[:, None]
-        self._inverse[:, slot, slot] = reciprocal
-        self._steps[:, slot], self._changes[:, slot] = step, change
-        self._curvatures[:, 0, slot] = curvature
+    def _newton_direction(self) -> Tensor:
+        weights = torch.bmm(torch.bmm(self._gradients, self._steps.mT), self._inverse)
+        rest = torch.baddbmm(self._gradients, weights, self._changes, alpha=-1)
+        rest.mul_(self._stretch).mul_(self._scales)
+        weights.mul_(self._curvatures).baddbmm_(rest, self._changes.mT, alpha=-1)
+        return rest.baddbmm_(torch.bmm(weights, self._inverse.mT), self._steps)
+
+    def _remember(self, step: Tensor, change: Tensor) -> tuple[Tensor, Tensor]:
+        """Replace the oldest pair, by a blank where its curvature is not positive."""
+        slot = self._slot
+        self._slot = (slot + 1) % self._steps.shape[1]
+        self._steps.narrow(1, slot, 1).copy_(step)
+        self._changes.narrow(1, slot, 1).copy_(change)
+        overlaps = torch.bmm(change, self._steps.mT)
+        curvature = overlaps.narrow(2, slot, 1)
+        squared = torch.bmm(change * self._stretch, change.mT)
+        convex = curvature.sub(squared, alpha=1e-8) > 1e-30
+        self._inverse.narrow(2, slot, 1).zero_()
+        row = torch.bmm(overlaps, self._inverse).neg_()
+        row.narrow(2, slot, 1).fill_(1)
+        self._inverse.narrow(1, slot, 1).copy_(row.div_(curvature).masked_fill_(~convex, 0))
+        self._curvatures.narrow(2, slot, 1).copy_(curvature)
         self._scales = torch.where(convex, curvature / squared, self._scales)
-        self._slot = (slot + 1) % MEMORY
-        return convex
+        return curvature, convex
 
 
 def minimize(
-    space: SearchSpace,
+    space: StiefelProduct,
     loss_of: Callable[[Members], Loss],
     members: Members,
     stop: Stop,
     records: Tensor | None = None,
+    *,
+    adjust: Callable[[Members], Members] | None = None,
+    memory: int = 8,
 ) -> Descent:
     """Descend until every member has stopped. ``records`` has the loss to beat for each task.
 
-    The host looks at the batch once per window, to take out those that have stopped.
+    The host looks at the batch once per window, to take out those that have stopped. Before that,
+    ``adjust`` may change the members' multipliers and stiffness.
     """
-    state = Lbfgs(space, loss_of(members), members.points)
+    state = Lbfgs(space, loss_of(members), members.points, memory)
     moving = torch.arange(len(members.owners), device=members.owners.device)
-    points, losses = members.points.clone(), state.losses.clone()
+    current, members, losses = members, members[moving], state.losses.clone()
     norms, counts = torch.zeros_like(losses), torch.zeros_like(moving)
     settled = torch.zeros_like(moving, dtype=torch.bool)
-    gain, taken = torch.full_like(losses, torch.inf), 0
+    gain = earlier = torch.full_like(losses, torch.inf)
     if records is None:
         records = losses.new_full((int(members.owners.max()) + 1,), torch.inf)
+    taken = 0
     while True:
-        owners, norm = members.owners[moving], state.gradients.norm(dim=1)
-        records = records.scatter_reduce(0, owners, state.losses, "amin")
-        hopeless = state.losses - records[owners] > stop.patience * gain.clamp_min(stop.gain)
-        stuck = ~(gain > stop.gain) & ~(norm < stop.fall * norms[moving])
-        done = (norm <= stop.gradient) | stuck | hopeless
-        points[moving], losses[moving], norms[moving] = state.points, state.losses, norm
-        settled[moving], counts[moving] = done, taken
+        losses[moving], norm = state.losses, state.gradient_norms
+        best = records.scatter_reduce(0, members.owners, losses, "amin")[current.owners]
+        done = (norm <= stop.gradient) | (~(gain > stop.gain) & ~(norm < stop.fall * norms[moving]))
+        if stop.patience < torch.inf and taken:
+            windows: Tensor | float = stop.patience
+            if taken > _WINDOW:  # Gains that shrink as a geometric series tell how much is left.
+                windows = (_SAFETY * gain / (earlier - gain).clamp_min(0)).clamp(2, stop.patience)
+            done |= state.losses - windows * gain > best - stop.margin
+        norms[moving], settled[moving], counts[moving] = norm, done, taken
         staying = (~done).nonzero()[:, 0]
-        if taken >= stop.iterations or not len(staying):
-            return Descent(members.moved(points), losses, norms, counts, settled)
-        if len(staying) < len(moving):
-            moving = moving[staying]
-            state.keep(staying, loss_of(members[moving]))
+        if taken >= stop.iterations or len(staying) < len(moving):
+            members.assign(moving, current.moved(state.points.clone()))
+            if taken >= stop.iterations or not len(staying):
+                return Descent(members, losses, norms, counts, settled)
+            moving, current, gain = moving[staying], current[staying], gain[staying]
+            state.keep(staying, loss_of(current))
         before, window = state.losses, min(_WINDOW, stop.iterations - taken)
+        state.precondition()
         for _ in range(window):
             state.step()
-        gain, taken = (before - state.losses) * (_WINDOW / window), taken + window
+        earlier, gain, taken = gain, (before - state.losses) * (_WINDOW / window), taken + window
+        if adjust is not None:
+            current = adjust(current.moved(state.points))
+            state.evaluate(loss_of(current))
 
 
-def _real(vectors: Tensor) -> Tensor:
-    return torch.view_as_real(vectors).flatten(1)
+def _rows(vectors: Tensor) -> Tensor:
+    return torch.view_as_real(vectors).view(vectors.shape[0], 1, -1)
 
 
-def _complex(vectors: Tensor) -> Tensor:
-    return torch.view_as_complex(vectors.unflatten(1, (-1, 2)))
-
-
-def _dot(left: Tensor, right: Tensor) -> Tensor:
-    return (left * right).sum(1)
+def _complex(rows: Tensor) -> Tensor:
+    return torch.view_as_complex(rows.view(rows.shape[0], -1, 2))

@@ -9,9 +9,13 @@ from torch import Tensor
 
 from lochtorch.optim.resources import chunk_size
 from lochtorch.optim.search_space import SearchSpace
+from lochtorch.protocols.routes import Tape
 from lochtorch.tasks.task import Score, Task
 
 Loss = Callable[[Tensor], tuple[Tensor, Tensor]]
+
+# From a score and its chunk, a measure and its slopes in the value and in the probability.
+_Measure = Callable[[Score, slice], tuple[Tensor, Tensor | None, Tensor | None]]
 
 # The search aims this far above a floor, in log p, so that rounding cannot leave it below.
 _FLOOR_MARGIN = 1e-10
@@ -35,7 +39,7 @@ class Members:
         """New members at ``points``, of shape (tasks, count, size)."""
         owners = tasks.repeat_interleave(points.shape[1], output_size=points.shape[:2].numel())
         zeros = torch.zeros(len(owners), dtype=points.dtype.to_real(), device=points.device)
-        return cls(points.flatten(0, 1), owners, zeros, zeros + 3)
+        return cls(points.flatten(0, 1), owners, zeros, zeros + 1)
 
     def __getitem__(self, index: Any) -> "Members":
         return Members(*(field[index] for field in vars(self).values()))
@@ -100,6 +104,19 @@ class Objective:
         assert self.floors is not None
         return self.floors[owners].log() + _FLOOR_MARGIN - probability.clamp_min(1e-30).log()
 
+    @property
+    def adjust(self) -> Callable[[Members], Members] | None:
+        """What a descent does between its windows to end on the floor, if there is one."""
+        return None if self.floors is None else self._adjusted
+
+    def _adjusted(self, members: Members) -> Members:
+        # A stiff penalty bends the valley along the floor, so it grows only while it is needed.
+        shortfall = self.shortfall(self.score(members).probability, members.owners)
+        multipliers = members.multipliers.addcmul(members.stiffness, shortfall).clamp_min(0)
+        far = (multipliers - members.multipliers).abs() > 1e-3 * members.stiffness
+        stiffness = torch.where(far, 1.2 * members.stiffness, members.stiffness)
+        return Members(members.points, members.owners, multipliers, stiffness.clamp_max(1e6))
+
     def loss(self, members: Members, caution: float, barrier: float = 0) -> Loss:
         """The function to minimise for these members.
 
@@ -108,49 +125,74 @@ class Objective:
         ``barrier`` keeps every outcome of the first measurement in use. One that has died out has
         no gradient, and so can no longer turn into something better.
         """
+        multipliers, stiffness = members.multipliers, members.stiffness
+        minus_one = torch.full_like(multipliers, -1)
+        price = torch.full_like(multipliers, caution * self.chance)
+        if self.floors is not None:
+            aim = multipliers + stiffness * self.shortfall(-minus_one, members.owners)
+            offset, weight = multipliers.square() / (2 * stiffness), 0.5 / stiffness
 
-        def penalised(points: Tensor, score: Score, part: slice) -> Tensor:
-            loss = -score.value
-            if barrier:
-                weights = self.space.first_weights(points)
-                loss = loss - barrier * (weights + 1e-12).log().sum(1)
+        def penalised(score: Score, part: slice) -> tuple[Tensor, Tensor, Tensor | None]:
+            if self.floors is None and self.chance == 1:
+                return -score.value, minus_one[part], None
+            probability = score.probability.clamp_min(1e-16)
+            pull = price[part] / probability if self.chance < 1 else torch.zeros_like(probability)
+            loss = pull - score.value
             if self.floors is not None:
-                multiplier, stiffness = members.multipliers[part], members.stiffness[part]
-                shortfall = self.shortfall(score.probability, members.owners[part])
-                push = (multiplier + stiffness * shortfall).clamp_min(0)
-                loss = loss + (push.square() - multiplier.square()) / (2 * stiffness)
-            if self.chance < 1:
-                loss = loss + caution * self.chance / score.probability.clamp_min(1e-16)
-            return loss
+                push = torch.addcmul(aim[part], stiffness[part], probability.log(), value=-1)
+                pull += push.clamp_min_(0)
+                loss = loss.addcmul_(push.square(), weight[part]).sub_(offset[part])
+            return loss, minus_one[part], pull.div_(probability).neg_()
 
-        return self._differentiated(members, penalised)
+        plain = self._differentiated(members, penalised)
+
+        def with_barrier(points: Tensor) -> tuple[Tensor, Tensor]:
+            with torch.inference_mode(False), torch.enable_grad():
+                leaf = points.clone().requires_grad_()
+                wall = -barrier * (self.space.first_weights(leaf) + 1e-12).log().sum(1)
+                (slope,) = torch.autograd.grad(wall.sum(), leaf)
+            losses, gradients = plain(points)
+            return losses + wall.detach(), gradients + slope
+
+        return with_barrier if barrier else plain
 
     def constraint(self, members: Members) -> Loss:
         """The shortfall as a function of the points."""
-        return self._differentiated(
-            members, lambda _, score, part: self.shortfall(score.probability, members.owners[part])
-        )
 
-    def _differentiated(
-        self, members: Members, measure: Callable[[Tensor, Score, slice], Tensor]
-    ) -> Loss:
+        def shortfall(score: Score, part: slice) -> tuple[Tensor, None, Tensor]:
+            slope = -score.probability.clamp_min(1e-30).reciprocal()
+            return self.shortfall(score.probability, members.owners[part]), None, slope
+
+        return self._differentiated(members, shortfall)
+
+    def _differentiated(self, members: Members, measure: _Measure) -> Loss:
+        """Only the task's score goes through autograd, whose calls cost more than small sums."""
         chunks = list(self._chunks(members.owners))
 
+        def one_chunk(points: Tensor, part: slice, data: list[Tensor]) -> tuple[Tensor, Tensor]:
+            tape: Tape = []
+            branches = self.space.branches(points, tape)
+            with torch.inference_mode(False), torch.enable_grad():
+                leaves = tuple(k.clone().requires_grad_() for k in branches.operators)
+                score = self._task.score(branches._replace(operators=leaves), data)
+            value, *slopes = measure(Score(score.value.detach(), score.probability.detach()), part)
+            pairs = zip(score, slopes, strict=True)
+            live = [pair for pair in pairs if pair[1] is not None and pair[0].requires_grad]
+            if not live:
+                return value, torch.zeros_like(points)
+            outputs, weights = zip(*live, strict=True)
+            gradients = torch.autograd.grad(outputs, leaves, weights, materialize_grads=True)
+            return value, self.space.differentiate(tape, gradients)
+
         def value_and_gradient(points: Tensor) -> tuple[Tensor, Tensor]:
-            values, gradients = [], []
-            for part, data in chunks:
-                with torch.inference_mode(False), torch.enable_grad():
-                    leaf = points[part].clone().requires_grad_()
-                    value = measure(leaf, self._task.score(self.space.branches(leaf), data), part)
-                    gradients.append(torch.autograd.grad(value.sum(), leaf)[0])
-                values.append(value.detach())
+            results = [one_chunk(points[part], part, data) for part, data in chunks]
+            value, gradient = map(_joined, zip(*results, strict=True))
             # One member outside the objective's domain must not spoil the batch.
-            value = _joined(values).nan_to_num(torch.inf, torch.inf, torch.inf)
-            gradient = torch.view_as_real(_joined(gradients)).nan_to_num_(0, 0, 0)
-            return value, torch.view_as_complex(gradient)
+            torch.view_as_real(gradient).nan_to_num_(0, 0, 0)
+            return value.nan_to_num(torch.inf, torch.inf, torch.inf), gradient
 
         return value_and_gradient
 
 
-def _joined(parts: list[Tensor]) -> Tensor:
+def _joined(parts: tuple[Tensor, ...]) -> Tensor:
     return parts[0] if len(parts) == 1 else torch.cat(parts)

@@ -68,7 +68,8 @@ def polish(objective: Objective, finalists: Members, known: Tensor, stop: Stop) 
 
 def _converge(objective: Objective, members: Members, stop: Stop) -> Descent:
     def descend(members: Members, caution: float) -> Descent:
-        return minimize(objective.space, partial(objective.loss, caution=caution), members, stop)
+        loss = partial(objective.loss, caution=caution)
+        return minimize(objective.space, loss, members, stop, adjust=objective.adjust)
 
     if objective.floors is None:
         steps = torch.zeros_like(members.owners)

@@ -7,19 +7,17 @@ import torch
 from torch import Tensor
 
 from lochtorch.manifold import ManifoldParameter, RiemannianAdam
-from lochtorch.optim.floor import tighten
 from lochtorch.optim.lbfgs import Stop, minimize
 from lochtorch.optim.objective import Members, Objective
 
 ADAM_STEPS = 12
 ADAM_RATE = 0.3
-STOP = Stop(iterations=400, gradient=1e-5, gain=1e-8, patience=30)
+STOP = Stop(iterations=400, gradient=1e-5, gain=1e-8, patience=30, margin=3e-7)
 FINALISTS = 2
 AGREEMENT = 1e-6
 _CAUTION = 1e-5
 _BARRIER = 2e-3
 _BARRIER_STEPS = 32
-_FLOOR_ROUNDS = 3
 
 
 def explore(objective: Objective, members: Members, iterations: int) -> Members:
@@ -93,11 +91,10 @@ class Race:
         """The members and their losses, both with the axes (tasks, count)."""
         objective = self._objective
         members = Members.at(points.to(objective.dtype), tasks)
-        descend = partial(minimize, objective.space, partial(objective.loss, caution=_CAUTION))
-        if objective.floors is not None:
-            for _ in range(_FLOOR_ROUNDS - 1):
-                members, _ = tighten(objective, descend(members, self._stop).members)
-        descent = descend(members, self._stop, records)
+        loss = partial(objective.loss, caution=_CAUTION)
+        descent = minimize(
+            objective.space, loss, members, self._stop, records, adjust=objective.adjust
+        )
         grid = torch.arange(len(descent.losses), device=tasks.device).view(points.shape[:2])
         return descent.members[grid], descent.losses[grid]
 

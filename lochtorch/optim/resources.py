@@ -69,6 +69,15 @@ def _free_gpu_bytes(device: torch.device) -> int:
     return torch.cuda.mem_get_info(device)[0] + cached
 
 
+def keep_pages() -> None:
+    """Spare a search on the CPU from paying for fresh pages of memory at every step.
+
+    glibc hands freed memory back to the system, for up to a quarter of a step's time, unless it has
+    seen a larger block freed before. This one is never touched, and so costs nothing.
+    """
+    torch.empty(2**25 - 2**16, dtype=torch.uint8, device="cpu")
+
+
 def chunk_size(cost: int, device: torch.device) -> int:
     """How many protocols to score at once, if each has this cost."""
     budget = _CPU_CHUNK_BYTES

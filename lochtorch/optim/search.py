@@ -13,7 +13,7 @@ from lochtorch.optim.hops import hops
 from lochtorch.optim.lbfgs import Stop
 from lochtorch.optim.objective import Members, Objective
 from lochtorch.optim.polish import Polished, polish
-from lochtorch.optim.resources import checked_space, count_restarts
+from lochtorch.optim.resources import checked_space, count_restarts, keep_pages
 from lochtorch.protocols.embedding import embed, idle_operators
 from lochtorch.protocols.layout import Operators, stack
 from lochtorch.protocols.schemes import Scheme
@@ -126,6 +126,7 @@ class Search:
     def run(self, own: Sequence[Operators], report: Callable[[float], None]) -> Found:
         """Search, once everything in ``planned`` has run. ``own`` are the caller's starts."""
         settings, space = self.settings, self.space
+        keep_pages()
         exact = rough = Objective(self.tasks, space, settings.device, torch.complex128)
         if settings.dtype != torch.complex128:
             rough = Objective(self.tasks, space, settings.device, settings.dtype)

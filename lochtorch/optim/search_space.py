@@ -3,19 +3,18 @@
 A batch of points is one complex tensor of shape (batch, size).
 """
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from itertools import groupby
-from math import prod
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from lochtorch.manifold import ComplexStiefel, orthonormalize
+from lochtorch.manifold import StiefelProduct
 from lochtorch.protocols.embedding import idle_operators
 from lochtorch.protocols.layout import Layout, Operators
-from lochtorch.protocols.routes import Branches, Route
+from lochtorch.protocols.routes import Branches, Route, Tape
 
 
 class Block(NamedTuple):
@@ -38,10 +37,8 @@ class Block(NamedTuple):
         return self.nodes * self.rows * self.columns
 
 
-class SearchSpace:
+class SearchSpace(StiefelProduct):
     """Coordinates for the protocols of a layout."""
-
-    manifold = ComplexStiefel("cholesky")
 
     def __init__(self, layout: Layout, *, merge: bool) -> None:
         self.layout = layout
@@ -57,13 +54,12 @@ class SearchSpace:
         )
         free = set(range(len(layout.steps))) - self._absorbed - set(layout.fixed)
         self.blocks = sorted(map(self._block, free))
-        self.size = sum(block.size for block in self.blocks)
-        # Blocks of one shape lie together, and are retracted and projected in one call.
-        self._groups = [
+        groups = [
             (sum(block.nodes for block in group), *shape)
             for shape, group in groupby(self.blocks, key=lambda block: block[:2])
         ]
-        self._group_sizes = [prod(group) for group in self._groups]
+        super().__init__(groups, branching=any(block.nodes > 1 for block in self.blocks))
+        self._block_sizes = [block.size for block in self.blocks]
         self._fixed: dict[tuple[int, torch.dtype, torch.device], Tensor] = {}
 
     def _block(self, index: int) -> Block:
@@ -73,43 +69,26 @@ class SearchSpace:
         rows = top + min(columns, step.rows - top)
         return Block(rows, columns, len(self.route.nodes[index]), index, used, used < top)
 
-    def matrices(self, points: Tensor) -> list[Tensor]:
-        """The points as Stiefel matrices, one tensor (batch, count, rows, columns) per shape."""
-        parts = points.split_with_sizes(self._group_sizes, 1)
-        return [p.view(-1, *group) for p, group in zip(parts, self._groups, strict=True)]
-
-    def join(self, matrices: list[Tensor]) -> Tensor:
-        """The inverse of :meth:`matrices`."""
-        return torch.cat([matrix.flatten(1) for matrix in matrices], 1)
-
-    def _each(self, function: Callable[..., Tensor], *arguments: Tensor) -> Tensor:
-        columns = zip(*map(self.matrices, arguments), strict=True)
-        results = [function(*(part.flatten(0, 1) for part in parts)) for parts in columns]
-        return torch.cat([result.reshape(arguments[0].shape[0], -1) for result in results], 1)
-
-    def retract(self, points: Tensor, steps: Tensor) -> Tensor:
-        """Move along short tangent steps."""
-        return self._each(self.manifold.retr, points, steps)
-
-    def project(self, points: Tensor, vectors: Tensor) -> Tensor:
-        """The tangent part of the vectors."""
-        return self._each(self.manifold.proju, points, vectors)
-
-    def normalize(self, vectors: Tensor) -> Tensor:
-        """Points near any vectors."""
-        return self._each(orthonormalize, vectors)
-
-    def branches(self, points: Tensor) -> Branches:
-        """What the protocols do on the success branches, with gradients."""
+    def branches(self, points: Tensor, tape: Tape | None = None) -> Branches:
+        """What the protocols do on the success branches, with gradients or with a ``tape``."""
         steps: list[Tensor | None] = [None] * len(self.layout.steps)
         for block, step in zip(self.blocks, self._used_rows(points), strict=True):
             steps[block.step] = step
         for index, fixed in self.layout.fixed.items():
             key = (index, points.dtype, points.device)
             if key not in self._fixed:
-                self._fixed[key] = self.route.restrict(index, fixed[None]).to(points)
+                with torch.inference_mode(False):
+                    self._fixed[key] = self.route.restrict(index, fixed[None]).to(points)
             steps[index] = self._fixed[key]
-        return self.route.compose(steps, points)
+        return self.route.compose(steps, points, tape)
+
+    def differentiate(self, tape: Tape, gradients: Sequence[Tensor]) -> Tensor:
+        """The gradient at the points, from those of the operators of their :meth:`branches`."""
+        steps = self.route.differentiate(tape, gradients)
+        gradient = gradients[0].new_zeros(gradients[0].shape[0], self.size)
+        for block, rows in zip(self.blocks, self._used_rows(gradient), strict=True):
+            rows.copy_(steps[block.step])
+        return gradient
 
     def first_weights(self, points: Tensor) -> Tensor:
         """Tr K†K for each outcome of the first trained step."""
@@ -117,15 +96,15 @@ class SearchSpace:
         return torch.view_as_real(self._used_rows(points)[first]).square().sum((1, 3, 4, 5, 6))
 
     def _used_rows(self, points: Tensor) -> list[Tensor]:
-        steps = []
-        parts = points.split_with_sizes([block.size for block in self.blocks], 1)
+        """Each block's Kraus operators on the success branches, as a view."""
+        steps, parts = [], points.split_with_sizes(self._block_sizes, 1)
         for block, part in zip(self.blocks, parts, strict=True):
-            shape = self.layout.steps[block.step]
-            if max(block.used, shape.dim_before) < block.rows or block.transposed:
-                part = part.reshape(-1, block.nodes, block.rows, block.columns)
-                part = part[:, :, : max(block.used, shape.dim_before)]
+            _, _, _, rank, after, before = self.layout.steps[block.step]
+            if max(block.used, before) < block.rows or block.transposed:
+                part = part.view(-1, block.nodes, block.rows, block.columns)
+                part = part.narrow(2, 0, max(block.used, before))
                 part = part.mT if block.transposed else part
-            steps.append(part.reshape(points.shape[0], block.nodes, -1, *shape.array[2:]))
+            steps.append(part.view(points.shape[0], block.nodes, -1, rank, after, before))
         return steps
 
     def encode(self, operators: Operators) -> Tensor:

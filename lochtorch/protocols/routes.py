@@ -37,6 +37,26 @@ class Branches(NamedTuple):
         return self._replace(operators=tuple(k.flatten(2, 3).unsqueeze(2) for k in self.operators))
 
 
+class _Link(NamedTuple):
+    """How a step joins its party's running product.
+
+    The step's nodes fall into ``groups`` of neighbours, each of which follows one earlier operator:
+    the one in ``parents``, or the next in order. A ``shared`` step has one node for all groups.
+    """
+
+    number: int
+    party: int
+    groups: int
+    parents: np.ndarray | None
+    shared: bool
+    rank: int
+    after: int
+
+
+Tape = list[tuple[torch.Size, Tensor, Tensor | None, torch.Size | None]]
+"""For each step, its shape, the two factors of its product, and the earlier operators' shape."""
+
+
 class Route:
     """The plan for composing protocols of one shape, which leaves out the failed branches.
 
@@ -71,7 +91,7 @@ class Route:
         self.count = len(chosen)
         self.nodes: list[np.ndarray] = []
         self.outcomes: list[np.ndarray] = []
-        self._parents: dict[int, np.ndarray | None] = {}
+        self._links: list[_Link] = []
         self._placed: dict[tuple[str, int, torch.device], Tensor] = {}
         picks = [np.zeros_like(chosen) for _ in dims_in]
         distinct, ranks, dims = [1] * len(dims_in), [1] * len(dims_in), list(dims_in)
@@ -86,14 +106,20 @@ class Route:
             self.outcomes.append(np.arange(step.outcomes) if index in self._merged else outcomes)
             if index in skip:
                 continue
-            self._parents[index] = None
+            groups, parents = distinct[party], None
             if step.histories > 1:
-                if distinct[party] > 1:
-                    self._parents[index] = _unless_in_order(picks[party][first], distinct[party])
+                each, parents = len(nodes) // groups, picks[party][first]
+                if np.array_equal(parents, np.arange(groups).repeat(each)):
+                    parents = None
+                else:
+                    groups = len(nodes)
                 picks[party], distinct[party] = node, len(nodes)
+            rank = step.rank * step.outcomes // counts[index]
+            shared = step.histories == 1 and groups > 1
+            self._links.append(_Link(index, party, groups, parents, shared, rank, step.dim_after))
             picks[party] = picks[party] * len(outcomes) + outcome
             distinct[party] *= len(outcomes)
-            ranks[party] *= step.rank * step.outcomes // counts[index]
+            ranks[party] *= rank
             dims[party] = step.dim_after
         self._picks = [_unless_in_order(*pair) for pair in zip(picks, distinct, strict=True)]
         self.sizes = [
@@ -108,44 +134,77 @@ class Route:
                 step = step.index_select(axis, self._place(name, index, used[index], step))
         return step
 
-    def compose(self, steps: Sequence[Tensor | None], like: Tensor) -> Branches:
-        """Compose restricted steps, for the batch size, dtype and device of ``like``."""
+    def compose(
+        self, steps: Sequence[Tensor | None], like: Tensor, tape: Tape | None = None
+    ) -> Branches:
+        """Compose restricted steps, for the batch size, dtype and device of ``like``.
+
+        A ``tape`` is filled with what :meth:`differentiate` needs.
+        """
         # A party's running product has shape (batch, distinct, d, rank · d_in).
         running: dict[int, Tensor] = {}
-        for index, parents in self._parents.items():
-            step, party = steps[index], self.steps[index].party
+        batch = like.shape[0]
+        for index, party, groups, parents, shared, rank, after in self._links:
+            step, earlier = steps[index], running.get(party)
             assert step is not None
-            outcomes, rank, after = step.shape[2:5]
-            if index in self._merged:
-                outcomes, rank = 1, outcomes * rank
-            product = step.flatten(2, 4)
-            if party in running:
-                earlier = running[party]
+            if shared or step.shape[0] < batch:
+                step = step.expand(batch, groups if shared else -1, -1, -1, -1, -1)
+            product = left = step
+            right = earlier
+            if right is not None:
                 if parents is not None:
-                    earlier = earlier.index_select(1, self._place("parents", index, parents, like))
-                product = product @ earlier
+                    right = right.index_select(1, self._place("parents", index, parents, like))
+                left, right = step.reshape(batch * groups, -1, step.shape[-1]), right.flatten(0, 1)
+                product = torch.bmm(left, right)
+            columns = product.shape[-1]
             if rank > 1:
-                product = product.unflatten(2, (outcomes, rank, after)).transpose(3, 4)
-            running[party] = product.reshape(product.shape[0], -1, after, rank * product.shape[-1])
+                product = product.reshape(batch, -1, rank, after, columns).transpose(2, 3)
+            running[party] = product.reshape(batch, -1, after, rank * columns)
+            if tape is not None:
+                tape.append((step.shape, left, right, None if earlier is None else earlier.shape))
         operators = []
         for party, size in enumerate(self.sizes):
             if party not in running:
-                running[party] = torch.eye(size[-1], dtype=like.dtype, device=like.device)
-            composed = running[party].reshape(-1, *size)
-            if composed.shape[0] < like.shape[0]:
-                composed = composed.expand(like.shape[0], *size)
-            operators.append(composed)
+                identity = torch.eye(size[-1], dtype=like.dtype, device=like.device)
+                running[party] = identity.expand(batch, -1, -1)
+            operators.append(running[party].reshape(batch, *size))
         picks = tuple(
             None if indices is None else self._place("picks", party, indices, like)
             for party, indices in enumerate(self._picks)
         )
         return Branches(tuple(operators), picks, self.complete)
 
+    def differentiate(self, tape: Tape, gradients: Sequence[Tensor]) -> dict[int, Tensor]:
+        """Each step's gradient, from those of the parties' operators.
+
+        At a few copies the time goes into calls, and autograd would make three times as many.
+        """
+        running, steps = list(gradients), {}
+        for link, (shape, left, right, earlier) in zip(self._links[::-1], tape[::-1], strict=True):
+            index, party, _, parents, shared, rank, after = link
+            gradient, columns = running[party], (left if right is None else right).shape[-1]
+            if rank > 1:
+                gradient = gradient.reshape(-1, after, rank, columns).transpose(1, 2)
+            if right is not None and earlier is not None:
+                gradient = gradient.reshape(left.shape[0], -1, columns)
+                running[party] = torch.bmm(left.mH, gradient)
+                if parents is not None:
+                    running[party] = gradient.new_zeros(earlier).index_add_(
+                        1,
+                        self._place("parents", index, parents, left),
+                        running[party].view(earlier[0], -1, *earlier[2:]),
+                    )
+                gradient = torch.bmm(gradient, right.mH)
+            gradient = gradient.reshape(shape)
+            steps[index] = gradient.sum(1, keepdim=True) if shared else gradient
+        return steps
+
     def _place(self, name: str, number: int, indices: np.ndarray, like: Tensor) -> Tensor:
         """``indices`` on the device of ``like``, copied there once."""
         key = (name, number, like.device)
         if key not in self._placed:
-            self._placed[key] = torch.tensor(indices.tolist()).to(like.device)
+            with torch.inference_mode(False):
+                self._placed[key] = torch.tensor(indices.tolist(), device="cpu").to(like.device)
         return self._placed[key]
 
 

@@ -49,3 +49,27 @@ def test_chunks_change_nothing(monkeypatch):
     monkeypatch.setattr("lochtorch.optim.objective.chunk_size", lambda cost, device: 3)
     chunked = Objective(tasks, space, CPU, torch.complex128).loss(members, 1e-5)(points)
     assert all(map(torch.allclose, whole, chunked))
+
+
+@pytest.mark.parametrize(
+    ("success", "floor"), [("all", None), ("agree", 0.9), ([[0, 1], [1, 0], [1, 1]], None)]
+)
+@pytest.mark.parametrize(
+    "scheme",
+    [
+        lt.LOCC("AB", [3, 2], 2, 2),
+        lt.LOCC("BB", response_rank=0),
+        lt.IPS(3),
+        lt.CMPS(2, measurement=torch.eye(3)),
+    ],
+)
+def test_the_written_gradient_is_the_slope_of_the_loss(scheme, success, floor):
+    task = lt.Distillation(COPIES, success, floor)
+    space = SearchSpace(scheme.layout(task), merge=True)
+    points, direction = starts.haar(space, 6, torch.Generator().manual_seed(0)).chunk(2)
+    members = Members.at(points[None], torch.arange(1))
+    members.multipliers.fill_(0.2)
+    objective = Objective([task], space, CPU, torch.complex128)
+    for loss in objective.loss(members, 1e-2, 1e-2), *[objective.constraint(members)] * bool(floor):
+        slope = (loss(points + 1e-6 * direction)[0] - loss(points - 1e-6 * direction)[0]) / 2e-6
+        assert torch.allclose(slope, (loss(points)[1].conj() * direction).real.sum(1), atol=1e-7)
