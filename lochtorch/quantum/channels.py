@@ -1,16 +1,17 @@
 """Noise channels as Kraus operators of shape ``(rank, dim, dim)``, and their action on a party."""
 
+from importlib import import_module
 from math import prod, sqrt
 from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor
 
 from lochtorch.errors import InputError, TooLargeError
 from lochtorch.quantum.checks import refusal, unit_interval, whole_number
+from lochtorch.quantum.devices import on_cpu
 from lochtorch.quantum.parties import party_index
-from lochtorch.quantum.state import State, as_state
+from lochtorch.quantum.state import State, as_state, checked_numbers
 
 __all__ = [
     "amplitude_damping",
@@ -36,16 +37,19 @@ def _mixed_with_identity(gamma: float, kraus: Tensor) -> Tensor:
     return torch.cat([sqrt(1 - gamma) * identity[None], sqrt(gamma) * kraus])
 
 
+@on_cpu
 def depolarizing(gamma: float, dim: int = 2) -> Tensor:
     """ρ → (1 − γ) ρ + γ I / dim."""
     return _mixed_with_identity(gamma, _units(dim).flatten(0, 1) / sqrt(dim))
 
 
+@on_cpu
 def dephasing(gamma: float, dim: int = 2) -> Tensor:
     """ρ → (1 − γ) ρ + γ diag(ρ)."""
     return _mixed_with_identity(gamma, _units(dim).diagonal().permute(2, 0, 1))
 
 
+@on_cpu
 def amplitude_damping(gamma: float, dim: int = 2) -> Tensor:
     """Each level above 0 falls to the one below it with probability γ."""
     kraus = _mixed_with_identity(gamma, _units(dim).diagonal(1).permute(2, 0, 1))
@@ -53,6 +57,7 @@ def amplitude_damping(gamma: float, dim: int = 2) -> Tensor:
     return kraus
 
 
+@on_cpu
 def generalized_amplitude_damping(gamma: float, thermal: float = 0.0) -> Tensor:
     """Damping of a qubit towards |0>, or towards |1> with probability ``thermal``."""
     thermal = unit_interval("thermal", thermal)
@@ -60,6 +65,16 @@ def generalized_amplitude_damping(gamma: float, thermal: float = 0.0) -> Tensor:
     return torch.cat([sqrt(1 - thermal) * down, sqrt(thermal) * down.flip(1, 2)])
 
 
+def kraus_operators(name: str, channel: Any) -> Tensor:
+    """Operators in any form, or a channel of QuTiP or Qiskit, as a complex128 tensor on the CPU."""
+    if getattr(channel, "issuper", False):
+        channel = import_module("qutip").to_kraus(channel)
+    elif hasattr(channel, "is_cptp") or hasattr(channel, "to_quantumchannel"):
+        channel = import_module("qiskit.quantum_info").Kraus(channel).data
+    return torch.tensor(checked_numbers(name, "a list of Kraus operators", channel), device="cpu")
+
+
+@on_cpu
 def apply_local(state: Any, kraus: Any, party: str | int) -> State:
     """The state after a channel, or one unitary, has acted on one party.
 
@@ -69,8 +84,8 @@ def apply_local(state: Any, kraus: Any, party: str | int) -> State:
     state = as_state("state", state)
     index = party_index(party, len(state.dims))
     dim = state.dims[index]
-    operators = torch.tensor(np.asarray(kraus, dtype=np.complex128))
-    if operators.ndim not in (2, 3) or operators.shape[-1] != dim:
+    operators = kraus_operators("kraus", kraus)
+    if operators.ndim not in (2, 3) or operators.shape[-1] != dim or not operators.numel():
         raise refusal("kraus", f"of shape (rank, rows, {dim})", tuple(operators.shape))
     operators = operators.reshape(-1, *operators.shape[-2:])
     total = (operators.mH @ operators).sum(0)

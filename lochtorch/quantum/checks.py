@@ -30,12 +30,19 @@ def whole_number(name: str, value: Any, minimum: int = 1) -> int:
 def unit_interval(name: str, value: Any) -> float:
     """``value`` as a float in [0, 1]."""
     try:
-        number = np.nan if isinstance(value, str | bool) else float(value)
-    except (TypeError, ValueError):
+        number = np.nan if isinstance(value, str | bool) or _is_array(value) else float(value)
+    except (TypeError, ValueError, RuntimeError):
         number = np.nan
     if not 0 <= number <= 1:
         raise refusal(name, "a number in [0, 1]", value)
     return number
+
+
+def _is_array(value: Any) -> bool:
+    """Whether ``float`` would warn of it: an array with axes, or a complex number of NumPy."""
+    return isinstance(value, np.complexfloating) or (
+        isinstance(value, np.ndarray) and (value.ndim > 0 or value.dtype.kind == "c")
+    )
 
 
 def distribution(name: str, values: Any, count: int) -> tuple[float, ...]:
@@ -69,6 +76,13 @@ def dimensions(name: str, values: Any) -> tuple[int, ...]:
     if len(entries) > MAX_PARTIES:
         raise refusal(name, f"a list for at most {MAX_PARTIES} parties", values)
     return tuple(whole_number(f"{name}[{i}]", entry) for i, entry in enumerate(entries))
+
+
+def flag(name: str, value: Any) -> bool:
+    """``value`` as true or false."""
+    if not isinstance(value, int | np.bool_ | np.integer):
+        raise refusal(name, "true or false", value)
+    return bool(value)
 
 
 def choice(name: str, value: Any, options: tuple[str, ...]) -> str:

@@ -2,14 +2,41 @@
 
 from collections.abc import Sequence
 from math import prod
+from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from lochtorch.errors import InputError
-from lochtorch.quantum.checks import refusal
+from lochtorch.quantum.checks import listed, refusal, whole_number
+from lochtorch.quantum.state import checked_numbers
 
 _SMALLEST_EIGENVALUE = 1e-30
+
+
+def _matrices(matrix: Any) -> Tensor:
+    """A tensor as it is, and any other array or object as one. A ket stands for its projector."""
+    if not isinstance(matrix, Tensor):
+        matrix = matrix.dag() if getattr(matrix, "isbra", False) else matrix
+        array = checked_numbers("matrix", "a square matrix, or a batch of them", matrix)
+        if not np.isfinite(array).all():
+            raise InputError("matrix must have finite entries, got NaN or infinity")
+        matrix = torch.tensor(array, device="cpu")
+    if matrix.ndim == 1 or (matrix.ndim == 2 and matrix.shape[1] == 1 < len(matrix)):
+        matrix = torch.outer(matrix.flatten(), matrix.flatten().conj())
+    if matrix.ndim < 2 or not 0 < matrix.shape[-1] == matrix.shape[-2]:
+        raise InputError(
+            f"matrix must be square, or a batch of such, got shape {tuple(matrix.shape)}"
+        )
+    return matrix
+
+
+def _whole_numbers(name: str, values: Any, minimum: int) -> tuple[int, ...]:
+    if isinstance(values, list | tuple | range) and not values:
+        return ()
+    entries = listed(name, values, "a list of whole numbers")
+    return tuple(whole_number(f"{name}[{i}]", entry, minimum) for i, entry in enumerate(entries))
 
 
 def _split(matrix: Tensor, dims: Sequence[int], name: str, systems: Sequence[int]) -> Tensor:
@@ -31,12 +58,14 @@ def permute_systems(matrix: Tensor, dims: Sequence[int], order: Sequence[int]) -
     return split.permute(0, *axes, *(len(dims) + axis for axis in axes)).reshape(matrix.shape)
 
 
-def partial_trace(matrix: Tensor, dims: Sequence[int], *, keep: Sequence[int]) -> Tensor:
+def partial_trace(matrix: Any, dims: Sequence[int], *, keep: Sequence[int]) -> Tensor:
     """Trace out all but the systems in ``keep``, which come out in the order given.
 
     >>> partial_trace(torch.eye(6) / 6, (2, 3), keep=[0]).diagonal().tolist()
     [0.5, 0.5]
     """
+    matrix, dims = _matrices(matrix), _whole_numbers("dims", dims, 1)
+    keep = _whole_numbers("keep", keep, 0)
     rows = list(range(1, len(dims) + 1))
     columns = [row + len(dims) if row - 1 in keep else row for row in rows]
     split = _split(matrix, dims, "keep", keep)
@@ -45,15 +74,17 @@ def partial_trace(matrix: Tensor, dims: Sequence[int], *, keep: Sequence[int]) -
     return torch.einsum(split, [0, *rows, *columns], kept).reshape(*matrix.shape[:-2], size, size)
 
 
-def partial_transpose(matrix: Tensor, dims: Sequence[int], systems: Sequence[int]) -> Tensor:
+def partial_transpose(matrix: Any, dims: Sequence[int], systems: Sequence[int]) -> Tensor:
     """Transpose the listed systems."""
+    matrix, dims = _matrices(matrix), _whole_numbers("dims", dims, 1)
+    systems = _whole_numbers("systems", systems, 0)
     split = _split(matrix, dims, "systems", systems)
     for system in systems:
         split = split.transpose(1 + system, 1 + len(dims) + system)
     return split.reshape(matrix.shape)
 
 
-def entropy(matrix: Tensor) -> Tensor:
+def entropy(matrix: Any) -> Tensor:
     """−Tr ρ log₂ ρ of positive semidefinite matrices, which need not have unit trace.
 
     The gradient stays finite at zero and repeated eigenvalues: it passes through no eigenvector,
@@ -62,6 +93,13 @@ def entropy(matrix: Tensor) -> Tensor:
     >>> entropy(torch.eye(4) / 4).item()
     2.0
     """
+    matrix = _matrices(matrix)
+    return _entropy(
+        matrix if matrix.is_complex() or matrix.is_floating_point() else matrix.double()
+    )
+
+
+def _entropy(matrix: Tensor) -> Tensor:
     eigenvalues = torch.linalg.eigvalsh(matrix).clamp_min(_SMALLEST_EIGENVALUE)
     return -(eigenvalues * eigenvalues.log2()).sum(-1)
 
@@ -69,4 +107,4 @@ def entropy(matrix: Tensor) -> Tensor:
 def factor_entropy(factor: Tensor) -> Tensor:
     """The entropy of F F†, from the smaller of the two Gram matrices of F."""
     rows, columns = factor.shape[-2:]
-    return entropy(factor @ factor.mH if rows <= columns else factor.mH @ factor)
+    return _entropy(factor @ factor.mH if rows <= columns else factor.mH @ factor)

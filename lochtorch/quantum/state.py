@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from lochtorch.errors import InputError, LochtorchWarning, TooLargeError
 from lochtorch.limits import MAX_STATE_DIMENSION
-from lochtorch.quantum.checks import refusal
+from lochtorch.quantum.checks import flag, refusal
 from lochtorch.quantum.parties import factor_dimensions, gathered, holders, pairs_doubt
 from lochtorch.readers.contents import ROUNDING, Table
 from lochtorch.readers.layouts import ket_doubt
@@ -58,7 +58,7 @@ class State(torch.Tensor):
         parties = holders(owners, among)
         array, own = _unwrap(data)
         tolerance = data.tolerance if isinstance(data, Table) else ROUNDING
-        matrix = _density_matrix(array, repair, tolerance * (1 + 1e-9))
+        matrix = _density_matrix(array, flag("repair", repair), tolerance * (1 + 1e-9))
         factors = factor_dimensions(len(matrix), dims, own, parties)
         if parties is not None:
             return wrap(*gathered(matrix, factors, parties), placed=True)

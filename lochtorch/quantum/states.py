@@ -147,8 +147,6 @@ def from_file(
         imag: The variable, or else the file, that holds the imaginary part.
         index: Which state of a stack, from 0.
     """
-    if not isinstance(path, str | PathLike):
-        raise refusal("path", "the path of a file", path)
     if not isinstance(variable, str | None):
         raise refusal("variable", "a name", variable)
     if not isinstance(imag, str | PathLike | None):

@@ -27,8 +27,15 @@ class PickledError(InputError):
     """An array holds Python objects."""
 
 
+def check_path(path: object) -> None:
+    """Refuse an argument that cannot name a file."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must be the path of a file, got a {type(path).__name__}")
+
+
 def open_input(path: StrPath, what: str) -> IO[bytes]:
     """Open a user's file for reading, or say why it cannot be. `what` names its kind."""
+    check_path(path)
     try:
         mode = os.stat(path).st_mode
         if stat.S_ISDIR(mode):
@@ -58,6 +65,7 @@ def reporting_damage(path: StrPath, what: str) -> Iterator[None]:
 @contextmanager
 def replacing(path: StrPath) -> Iterator[IO[bytes]]:
     """Open a stream whose content replaces `path` only once it is completely written."""
+    check_path(path)
     target = Path(path)
     temporary = target.parent / f".{uuid.uuid4().hex}.tmp"
     target.parent.mkdir(parents=True, exist_ok=True)
