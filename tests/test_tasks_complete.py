@@ -21,9 +21,11 @@ from lochtorch.verification.simulator import FORMULAS
 
 DOCS = Path(__file__).parents[1] / "docs"
 
+# The base, the task whose objective no config can hold, and stand-ins that only a search sees.
+UNREGISTERED = {"Task", "CustomTask", "Choosing", "_Committed"}
+
 
 def package_tasks():
-    """The tasks in tasks/, but for CustomTask, whose objective no config can hold."""
     modules = pkgutil.walk_packages(tasks.__path__, "lochtorch.tasks.")
     found = {
         item
@@ -31,7 +33,7 @@ def package_tasks():
         for item in vars(import_module(module.name)).values()
         if inspect.isclass(item) and issubclass(item, lt.Task)
     }
-    concrete = [item for item in found - {lt.CustomTask} if not inspect.isabstract(item)]
+    concrete = [item for item in found if item.__name__ not in UNREGISTERED]
     return sorted(concrete, key=lambda item: item.__name__)
 
 

@@ -11,11 +11,12 @@ from torch import Tensor
 
 from lochtorch.errors import InputError
 from lochtorch.protocols.routes import Branches, Route
+from lochtorch.protocols.schemes import Scheme
 from lochtorch.protocols.tree import ProtocolTree
 from lochtorch.quantum.checks import distribution, listed, refusal
 from lochtorch.tasks.contraction import contraction_cost, output_states
-from lochtorch.tasks.copies import Dims, checked_copies, grouped, party_dimensions
-from lochtorch.tasks.task import Score, Task
+from lochtorch.tasks.copies import Dims, checked_copies, grouped, is_one_matrix, party_dimensions
+from lochtorch.tasks.task import Reduction, Score, Task
 
 _LARGEST_REWARD = 1e6  # Beyond it, rounding in a probability would show in a value's ninth digit.
 
@@ -54,6 +55,8 @@ class Discrimination(Task):
         dims: Sequence[Any] | None = None,
         rewards: Any = None,
     ) -> None:
+        if is_one_matrix(hypotheses):
+            raise InputError("hypotheses must be a list of states, but it is one density matrix")
         entries = listed("hypotheses", hypotheses, "a list of at least two hypotheses")
         if len(entries) < 2:
             raise InputError("hypotheses must be a list of at least two, got one")
@@ -130,6 +133,30 @@ class Discrimination(Task):
     def columns(self) -> dict[str, float]:
         payoffs = self.priors if self.rewards is None else self.rewards @ self.priors
         return {"doing_nothing": float(max(payoffs))}
+
+    def reductions(self, scheme: Scheme) -> list[Reduction]:
+        """The optimum when each history's answer is set beforehand.
+
+        Where errors are dear, a random protocol gives the safe answer after every history, and so
+        do all protocols near it. A descent then has no gradient to follow.
+        """
+        if self.rewards is None:
+            return []
+        committed = _Committed(self.hypotheses, self.priors, rewards=self.rewards)
+        return [Reduction(((committed, scheme),), lambda protocol: protocol)]
+
+
+class _Committed(Discrimination):
+    """The answers go to the histories in turn, whatever they are worth there."""
+
+    def score(self, branches: Branches, data: Sequence[Tensor]) -> Score:
+        payoffs = self._payoffs(branches, data)
+        histories = torch.arange(payoffs.shape[1], device=payoffs.device)
+        value = payoffs[:, histories, histories % payoffs.shape[2]].sum(1)
+        return Score(value, torch.ones_like(value))
+
+    def reductions(self, scheme: Scheme) -> list[Reduction]:
+        return []
 
 
 def _checked_rewards(rewards: Any, hypotheses: int) -> np.ndarray:
