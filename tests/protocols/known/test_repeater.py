@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+from dense import rotated
+
+import lochtorch as lt
+from lochtorch.protocols.known import repeater
+from lochtorch.verification import simulator
+
+WEIGHTS = np.array([0.8, 0.1, 0.07, 0.03])
+PHI = lt.State([1, 0, 0, 1])
+
+
+def purified(weights):
+    """DEJMPS's recurrence, on the weights of Φ+, Ψ+, Φ− and Ψ− in falling order."""
+    a, c, d, b = np.sort(weights)[::-1]
+    kept = np.array([a * a + b * b, c * c + d * d, 2 * a * b, 2 * c * d])
+    return kept / kept.sum(), kept.sum()
+
+
+def swapped(weights):
+    return np.array([weights @ weights[np.arange(4) ^ error] for error in range(4)])
+
+
+def expected(kind):
+    if kind == "purify_then_swap":
+        weights, probability = purified(WEIGHTS)
+        return swapped(weights)[0], probability**2
+    weights, probability = purified(swapped(WEIGHTS))
+    return weights[0], probability
+
+
+@pytest.mark.parametrize("kind", repeater.KINDS)
+@pytest.mark.parametrize(
+    ("links", "ends"), [(["AC", "AC", "BC", "BC"], "AB"), (["CA", "AB", "BA", "AC"], "CB")]
+)
+def test_the_recurrences_hold_in_any_bases_and_order(kind, links, ends):
+    pair = lt.states.bell_diagonal(WEIGHTS)
+    copies = [lt.State(rotated(pair, seed), among=link) for seed, link in enumerate(links)]
+    task = lt.Conversion(copies, lt.State(rotated(PHI, 9), among=ends))
+    data = repeater.for_task(kind, task).to_data()
+    data.check()
+    assert simulator.simulate(task, data)[:2] == pytest.approx(expected(kind), abs=1e-12)
+
+
+def test_a_search_starts_from_them():
+    copies = [lt.State(lt.states.bell_diagonal(WEIGHTS), among=e) for e in ("AC", "BC") * 2]
+    passing = [[middle, left, 0] for middle in range(16) for left in range(2)]
+    task = lt.Conversion(copies, lt.State(PHI, among="AB"), passing)
+    scheme = lt.LOCC("CAB", [16, 2, 2], response_rank=0)
+    result = lt.optimize(task, scheme, restarts=1, max_iterations=1)
+    assert result.value >= max(expected(kind)[0] for kind in repeater.KINDS) - 1e-9
+
+
+@pytest.mark.parametrize(
+    "links", [["AC", "BC"], ["AC", "AC", "AC", "BC"], ["AB", "AC", "BC", "BC"]]
+)
+def test_other_networks_are_refused(links):
+    task = lt.Conversion([lt.State(PHI, among=link) for link in links], lt.State(PHI, among="AB"))
+    with pytest.raises(lt.InputError, match="two from each end"):
+        repeater.for_task("purify_then_swap", task)
