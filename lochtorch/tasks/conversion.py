@@ -1,6 +1,7 @@
 """Conversion of shared states into any pure state."""
 
 from collections.abc import Hashable, Sequence
+from copy import copy as shallow_copy
 from functools import cached_property, reduce
 from math import prod
 from typing import Any
@@ -12,10 +13,11 @@ from torch import Tensor
 from lochtorch.errors import InputError, TooLargeError
 from lochtorch.limits import MAX_STATE_DIMENSION
 from lochtorch.protocols.embedding import side_by_side
-from lochtorch.protocols.layout import Operators
+from lochtorch.protocols.known import repeater
+from lochtorch.protocols.layout import Operators, stack
 from lochtorch.protocols.routes import Branches, Route
 from lochtorch.protocols.schemes import CMPS, Scheme
-from lochtorch.quantum.linalg import permute_systems
+from lochtorch.quantum.parties import gathered
 from lochtorch.quantum.state import State, wrap
 from lochtorch.tasks.contraction import contraction_cost, output_states
 from lochtorch.tasks.copies import Dims, checked_copies, grouped, party_dimensions
@@ -71,18 +73,19 @@ class Conversion(Task):
         )
 
     @cached_property
+    def _order(self) -> Dims:
+        """The parties as they are contracted. The first one's input is never multiplied out."""
+        first = max(range(self.parties), key=lambda p: self.dims_in[p] / self.dims_out[p])
+        return (first, *(party for party in range(self.parties) if party != first))
+
+    @cached_property
     def _groups(self) -> tuple[tuple[Dims, ...], tuple[Tensor, ...]]:
-        return grouped(self.copies)
+        return grouped([_joined([copy], self._order) for copy in self.copies])
 
     @cached_property
     def data(self) -> tuple[Tensor, ...]:
         """The copies, and the two columns that take <ψ|ρ|ψ> and Tr ρ of a flat output."""
-        factors = [dim for target in self.targets for dim in target.dims]
-        by_party = np.arange(len(factors)).reshape(-1, self.parties).T.ravel().tolist()
-        held = [axis for axis in range(len(factors)) if factors[axis] > 1]
-        order = [held.index(axis) for axis in by_party if axis in held]
-        joint = reduce(torch.kron, (target.as_subclass(Tensor) for target in self.targets))
-        target = permute_systems(joint, [factors[axis] for axis in held], order)
+        target = _joined(self.targets, self._order)
         identity = torch.eye(len(target), device=target.device)
         columns = torch.stack([target.mT.flatten(), identity.flatten()], 1)
         return (*self._groups[1], columns)
@@ -92,6 +95,10 @@ class Conversion(Task):
         return tuple(copy.dims for copy in self.copies)
 
     def score(self, branches: Branches, data: Sequence[Tensor]) -> Score:
+        branches = branches._replace(
+            operators=tuple(branches.operators[party] for party in self._order),
+            picks=tuple(branches.picks[party] for party in self._order),
+        )
         output = output_states(branches, self._groups[0], data[:-1], summed=True)
         # The columns are one pair for all protocols, or one pair for each.
         both = output.reshape(len(data[-1]), -1, data[-1].shape[1]) @ data[-1]
@@ -101,7 +108,9 @@ class Conversion(Task):
         )
 
     def cost(self, route: Route) -> int:
-        return contraction_cost(route)
+        reordered = shallow_copy(route)
+        reordered.sizes = [route.sizes[party] for party in self._order]
+        return contraction_cost(reordered)
 
     def columns(self) -> dict[str, float]:
         first, used = _first_shares(self.copies, self.dims_out)
@@ -147,6 +156,13 @@ class Conversion(Task):
             options.append(torch.stack([basis.movedim(c, 0).flatten() for c in range(basis.ndim)]))
         return options
 
+    def suggestions(self, seed: int) -> Operators | None:
+        """The textbook protocols, for a repeater."""
+        if repeater.links(self) is None:
+            return None
+        with torch.no_grad():
+            return stack([repeater.for_task(kind, self).operators() for kind in repeater.KINDS])
+
 
 def _checked_targets(target: Any, dims: Sequence[Any] | None, parties: int) -> tuple[State, ...]:
     """The wanted states on all parties, each exactly pure."""
@@ -169,6 +185,16 @@ def _checked_targets(target: Any, dims: Sequence[Any] | None, parties: int) -> t
             )
         targets.append(wrap(np.outer(vectors[:, -1], vectors[:, -1].conj()), state.dims))
     return tuple(targets)
+
+
+def _joined(states: Sequence[State], order: Dims) -> State:
+    """The product of the states as one, with the parties in this order."""
+    shares = [(dim, order.index(p)) for state in states for p, dim in enumerate(state.dims)]
+    # Factors of dimension 1 would count against NumPy's limit on the number of axes.
+    factors, holders = zip(*[share for share in shares if share[0] > 1] or [(1, 0)], strict=True)
+    matrix, _ = gathered(reduce(np.kron, [state.numpy() for state in states]), factors, holders)
+    dims = party_dimensions(states)
+    return wrap(matrix, tuple(dims[party] for party in order))
 
 
 def _first_shares(copies: Sequence[State], dims_out: Dims) -> tuple[Dims, list[State]]:

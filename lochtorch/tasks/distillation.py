@@ -1,6 +1,7 @@
 """Entanglement distillation."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import torch
@@ -15,7 +16,7 @@ from lochtorch.quantum.checks import whole_number
 from lochtorch.quantum.state import State
 from lochtorch.quantum.states import maximally_entangled
 from lochtorch.tasks.conversion import Conversion
-from lochtorch.tasks.copies import checked_copies, party_dimensions
+from lochtorch.tasks.copies import Dims, checked_copies, party_dimensions
 from lochtorch.tasks.task import Score, Task
 from lochtorch.tasks.vectors import pair_overlap
 
@@ -71,6 +72,10 @@ class Distillation(Conversion):
             min_success_probability,
             dims_first=first,
         )
+
+    @cached_property
+    def _order(self) -> Dims:
+        return tuple(range(self.parties))
 
     def score(self, branches: Branches, data: Sequence[Tensor]) -> Score:
         ranks = [operators.shape[3] for operators in branches.operators]

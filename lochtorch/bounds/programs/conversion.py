@@ -8,7 +8,7 @@ is one more tensor factor, whose symmetry is found and used just as a copy's is.
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -29,16 +29,11 @@ from lochtorch.bounds.symmetry.reduction import Copy, Group, Reduction
 from lochtorch.bounds.symmetry.sites import InputSite, IsotropicSite, Site, Systems, cuts
 
 
-@dataclass(frozen=True)
 class _Placed:
     """A site that only the parties `holders` share, seen from the whole network."""
 
-    site: InputSite
-    holders: Systems
-
-    @property
-    def density(self) -> int:
-        return self.site.density
+    def __init__(self, site: InputSite, holders: Systems) -> None:
+        self.site, self.holders, self.density = site, holders, site.density
 
     def _own(self, transposed: Systems) -> Systems:
         """The site's systems on one side of a cut."""
