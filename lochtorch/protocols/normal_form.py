@@ -40,8 +40,7 @@ def normal_form(
             pending[party] = _least_rank(step[:, 0])
             continue
         _check_size(step.shape)
-        needed = wanted.reshape(len(live), step.shape[1], -1).any(2) & live[:, None]
-        needed = needed if len(step) > 1 else needed.any(0, keepdims=True)
+        needed = _passing(wanted, len(live), step.shape[:2], live[:, None])
         reach = np.eye(step.shape[4], dtype=complex)[None]
         if party in applied:
             before = spread(applied[party], len(step))
@@ -79,9 +78,14 @@ def live_histories(data: ProtocolData, cutoff: float = 1e-7) -> np.ndarray:
 
 def per_operator(data: ProtocolData, index: int, flags: np.ndarray) -> np.ndarray:
     """For each node and outcome of a step, whether a flagged history passes through it."""
-    nodes, outcomes = data.steps[index].shape[:2]
-    passing = flags.reshape(prod(data.outcomes[:index]), outcomes, -1).any(2)
-    return passing if nodes > 1 else passing.any(0, keepdims=True)
+    return _passing(flags, prod(data.outcomes[:index]), data.steps[index].shape[:2], True)
+
+
+def _passing(
+    flags: np.ndarray, histories: int, shape: tuple[int, ...], live: np.ndarray | bool
+) -> np.ndarray:
+    passing = flags.reshape(histories, shape[1], -1).any(2) & live
+    return np.asarray(passing.reshape(-1, *shape).any(0))
 
 
 def as_channel(step: np.ndarray, kept: int) -> np.ndarray:
@@ -180,7 +184,7 @@ def _by_history(operators: np.ndarray, histories: int) -> np.ndarray:
 
 def _least_rank(channels: np.ndarray) -> np.ndarray:
     rows = channels.reshape(*channels.shape[:2], -1)
-    return np.linalg.qr(rows, mode="r").reshape(len(rows), -1, *channels.shape[2:])
+    return np.asarray(np.linalg.qr(rows, mode="r")).reshape(len(rows), -1, *channels.shape[2:])
 
 
 def _measurement(

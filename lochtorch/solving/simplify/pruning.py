@@ -33,7 +33,8 @@ def merge_outcomes(judge: Judge) -> None:
     for index in reversed(range(len(judge.data.steps))):
         if not 1 < judge.data.outcomes[index] <= _MAX_OUTCOMES:
             continue
-        for node in np.flatnonzero(per_operator(judge.data, index, judge.needed()).any(1)):
+        relevant = per_operator(judge.data, index, judge.needed()).any(1)
+        for node in np.flatnonzero(relevant).tolist():
             order = np.argsort(-weights(judge.data.steps[index][node]).round(6), kind="stable")
             for kept, dropped in combinations(order.tolist(), 2):
                 if judge.spent:
@@ -50,7 +51,7 @@ def drop_outcomes(judge: Judge) -> None:
         sizes = weights(data.steps[index]).round(4)
         occurs = per_operator(data, index, live)
         succeeds = per_operator(data, index, live & data.success)
-        relevant = per_operator(data, index, judge.needed()).any(1)
+        relevant = np.asarray(per_operator(data, index, judge.needed()).any(1))
         if not relevant.any():
             continue
         order = np.lexsort((-sizes, ~succeeds, ~occurs))
