@@ -7,12 +7,27 @@ import typer
 
 from lochtorch.cli.shell import command
 
+ProtocolFile = Annotated[
+    Path, typer.Argument(metavar="FILE.npz", help="A saved protocol or circuit.")
+]
+Simplify = Annotated[
+    bool,
+    typer.Option(
+        "--simplify", help="Take an equally good, simpler protocol. Needs the run folder."
+    ),
+]
+
 
 def show(
-    file: Annotated[Path, typer.Argument(metavar="FILE.npz", help="A saved protocol.")],
+    file: ProtocolFile,
+    matrices: Annotated[
+        bool, typer.Option("--matrices", help="Print the operators of every step.")
+    ] = False,
+    simplify: Simplify = False,
 ) -> None:
-    """Print a protocol's decision tree, with its operators."""
+    """Say what a protocol does, and in a run what each branch is worth. Draw a circuit."""
     with command() as (console, _):
-        from lochtorch.views.show import show_protocol
+        from lochtorch.views.show import open_source, show_source
 
-        show_protocol(file, console)
+        source = open_source(file)
+        show_source(source.simplified() if simplify else source, console, matrices=matrices)

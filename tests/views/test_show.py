@@ -1,4 +1,5 @@
 import dataclasses
+import re
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,7 @@ from folder_helpers import printed
 
 import lochtorch as lt
 from lochtorch.protocols.file_format import ProtocolData, write_protocol
-from lochtorch.views.show import show_protocol
+from lochtorch.views.show import describe, show_protocol
 
 
 def test_the_tree_has_operators_verdicts_and_labels():
@@ -51,3 +52,81 @@ def test_a_huge_tree_is_abridged(tmp_path, steps, outcomes):
 def test_a_protocol_without_steps(tmp_path):
     write_protocol(ProtocolData((), (), (4, 4), (2, 2), np.ones(1, bool)), tmp_path / "a.npz")
     assert "history []: success" in printed(show_protocol, tmp_path / "a.npz")
+
+
+H = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
+X, ONE, CNOT = np.array([[0, 1], [1, 0]]), np.eye(2), np.eye(4)[[0, 1, 3, 2]]
+BELL = CNOT @ np.kron(H, ONE)
+
+
+def said(operators, kept=2):
+    """The description of one step by A, with one Kraus operator for each outcome."""
+    step = np.array(operators, complex)[None, :, None]
+    success = np.ones(len(operators), bool)
+    return "\n".join(describe(ProtocolData((0,), (step,), (step.shape[4],), (kept,), success)))
+
+
+def projectors(basis):
+    return [np.outer(ket, ket.conj()) for ket in basis.T]
+
+
+@pytest.mark.parametrize(
+    ("operators", "kept", "expected"),
+    [
+        ([np.kron(ONE, H)], 2, "A does nothing but keep its first qubit."),
+        ([np.eye(4)[[0, 2, 1, 3]]], 2, "A swaps its second qubit into first place."),
+        ([np.eye(4)[[0, 2, 1, 3]]], 4, "A swaps its qubits."),
+        ([np.eye(9)[np.arange(9).reshape(3, 3).T.ravel()]], 3, "swaps its second qutrit"),
+        ([np.eye(6)], 2, "A does nothing but keep its first qubit."),
+        ([np.kron(1j * X, ONE)], 2, "A applies the Pauli X to its first qubit."),
+        ([np.kron(ONE, H)], 4, "A applies the Clifford gate H to its second qubit."),
+        ([CNOT], 4, "Clifford operation that takes XX to XI, ZI to ZI, IX to IX, ZZ to IZ."),
+        ([np.diag([1, 1, 1, 1j])], 4, "A applies a unitary."),
+        (
+            [np.diag([1, 0.6, 1, 0.6]), np.diag([0, 0.8, 0, 0.8])],
+            2,
+            "second qubit with diag(1, 0.6).",
+        ),
+        ([np.diag([0.8, 0]) @ H, np.diag([0.6, 1]) @ H], 2, "diag(0.6, 1) in the X basis"),
+        ([np.kron(ONE, p) for p in projectors(H)], 2, "measures its second qubit in the X basis"),
+        (projectors(BELL), 1, "A measures its qubits in the Bell basis."),
+        ([np.diag([0, 1, 1, 0]), np.diag([1, 0, 0, 1])], 2, "ZZ of its qubits.\nIf A gets 0 (-1)"),
+        ([0.6 * ONE, 0.8 * X], 2, "A tosses a coin.\nIf A gets 0 (chance 0.36)"),
+    ],
+)
+def test_operations_are_named(operators, kept, expected):
+    assert expected in said(operators, kept)
+
+
+def test_each_branch_has_its_figures():
+    task = lt.Distillation([lt.states.isotropic(0.7)] * 2, "agree")
+    text = "\n".join(describe(lt.textbook.bbpssw(), task))
+    assert text.count("success, probability 0.34, fidelity 0.735294.") == 2
+    assert text.count("failure, probability 0.16.") == 2
+
+
+@pytest.mark.parametrize(
+    "task",
+    [
+        lt.Discrimination([[1, 0, 0, 1], [0, 1, 1j, 0], [1, 1, 0, 0]], [0.5, 0.3, 0.2]),
+        lt.CoherentInformation([lt.states.gadc(0.2)], "reverse"),
+        lt.Merging([1, 0, 0, 0, 0, 0, 1, 0]),
+    ],
+    ids=lambda task: task.quantity,
+)
+def test_the_branches_average_to_the_value(task):
+    protocol = lt.LOCC("AB").build(task)
+    text = "\n".join(describe(protocol, task, max_lines=50))
+    figures = np.array(re.findall(r"probability (\S+), [a-z ]+ (\S+)\.$", text, re.M), float)
+    assert figures[:, 0].sum() == pytest.approx(1, abs=1e-5)
+    assert figures.prod(1).sum() == pytest.approx(task.evaluate(protocol).item(), abs=1e-5)
+
+
+@pytest.mark.parametrize(("steps", "outcomes"), [(2, 256), (18, 2)])
+def test_a_description_stays_short(steps, outcomes):
+    step = np.eye(outcomes, dtype=complex).reshape(1, outcomes, 1, 1, outcomes)
+    dims = (outcomes,) * steps, (1,) * steps
+    data = ProtocolData(tuple(range(steps)), (step,) * steps, *dims, np.ones(outcomes**steps, bool))
+    lines = describe(data)
+    assert len(lines) < 40
+    assert any("Abridged" in line for line in lines)

@@ -20,19 +20,24 @@ _MAX_LINES = 1500
 _DECIMALS = 4
 
 
-def show_protocol(path: StrPath, console: Console) -> None:
+def show_protocol(protocol: StrPath | ProtocolData, console: Console) -> None:
     """Print a protocol's tree. A large one is abridged, and keeps its success branches first."""
-    data = read_protocol(path)
-    dims = enumerate(zip(data.dims_in, data.dims_out, strict=True))
-    parties = ", ".join(f"{party_name(party)} {given} -> {kept}" for party, (given, kept) in dims)
-    histories = count(len(data.success), "history", "histories")
-    summary = f"{count(len(data.steps), 'step')}; {histories}, {data.success.sum():,} successful"
-    console.print(Text(f"Dimensions: {parties}. {summary}.", style="bold"))
+    data = protocol if isinstance(protocol, ProtocolData) else read_protocol(protocol)
+    console.print(Text(sizes(data), style="bold"))
     drawing = _Drawing(data, console.width)
     console.print(drawing.root)
     console.print(Text("Each party ends by keeping the first factor of its system."))
     if drawing.abridged:
         console.print(Text("Abridged: numpy.load reads every operator from the file."))
+
+
+def sizes(data: ProtocolData) -> str:
+    """A protocol's dimensions, steps and histories."""
+    dims = enumerate(zip(data.dims_in, data.dims_out, strict=True))
+    parties = ", ".join(f"{party_name(party)} {given} -> {kept}" for party, (given, kept) in dims)
+    histories = count(len(data.success), "history", "histories")
+    summary = f"{count(len(data.steps), 'step')}; {histories}, {data.success.sum():,} successful"
+    return f"Dimensions: {parties}. {summary}."
 
 
 class _Drawing:

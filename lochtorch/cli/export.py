@@ -1,0 +1,64 @@
+"""``lochtorch export``."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from lochtorch.cli.shell import command
+from lochtorch.cli.show import ProtocolFile, Simplify
+from lochtorch.errors import InputError
+from lochtorch.views.messages import say
+
+if TYPE_CHECKING:
+    from lochtorch.views.show.source import Source
+
+_SUFFIXES = (".qasm", ".qasm3")
+
+
+def export(
+    file: ProtocolFile,
+    out: Annotated[
+        Path | None,
+        typer.Option("--out", "-o", metavar="FILE.qasm", help="Where to write, if not the screen."),
+    ] = None,
+    simplify: Simplify = False,
+) -> None:
+    """Write a circuit, or a protocol on qubits, as OpenQASM 3."""
+    with command() as (console, _):
+        if out is not None and os.path.exists(out) and out.suffix.lower() not in _SUFFIXES:
+            raise InputError(f"{out} exists and is no .qasm file: give --out another name")
+        from lochtorch.circuits.export import qasm_text
+        from lochtorch.readers.archive import replacing
+        from lochtorch.views.show import open_source
+
+        source, circuit = _cheapest(open_source(file), simplify)
+        origin = f"Row: {source.row}." if source.row else "Value: not known outside a run folder."
+        text = qasm_text(circuit, [f"File: {file.name}", origin])
+        if out is None:
+            typer.echo(text, nl=False)
+            return
+        with replacing(out) as stream:
+            stream.write(text.encode("utf-8"))
+        say(console, "\n".join([*circuit.metadata["costs"], f"Written to {out}"]))
+
+
+def _cheapest(source: Source, simplify: bool) -> tuple[Source, Any]:
+    """Unasked, a protocol is simplified only if that saves gates and keeps the success rule."""
+    from lochtorch.circuits.export import to_qiskit
+    from lochtorch.protocols.file_format import ProtocolData
+
+    def sense(data: ProtocolData) -> object:
+        measured = [pair for pair in zip(data.parties, data.outcomes, strict=True) if pair[1] > 1]
+        return measured, data.success.tobytes(), data.labels
+
+    chosen = source.simplified() if simplify else source
+    options = [(chosen, to_qiskit(chosen.protocol(), chosen.task))]
+    if not simplify and source.task is not None and isinstance(source.data, ProtocolData):
+        simple = source.simplified()
+        if isinstance(simple.data, ProtocolData) and sense(simple.data) == sense(source.data):
+            options.append((simple, to_qiskit(simple.protocol(), simple.task)))
+    return min(options, key=lambda option: sum(option[1].metadata["two_qubit_gates"].values()))

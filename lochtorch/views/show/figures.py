@@ -1,0 +1,59 @@
+"""The probability and the value of single branches of a protocol."""
+
+import numpy as np
+import torch
+
+from lochtorch.errors import InputError
+from lochtorch.protocols.file_format import ProtocolData
+from lochtorch.protocols.success import NEGLIGIBLE_PROBABILITY
+from lochtorch.protocols.tree import ProtocolTree
+from lochtorch.tasks import CustomTask, Discrimination, Task
+from lochtorch.verification.branch_states import Copy, branch_states
+
+_MAX_SUMMED = 64
+
+
+class Figures:
+    """Writes the ends of a description's lines, such as ", probability 0.25, fidelity 0.9"."""
+
+    def __init__(self, data: ProtocolData, task: Task) -> None:
+        self._data, self._task, self._tree = data, task, ProtocolTree.from_data(data)
+        task.check_protocol(self._tree)
+
+    def success(self, history: int) -> str:
+        """A history's probability, and the value given that history."""
+        probability = self._probability(np.array([history]))
+        if probability is None:
+            return ""
+        if probability <= NEGLIGIBLE_PROBABILITY:
+            return ", which never happens"
+        if isinstance(self._task, CustomTask):  # Its objective need not be a sum over branches.
+            return f", probability {probability:.6g}"
+        with torch.no_grad():
+            alone = np.arange(len(self._data.success)) == history
+            value, weight = self._task.assess(self._tree, success=alone)
+        # A task without post-selection gives the branch's share of the value, and the weight 1.
+        given = float(value * weight) / probability
+        return f", probability {probability:.6g}, {self._task.quantity} {given + 1e-12:.6f}"
+
+    def failure(self, starts: np.ndarray, length: int) -> str:
+        """The probability of runs of histories, if they are few."""
+        if len(starts) * length > _MAX_SUMMED:
+            return ""
+        probability = self._probability((starts[:, None] + np.arange(length)).ravel())
+        return "" if probability is None else f", probability {round(probability, 13) + 0.0:.6g}"
+
+    def _probability(self, histories: np.ndarray) -> float | None:
+        task, total = self._task, 0.0
+        try:
+            if isinstance(task, Discrimination):
+                inputs = list(zip(task.priors, task.hypotheses, strict=True))
+            else:
+                inputs = [(1.0, tuple(task.shared_states()))]
+            for prior, states in inputs:
+                copies = [Copy(state.numpy(), tuple(state.dims)) for state in states]
+                for _, outputs in branch_states(self._data, copies, histories):
+                    total += prior * float(np.einsum("nii->", outputs).real)
+        except InputError:  # The task does not tell its states, or they are too large.
+            return None
+        return total
