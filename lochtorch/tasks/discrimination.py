@@ -46,6 +46,7 @@ class Discrimination(Task):
     quantity = "guessing probability"
     ceiling = 1.0
     restarts = 32
+    symmetric_in_histories = True
 
     def __init__(
         self,
@@ -148,6 +149,8 @@ class Discrimination(Task):
 
 class _Committed(Discrimination):
     """The answers go to the histories in turn, whatever they are worth there."""
+
+    symmetric_in_histories = False
 
     def score(self, branches: Branches, data: Sequence[Tensor]) -> Score:
         payoffs = self._payoffs(branches, data)
