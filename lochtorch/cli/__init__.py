@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from lochtorch import __version__
-from lochtorch.cli import init, plot, run, show, verify
+from lochtorch.cli import export, init, plot, run, show, verify
 
 app = typer.Typer(
     help="Find optimal LOCC protocols, and certified bounds on what any protocol can do.",
@@ -22,6 +22,7 @@ app = typer.Typer(
 app.command()(run.run)
 app.command()(init.init)
 app.command()(show.show)
+app.command()(export.export)
 app.command()(verify.verify)
 app.command()(plot.plot)
 

@@ -10,12 +10,13 @@ from lochtorch.errors import InputError
 from lochtorch.manifold import ComplexStiefel, ManifoldParameter
 from lochtorch.protocols.layout import StepShape, check_protocol_size
 from lochtorch.quantum.checks import dimensions, random_seed, whole_number
+from lochtorch.quantum.devices import OnCpu
 from lochtorch.quantum.parties import party_index, party_name
 
 _MANIFOLD = ComplexStiefel()
 
 
-class OneWayInstrument(nn.Module):
+class OneWayInstrument(OnCpu, nn.Module):
     """One party measures, and each other party applies a channel that depends on the outcome.
 
     The parameter ``instrument`` stacks the sender's Kraus operators into an isometry of shape

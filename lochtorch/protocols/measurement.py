@@ -2,13 +2,12 @@
 
 from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor
 
 from lochtorch.errors import InputError
 from lochtorch.manifold import ComplexStiefel
-from lochtorch.quantum.checks import refusal
+from lochtorch.quantum.state import checked_numbers
 
 _TOLERANCE = 1e-6
 
@@ -16,10 +15,7 @@ _TOLERANCE = 1e-6
 def measurement_operators(name: str, measurement: Any) -> Tensor:
     """Kraus operators (outcomes, n, n), from a basis in columns, a POVM, or Kraus operators."""
     requirement = "a square matrix whose columns are a basis, or a list of square operators"
-    try:
-        operators = torch.tensor(np.asarray(measurement, dtype=np.complex128))
-    except (TypeError, ValueError):
-        raise refusal(name, requirement, measurement) from None
+    operators = torch.tensor(checked_numbers(name, requirement, measurement))
     if operators.ndim not in (2, 3) or not 0 < operators.shape[-1] == operators.shape[-2]:
         raise InputError(f"{name} must be {requirement}, got shape {tuple(operators.shape)}")
     size = operators.shape[-1]

@@ -17,9 +17,10 @@ from lochtorch.protocols.instrument import OneWayInstrument
 from lochtorch.protocols.layout import Layout, Operators
 from lochtorch.protocols.success import success_mask
 from lochtorch.quantum.checks import dimensions, refusal
+from lochtorch.quantum.devices import OnCpu
 
 
-class ProtocolTree(nn.Module):
+class ProtocolTree(OnCpu, nn.Module):
     """A decision tree whose nodes are one-way instruments.
 
     Schemes build trees, and ``optimize`` returns them. To make one yourself, give a node for every
@@ -46,6 +47,8 @@ class ProtocolTree(nn.Module):
         dims_out: Sequence[int],
         success: Any = "all",
     ) -> None:
+        if not isinstance(nodes, Mapping):
+            raise refusal("nodes", "a mapping from histories to instruments", nodes)
         levels: list[list[OneWayInstrument]] = []
         while sum(map(len, levels)) < len(nodes):
             histories = list(product(*(range(level[0].outcomes) for level in levels)))
@@ -114,6 +117,9 @@ class ProtocolTree(nn.Module):
 
     def node(self, history: Sequence[int] = ()) -> OneWayInstrument:
         """The node that acts after these outcomes, one for each earlier round."""
+        history = history.tolist() if isinstance(history, np.ndarray | Tensor) else history
+        if not isinstance(history, Sequence):
+            raise refusal("history", "a list of outcomes", history)
         levels = self._levels
         counts = [level[0].outcomes for level in levels[: len(history)]]
         if len(history) >= len(levels):
