@@ -74,3 +74,20 @@ def random_circuit(hardware, seed=0):
 
 def differing_task(pairs=6):
     return lt.Distillation([lab_state(seed, 0.3) for seed in range(pairs)], "agree")
+
+
+def tutorial_state():
+    upper = np.array(
+        [
+            [0.470, 0.010 - 0.004j, 0.006, 0.380 - 0.090j],
+            [0, 0.020, 0.002, 0.005],
+            [0, 0, 0.110, 0.008 + 0.003j],
+            [0, 0, 0, 0.4004],
+        ]
+    )
+    return (upper + np.triu(upper, 1).conj().T) / upper.trace()
+
+
+def both_damped(gamma):
+    state, damping = [1, 0, 0, 1], lt.channels.amplitude_damping(gamma)
+    return lt.channels.apply_local(lt.channels.apply_local(state, damping, "A"), damping, "B")

@@ -1,9 +1,13 @@
-"""Writing a circuit down in any Pauli bases, which become one-qubit gates around native ones."""
+"""Writing circuits down, and rewriting their one-qubit gates."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
+from lochtorch.circuits import noise
 from lochtorch.circuits.file_format import AGREE, CircuitData, Operation
 from lochtorch.circuits.hardware import Hardware
+from lochtorch.quantum.alignment import aligning_unitaries, turned
 
 HADAMARD = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
 IDLE = np.array([np.eye(2), np.eye(2)], dtype=np.complex128)
@@ -14,38 +18,36 @@ def bilateral(unitary: np.ndarray) -> np.ndarray:
     return np.array([unitary, unitary.conj()], dtype=np.complex128)
 
 
-def is_idle(unitaries: np.ndarray, tolerance: float = 1e-12) -> bool:
-    """Whether each of these gates is the identity, up to a phase."""
-    return bool(np.abs(unitaries - unitaries[..., :1, :1] * np.eye(2)).max() <= tolerance)
-
-
 class Builder:
-    """Collects operations. One-qubit gates in a row become one, before the qubit's next use."""
+    """Collects operations. One-qubit gates become one unless their qubit waits between them."""
 
     def __init__(self, registers: int, hardware: Hardware) -> None:
         self._registers, self._hardware = registers, hardware
-        self._operations: list[Operation] = []
-        self._unitaries: list[np.ndarray] = []
-        self._deferred: dict[int, np.ndarray] = {}
+        self._steps: list[tuple[Operation, np.ndarray]] = []
+        self._open: dict[int, int] = {}  # The step with which a register's next turn can merge.
         self._to_cz = np.array([HADAMARD if gate == "cx" else np.eye(2) for gate in hardware.gate])
+
+    def add(self, operation: Operation) -> None:
+        """Anything but a one-qubit gate."""
+        self._steps.append((operation, IDLE))
+        hardware = self._hardware
+        waits = noise.decays(hardware) and noise.durations(hardware, operation.kind).any()
+        for register in range(self._registers) if waits else operation.registers:
+            self._open.pop(register, None)
 
     def turn(self, register: int, unitaries: np.ndarray) -> None:
         """A's and B's one-qubit gates."""
-        self._deferred[register] = unitaries @ self._deferred.get(register, IDLE)
-
-    def settle(self, register: int) -> None:
-        """Write a register's one-qubit gates here, so that they come before a wait."""
-        unitaries = self._deferred.pop(register, IDLE)
-        if not is_idle(unitaries):
-            self._operations.append(Operation("local", (register,)))
-            self._unitaries.append(unitaries)
+        if register in self._open:
+            index = self._open.pop(register)
+            unitaries = unitaries @ self._steps.pop(index)[1]
+            self._open = {other: step - (step > index) for other, step in self._open.items()}
+        self._open[register] = len(self._steps)
+        self._steps.append((Operation("local", (register,)), unitaries))
 
     def cz(self, control: int, target: int) -> None:
         """A controlled Z at both parties."""
         self.turn(target, self._to_cz)
-        self.settle(control)
-        self.settle(target)
-        self._operations.append(Operation("gate", (control, target)))
+        self.add(Operation("gate", (control, target)))
         self.turn(target, self._to_cz)
 
     def cx(self, control: int, target: int) -> None:
@@ -56,16 +58,55 @@ class Builder:
 
     def measure(self, register: int, keep: tuple[int, ...] = AGREE) -> None:
         """A check in the Z basis."""
-        self.settle(register)
-        self._operations.append(Operation("measure", (register,), keep))
+        self.add(Operation("measure", (register,), keep))
 
     def refill(self, register: int) -> None:
         """The next copy."""
-        self._deferred.pop(register, None)
-        self._operations.append(Operation("refill", (register,)))
+        self.add(Operation("refill", (register,)))
 
-    def finish(self) -> CircuitData:
-        """The circuit."""
-        self.settle(0)
-        unitaries = np.array(self._unitaries, dtype=np.complex128).reshape(-1, 2, 2, 2)
-        return CircuitData(self._registers, tuple(self._operations), unitaries, self._hardware)
+    def finish(self, *, keep_idle: bool = False) -> CircuitData:
+        """The circuit, without the one-qubit gates of qubits that are only discarded."""
+        operations, unitaries, needed = [], [], {0}
+        for operation, gates in reversed(self._steps):
+            if operation.kind == "local":
+                idle = np.abs(gates - gates[:, :1, :1] * np.eye(2)).max() < 1e-12
+                if operation.registers[0] not in needed or (idle and not keep_idle):
+                    continue
+                unitaries.append(gates)
+            elif operation.kind == "refill":
+                needed -= set(operation.registers)
+            else:
+                needed |= set(operation.registers)
+            operations.append(operation)
+        stack = np.array(unitaries[::-1], dtype=np.complex128).reshape(-1, 2, 2, 2)
+        return CircuitData(self._registers, tuple(operations[::-1]), stack, self._hardware)
+
+
+def aligning(copies: Sequence[np.ndarray]) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """The gates that bring each copy closest to Φ+, and the copies after them."""
+    gates = [aligning_unitaries(copy, (2, 2)) for copy in copies]
+    return [np.array(pair) for pair in gates], list(map(turned, copies, gates))
+
+
+def rewritten(
+    circuit: CircuitData, first: Sequence[np.ndarray] = (), *, trainable: bool = False
+) -> CircuitData:
+    """The circuit, with the gates ``first[k]`` applied to copy k as it arrives.
+
+    A ``trainable`` one has a one-qubit gate before and after each gate, measurement and wait.
+    """
+    builder = Builder(circuit.registers, circuit.hardware)
+    first = first or [IDLE] * circuit.pairs
+    for register in range(circuit.registers):
+        builder.turn(register, first[register])
+    for operation, given in circuit.steps():
+        if operation.kind == "local":
+            builder.turn(operation.registers[0], given)
+            continue
+        for register in operation.registers * (operation.kind != "refill"):
+            builder.turn(register, IDLE)
+        builder.add(operation)
+        for register in operation.registers * (operation.kind != "measure"):
+            builder.turn(register, IDLE if given is None else first[given])
+    builder.turn(0, IDLE)
+    return builder.finish(keep_idle=trainable)

@@ -39,6 +39,12 @@ def noisy_gates(hardware: Hardware) -> np.ndarray:
     return np.stack([gate_noise(hardware, party) @ ideal[party] for party in range(2)])
 
 
+def decays(hardware: Hardware) -> bool:
+    """Whether waiting does any harm."""
+    times = hardware.gate_time + hardware.readout_time + hardware.pair_time
+    return any(hardware.t1 + hardware.t2) and any(times)
+
+
 def durations(hardware: Hardware, kind: str) -> np.ndarray:
     """How long each party takes for an operation."""
     times = {

@@ -1,18 +1,17 @@
 """The scheme of gate-level circuits."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 import torch
 
 from lochtorch.circuits.file_format import MAX_REGISTERS
 from lochtorch.circuits.hardware import Hardware, as_hardware
 from lochtorch.circuits.protocol import qubit_pairs
-from lochtorch.circuits.search.run import Settings, best_circuit
 from lochtorch.errors import InputError, TooLargeError
 from lochtorch.optim.own_search import SelfSearching
 from lochtorch.optim.result import Result
-from lochtorch.quantum.checks import whole_number
+from lochtorch.quantum.checks import refusal, whole_number
 from lochtorch.tasks import Task
 
 MAX_PAIRS = 64
@@ -28,6 +27,8 @@ class Circuit(SelfSearching):
     Args:
         registers: The most qubits that each party may use.
         hardware: The noise. Without it, the hardware is perfect.
+        align: Turn each copy as close to Φ+ as possible before looking at its Bell weights.
+        train: Train the one-qubit gates. With neither, this is a search among Clifford circuits.
 
     >>> import lochtorch as lt
     >>> task = lt.Distillation([lt.states.isotropic(0.9)] * 2, success="agree")
@@ -38,10 +39,16 @@ class Circuit(SelfSearching):
 
     registers: int
     hardware: Hardware | None = None
+    _: KW_ONLY
+    align: bool = True
+    train: bool = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "registers", whole_number("registers", self.registers, 2))
         object.__setattr__(self, "hardware", as_hardware(self.hardware))
+        for name in ("align", "train"):
+            if not isinstance(getattr(self, name), bool):
+                raise refusal(name, "True or False", getattr(self, name))
         if self.registers > MAX_REGISTERS:
             raise TooLargeError(
                 f"registers must be at most {MAX_REGISTERS}, got {self.registers}: each one makes "
@@ -73,6 +80,9 @@ class Circuit(SelfSearching):
         progress: Callable[[float], None],
     ) -> Result:
         """The best circuit. It is always found in double precision."""
+        from lochtorch.circuits.search.run import Search, Settings  # This loads Numba.
+
         self.check(task)
         settings = Settings(seed, restarts, device, max_iterations, tolerance, progress)
-        return best_circuit(task, self.registers, as_hardware(self.hardware), settings)
+        search = Search(task, self.registers, as_hardware(self.hardware), settings)
+        return search.run(align=self.align, train=self.train)

@@ -63,7 +63,7 @@ class Simulator:
     def _schedule(self) -> list[dict[int, Tensor]]:
         """For each operation and for the end, what its registers have suffered since their last."""
         hardware = self.circuit.hardware
-        if not any(hardware.t1 + hardware.t2):
+        if not noise.decays(hardware):
             return [{}] * (len(self.circuit.operations) + 1)
         waited, waits = np.zeros((self.circuit.registers, 2)), []
 
@@ -105,6 +105,19 @@ class Simulator:
         for register, wait in self._waits[-1].items():
             state.defer(register, wait)
         return Output(state.output(), pairs)
+
+
+def entries(circuit: CircuitData) -> int:
+    """The sizes of the state at all the gates together, which set the time and the memory."""
+    met: set[int] = set()
+    total = 0
+    for kind, registers, _ in circuit.operations:
+        if kind == "gate":
+            met |= set(registers)
+            total += 16 ** len(met)
+        elif kind != "local":
+            met -= set(registers)
+    return total
 
 
 class _State:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lochtorch.circuits.builder import HADAMARD, Builder, bilateral
+from lochtorch.circuits.builder import HADAMARD, Builder, aligning, bilateral, rewritten
 from lochtorch.circuits.file_format import MAX_REGISTERS, CircuitData
 from lochtorch.circuits.hardware import Hardware, as_hardware
 from lochtorch.circuits.protocol import CircuitProtocol, qubit_pairs
@@ -18,16 +18,20 @@ __all__ = ["KINDS", "for_task"]
 Copies = Sequence[np.ndarray]
 
 
-def for_task(kind: str, task: Any, hardware: Hardware | None = None) -> CircuitProtocol:
+def for_task(
+    kind: str, task: Any, hardware: Hardware | None = None, *, align: bool = False
+) -> CircuitProtocol:
     """The circuit named ``kind`` on the first copies of a task. Without hardware it is perfect.
 
     "bbpssw", "dejmps" and "epl" take two copies, and "double_selection" three. "pumping" applies
     DEJMPS to the kept pair and each further copy. "nested_dejmps" takes 4, 8 or 16 copies, as many
-    as there are, and applies DEJMPS to pairs of the same generation.
+    as there are, and applies DEJMPS to pairs of the same generation. With ``align``, the
+    circuit first turns each copy as close to Φ+ as one-qubit gates can.
     """
     name = choice("kind", kind, KINDS)
     copies = qubit_pairs(task, _RECIPES[name][0], name)
-    return CircuitProtocol(_RECIPES[name][1](copies, as_hardware(hardware)))
+    gates, copies = aligning(copies) if align else ([], copies)
+    return CircuitProtocol(rewritten(_RECIPES[name][1](copies, as_hardware(hardware)), gates))
 
 
 def every(copies: Copies, registers: int, hardware: Hardware) -> list[CircuitData]:

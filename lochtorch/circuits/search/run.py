@@ -1,17 +1,40 @@
-"""Finding the best circuit for a task."""
+"""Finding the best circuit for a task: skeletons first, and then the gates of the best few."""
 
 import time
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterator
+from functools import partial
 from typing import NamedTuple
 
+import numpy as np
 import torch
 
-from lochtorch.circuits import textbook
-from lochtorch.circuits.builder import Builder
+from lochtorch.circuits import noise, textbook
+from lochtorch.circuits.builder import Builder, aligning, rewritten
+from lochtorch.circuits.file_format import AGREE, CircuitData
 from lochtorch.circuits.hardware import Hardware
 from lochtorch.circuits.protocol import CircuitProtocol, qubit_pairs
+from lochtorch.circuits.search.annealing import Skeleton, anneal
+from lochtorch.circuits.search.compiled import CHECK, REGISTER, SKIP
+from lochtorch.circuits.search.skeleton import circuit_of, twirled_model
+from lochtorch.circuits.search.training import Trained, Training
+from lochtorch.circuits.simulation import Simulator, entries
 from lochtorch.optim.result import Result, Status
 from lochtorch.tasks import Task
+
+_RESTARTS = 8
+_ITERATIONS = 1000
+_TIE = 1e-9
+_LEAST_PROBABILITY = 1e-10
+_COLLAPSE = 1e-3
+_NEAR_FLOOR = 0.8
+_SKELETONS = 6
+_SMALL = (2, 3)
+_HEAT = 30
+_FINALISTS = 3
+_REACH = 0.01
+# The entries of states in one step of all starts. Large circuits get fewer starts, or none.
+_WORK = 2**21
 
 
 class Settings(NamedTuple):
@@ -25,14 +48,161 @@ class Settings(NamedTuple):
     progress: Callable[[float], None]
 
 
-@torch.no_grad()
-def best_circuit(task: Task, registers: int, hardware: Hardware, settings: Settings) -> Result:
-    """The best of the textbook circuits and doing nothing."""
-    began, results = time.perf_counter(), []
-    known = textbook.every(qubit_pairs(task), registers, hardware)
-    for circuit in map(CircuitProtocol, [Builder(1, hardware).finish(), *known]):
-        value, probability = map(float, task.assess(circuit))
-        if probability >= (task.min_success_probability or 0) * (1 - 1e-13):
-            seconds = time.perf_counter() - began
-            results.append(Result(value, probability, Status.STALLED, circuit, 0, 1, 1, 0, seconds))
-    return max(results, key=lambda result: result.value)
+class Scored(NamedTuple):
+    """A circuit with its true fidelity and probability."""
+
+    circuit: CircuitData
+    value: float
+    probability: float
+    training: Trained | None = None
+
+
+class Search:
+    """One task's search. All circuits are compared by the exact simulator."""
+
+    def __init__(self, task: Task, registers: int, hardware: Hardware, settings: Settings) -> None:
+        self._task, self._hardware, self._settings = task, hardware, settings
+        self._copies = qubit_pairs(task)
+        self._registers = min(registers, len(self._copies))
+        self._floor = max(task.min_success_probability or 0, _LEAST_PROBABILITY)
+        self._random = np.random.default_rng(settings.seed)
+
+    def run(self, *, align: bool, train: bool) -> Result:
+        """The best circuit, and the shortest among equals."""
+        began = time.perf_counter()
+        gates, aligned = aligning(self._copies) if align else ([], self._copies)
+        known = [*self._known(self._copies), *(rewritten(c, gates) for c in self._known(aligned))]
+        scored = [self._score(circuit) for circuit in known]
+        restarts = self._anneal(aligned, 0.5 if train else 1.0)
+        chosen = _shortlist([one for found in restarts for one in found], self._floor)
+        skeletons = [self._realised(skeleton, gates) for skeleton in chosen]
+        if train:
+            one_sided = [one for one in scored if not _agrees(one.circuit)][-1:]
+            scored += self._train(skeletons + one_sided)
+        usable = [one for one in scored + skeletons if one.probability >= self._floor * (1 - 1e-13)]
+        highest = max(one.value for one in usable)
+        best = min((one for one in usable if one.value >= highest - _TIE), key=_length)
+        tops = [
+            max((one.fidelity for one in found if one.probability >= self._floor), default=0)
+            for found in restarts
+        ] or [0]
+        self._settings.progress(1.0)
+        checks = best.circuit.count("measure")
+        return Result(
+            value=min(best.value, 1.0),
+            success_probability=min(best.probability, 1.0) if checks else 1.0,
+            status=self._status(best),
+            protocol=CircuitProtocol(best.circuit),
+            gradient_norm=best.training.gradient_norm if best.training else 0.0,
+            starts=len(tops),
+            agreed=sum(top >= max(tops) - 1e-6 for top in tops),
+            iterations=best.training.iterations if best.training else 0,
+            seconds=time.perf_counter() - began,
+        )
+
+    def _known(self, copies: list[np.ndarray]) -> Iterator[CircuitData]:
+        """Handing out one of the copies, and the textbook circuits."""
+        builder = Builder(1, self._hardware)
+        for _ in copies:
+            yield builder.finish()
+            builder.refill(0)
+        for circuit in textbook.every(copies, self._registers, self._hardware):
+            if self._task.success == "best" or _agrees(circuit):
+                yield circuit
+
+    def _score(self, circuit: CircuitData, training: Trained | None = None) -> Scored:
+        device = self._settings.device
+        gates = torch.tensor(circuit.unitaries[None], device=device)
+        output = Simulator(circuit, self._copies, device)(gates)
+        probability = float(output.probability)
+        value = float(output.overlap) / max(probability, 1e-30)
+        return Scored(circuit, value, probability, training)
+
+    def _anneal(self, copies: list[np.ndarray], share: float) -> list[list[Skeleton]]:
+        if self._registers < 2:
+            return []
+        model = twirled_model(copies, self._registers, self._hardware, self._floor)
+        count = self._settings.restarts or _RESTARTS
+
+        def advance(restart: int, fraction: float) -> None:
+            self._settings.progress(share * (restart + fraction) / count)
+
+        return [anneal(model, i, self._random, partial(advance, i)) for i in range(count)]
+
+    def _realised(self, skeleton: Skeleton, gates: list[np.ndarray]) -> Scored:
+        """A skeleton's circuit, whose output waits in the best of three frames."""
+        rests = (3, 1, 2) if noise.decays(self._hardware) else (3,)
+        circuits = (circuit_of(skeleton.genes, self._hardware, rest) for rest in rests)
+        return max((self._score(rewritten(c, gates)) for c in circuits), key=lambda one: one.value)
+
+    def _train(self, entrants: list[Scored]) -> list[Scored]:
+        """Race the starts of each circuit, and polish the leaders among those that have gained."""
+        settings, gaining, left = self._settings, [], _WORK
+        iterations, most = settings.iterations or _ITERATIONS, 2 * (settings.restarts or _RESTARTS)
+        for index, entrant in enumerate(entrants):
+            size = entries(entrant.circuit)
+            starts = min(max(_WORK // _SKELETONS // size, 1), most)
+            if index and size > max(left, _WORK // 100):
+                continue
+            left -= starts * size
+            training = Training(entrant.circuit, self._copies, self._floor, settings.device)
+            training.scatter(starts, self._random)
+            training.heat(min(_HEAT, iterations), keep=-(-starts // 4))
+            training.heat(min(_HEAT, iterations), keep=1)
+            if training.merit > entrant.value + _TIE or entrant.probability < self._floor:
+                gaining.append(training)
+            settings.progress(0.5 + 0.35 * (index + 1) / len(entrants))
+        scored = [one for one in entrants if one.probability >= self._floor]
+        for training in sorted(gaining, key=lambda one: -one.merit)[:_FINALISTS]:
+            values = (one.value for one in scored if one.probability >= self._floor)
+            if all(value - training.merit < _REACH * (1 - value) + 1e-4 for value in values):
+                trained = training.polish(iterations, settings.tolerance)
+                scored.append(self._score(trained.circuit, trained))
+        return scored
+
+    def _status(self, best: Scored) -> Status:
+        chance = 0.5 ** best.circuit.count("measure")
+        if self._task.min_success_probability is None and best.probability < _COLLAPSE * chance:
+            return Status.COLLAPSED
+        if best.training is None:
+            return Status.CONVERGED
+        if not best.training.settled:
+            return Status.BUDGET_EXHAUSTED
+        small = best.training.gradient_norm**2 <= self._settings.tolerance
+        return Status.CONVERGED if small else Status.STALLED
+
+
+def _agrees(circuit: CircuitData) -> bool:
+    return all(operation.keep == AGREE for operation in circuit.operations)
+
+
+def _length(one: Scored) -> tuple[float, ...]:
+    circuit, trained = one.circuit, one.training is not None
+    likelihood = round(one.probability, 9)
+    return circuit.two_qubit_gates, circuit.pairs, trained, -likelihood, len(circuit.operations)
+
+
+def _wiring(skeleton: Skeleton) -> Hashable:
+    """What training cannot change."""
+    return tuple(
+        frozenset((gene[REGISTER], gene[CHECK] > 0, gene[SKIP]) for gene in gate)
+        for gate in skeleton.genes.tolist()
+    )
+
+
+def _shortlist(skeletons: list[Skeleton], floor: float) -> list[Skeleton]:
+    """The best few of unlike wiring, one that just misses the floor, and the best small ones."""
+    skeletons = sorted(skeletons, key=lambda s: (-round(s.fidelity, 10), len(s.genes), s.pairs))
+    distinct: dict[Hashable, Skeleton] = {}
+    sizes: Counter[Hashable] = Counter()
+    for one in skeletons:
+        size, wiring = (one.pairs, len(one.genes)), _wiring(one)
+        if one.probability >= floor and wiring not in distinct and sizes[size] < 3:
+            distinct[wiring] = one
+            sizes[size] += 1
+    chosen = dict(list(distinct.items())[:_SKELETONS])
+    extras = [[one for one in skeletons if _NEAR_FLOOR * floor < one.probability < floor]]
+    extras += [[one for one in distinct.values() if one.pairs == pairs] for pairs in _SMALL]
+    for group in filter(None, extras):
+        chosen.setdefault(_wiring(group[0]), group[0])
+    return list(chosen.values())
