@@ -15,7 +15,7 @@ task:
 
 protocols:                        # what to search for, under names of your choice
   c_measures: {kind: locc, order: [C], outcomes: 4}
-  # best: {kind: auto}
+  # chosen_for_me: {kind: auto}
 
 bounds:                           # what no protocol can beat
   ppt: {kind: ppt}

@@ -6,14 +6,15 @@ task:
   copies:                         # an entry may carry `repeat: 3`
     - {state: amplitude_damping, gamma: $gamma}
     - {state: depolarizing, gamma: $gamma}
-    # Your own ket or density matrix (.npy, .npz, .mat, .csv):
+    # Your own ket or density matrix (.npy, .mat, .csv, .json, .xlsx and more):
     # - {state: file, path: rho.csv, dims: [2, 2]}
-  success: all                    # or post-select: zero, agree, or a list of histories
+  success: all                    # or post-select: best, zero, agree, or a list of histories
   # min_success_probability: 0.3  # with post-selection
 
 protocols:                        # what to search for, under names of your choice
   one_round: {kind: locc, order: [A], outcomes: 2}
   two_rounds: {kind: locc, order: [A, B], outcomes: 2}
+  # chosen_for_me: {kind: auto}
   # no_talk: {kind: ips}
   # textbook: {kind: dejmps}
 

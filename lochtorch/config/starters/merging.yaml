@@ -7,7 +7,7 @@ task:
   # input: {state: ket, amplitudes: [0, 1, 1, 0, 1, 0, 0, 0], dims: [2, 2, 2]}
   entanglement_in: 1              # Schmidt rank of the pair that is used up; 1 is none
   entanglement_out: 1             # Schmidt rank of the pair that is returned
-  success: all                    # or post-select: zero, agree, or a list of histories
+  success: all                    # or post-select: best, zero, agree, or a list of histories
 
 protocols:                        # what to search for, under names of your choice
   one_round: {kind: locc, order: [A], outcomes: 2, response_rank: full}
