@@ -104,11 +104,11 @@ def as_hardware(hardware: Any) -> Hardware:
 
 
 def _plain(value: Any) -> Any:
-    """Arrays, tensors, QuTiP objects and Qiskit's Kraus and Operator as nested lists."""
-    if callable(getattr(value, "full", None)):
-        value = value.full()
-    elif hasattr(value, "input_dims"):
-        value = value.data
+    """Arrays, tensors, and the operators and channels of QuTiP and Qiskit as nested lists."""
+    if any(hasattr(value, sign) for sign in ("issuper", "input_dims", "to_quantumchannel")):
+        from lochtorch.quantum.channels import kraus_operators  # This loads torch.
+
+        value = kraus_operators("hardware", value)
     if hasattr(value, "tolist"):
         return value.tolist()
     return [_plain(entry) for entry in value] if isinstance(value, list | tuple) else value
@@ -195,7 +195,7 @@ def _in_words(name: str, value: Any) -> str:
     if value is None or isinstance(value, str):
         return value or "none"
     if name == "gate_channel":
-        return f"of rank {len(value)}"
+        return f"of rank {len(value)} (control first)"
     if name == "readout_error":
         zero, one = value
         return f"{zero:g}" if zero == one else f"{zero:g} for 0, {one:g} for 1"

@@ -14,6 +14,8 @@ from lochtorch.circuits.simulation import Output, Simulator
 from lochtorch.errors import InputError
 from lochtorch.manifold import ComplexStiefel, ManifoldParameter, orthonormalize
 from lochtorch.protocols.success import NEGLIGIBLE_PROBABILITY
+from lochtorch.quantum.checks import refusal
+from lochtorch.quantum.devices import OnCpu
 from lochtorch.readers.archive import StrPath
 from lochtorch.tasks import Distillation, Task
 from lochtorch.tasks.self_simulating import SelfSimulating
@@ -35,7 +37,7 @@ class Costs(NamedTuple):
     expected_pairs: float
 
 
-class CircuitProtocol(nn.Module, SelfSimulating):
+class CircuitProtocol(OnCpu, nn.Module, SelfSimulating):
     """A gate-level distillation protocol, with the hardware on which it runs.
 
     Attributes:
@@ -51,9 +53,11 @@ class CircuitProtocol(nn.Module, SelfSimulating):
 
     def __init__(self, data: CircuitData) -> None:
         super().__init__()
+        if not isinstance(data, CircuitData):
+            raise refusal("data", "a CircuitData", data)
         data.check()
         self._data = data
-        gates = torch.tensor(data.unitaries, dtype=torch.complex128, device="cpu")
+        gates = torch.tensor(data.unitaries, dtype=torch.complex128)
         self.unitaries = ManifoldParameter(gates, manifold=ComplexStiefel())
 
     @property

@@ -11,14 +11,15 @@ from lochtorch.circuits.protocol import qubit_pairs
 from lochtorch.errors import InputError, TooLargeError
 from lochtorch.optim.own_search import SelfSearching
 from lochtorch.optim.result import Result
-from lochtorch.quantum.checks import refusal, whole_number
+from lochtorch.quantum.checks import flag, whole_number
+from lochtorch.quantum.devices import OnCpu
 from lochtorch.tasks import Task
 
 MAX_PAIRS = 64
 
 
 @dataclass(frozen=True)
-class Circuit(SelfSearching):
+class Circuit(OnCpu, SelfSearching):
     """Circuits of one- and two-qubit gates and checks, for two parties who distil qubit pairs.
 
     The first copies start in the registers, a measured register takes the next copy, and register
@@ -47,8 +48,7 @@ class Circuit(SelfSearching):
         object.__setattr__(self, "registers", whole_number("registers", self.registers, 2))
         object.__setattr__(self, "hardware", as_hardware(self.hardware))
         for name in ("align", "train"):
-            if not isinstance(getattr(self, name), bool):
-                raise refusal(name, "True or False", getattr(self, name))
+            object.__setattr__(self, name, flag(name, getattr(self, name)))
         if self.registers > MAX_REGISTERS:
             raise TooLargeError(
                 f"registers must be at most {MAX_REGISTERS}, got {self.registers}: each one makes "

@@ -11,7 +11,7 @@ from lochtorch.circuits.hardware import Hardware, as_hardware
 from lochtorch.circuits.protocol import CircuitProtocol, qubit_pairs
 from lochtorch.protocols.known.textbook import DEJMPS_TURN, epl_flips
 from lochtorch.quantum.arrays import PAULIS
-from lochtorch.quantum.checks import choice
+from lochtorch.quantum.checks import choice, flag
 
 __all__ = ["KINDS", "for_task"]
 
@@ -30,7 +30,7 @@ def for_task(
     """
     name = choice("kind", kind, KINDS)
     copies = qubit_pairs(task, _RECIPES[name][0], name)
-    gates, copies = aligning(copies) if align else ([], copies)
+    gates, copies = aligning(copies) if flag("align", align) else ([], copies)
     return CircuitProtocol(rewritten(_RECIPES[name][1](copies, as_hardware(hardware)), gates))
 
 

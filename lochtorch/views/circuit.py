@@ -46,7 +46,7 @@ def show_circuit(circuit: StrPath | CircuitData, console: Console) -> None:
     console.print(Text(" ".join(_legend(data, any("U(" in "".join(pair) for pair in names)))))
 
 
-def _gate_name(unitary: np.ndarray) -> str:
+def gate_name(unitary: np.ndarray) -> str:
     """Standard gates, or the angles of OpenQASM's U. The overall phase does not matter."""
     for name, known in _CLIFFORDS.items():
         if abs(np.vdot(known, unitary)) > 2 - 1e-12:
@@ -66,7 +66,7 @@ def _columns(data: CircuitData, names: dict[tuple[str, ...], str]) -> list[list[
     for (kind, registers, keep), given in data.steps():
         row = 2 * registers[0]
         if kind == "local":
-            pair = tuple(map(_gate_name, given))
+            pair = tuple(map(gate_name, given))
             cells = {row: names.setdefault(pair, f"u{len(names) + 1}")}
         elif kind == "gate":
             target = 2 * registers[1]

@@ -1,16 +1,21 @@
 """Population annealing of Clifford skeletons."""
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Hashable
 from typing import NamedTuple
 
 import numpy as np
 
-from lochtorch.circuits.search.compiled import FIELDS, Archive, Model, walk
+from lochtorch.circuits.search.compiled import CHECK, FIELDS, REGISTER, SKIP, Archive, Model, walk
 
+SKELETONS = 6
+"""How many of the best skeletons go on to be trained."""
+
+_NEAR_FLOOR = 0.6
 _CHAINS = 8
 _REPLACED = 2
 _STAGES = 20
-_FIRST_TEMPERATURES = (0.1, 0.04, 0.1, 0.25)
+_HEATS = (1.4, 0.7, 2.0, 0.4)
 _STEPS = 800
 _MOST_WORK = 3e7
 
@@ -36,7 +41,7 @@ def anneal(
     steps = min(_STEPS * (pairs**2 + 10 * pairs) * (model.registers - 1) ** 2, _MOST_WORK / pairs)
     steps = int(steps) // (_CHAINS * _STAGES)
     # The first gates of a long circuit change the result so little that they settle only when cold.
-    first, last = _FIRST_TEMPERATURES[restart % len(_FIRST_TEMPERATURES)], 0.02 / pairs**1.7
+    first, last = _HEATS[restart % len(_HEATS)] / pairs, 0.02 / pairs**1.7
     for stage, temperature in enumerate(np.geomspace(first, last, _STAGES), start=1):
         for chain in range(_CHAINS):
             lengths[chain], energies[chain] = walk(
@@ -52,3 +57,37 @@ def anneal(
         fidelity, probability = archive.scores[meets, used, gates].tolist()
         skeletons.append(Skeleton(found.astype(int), fidelity, probability, used))
     return skeletons
+
+
+def shortlist(skeletons: list[Skeleton], floor: float) -> list[Skeleton]:
+    """The best few, two that training may lift onto the floor, and the best of two and three pairs.
+
+    Training can gain more on those small ones than further pairs do.
+    """
+    skeletons = sorted(skeletons, key=lambda s: (-round(s.fidelity, 10), len(s.genes), s.pairs))
+    above = _distinct([one for one in skeletons if one.probability >= floor])
+    below = _distinct([one for one in skeletons if _NEAR_FLOOR * floor < one.probability < floor])
+    chosen = above[:SKELETONS] + below[:2]
+    for pairs in (2, 3):
+        chosen += [one for one in above if one.pairs == pairs][:1]
+    return list({id(one): one for one in chosen}.values())
+
+
+def _distinct(ranked: list[Skeleton]) -> list[Skeleton]:
+    """Leave out what training cannot tell from a better one, and what is only padded."""
+    kept: dict[Hashable, Skeleton] = {}
+    sizes: Counter[Hashable] = Counter()
+    for one in ranked:
+        wiring = tuple(
+            frozenset((gene[REGISTER], gene[CHECK] > 0, gene[SKIP]) for gene in gate)
+            for gate in one.genes.tolist()
+        )
+        padded = any(
+            (other.pairs == one.pairs and len(other.genes) + 2 < len(one.genes))
+            or (other.pairs < one.pairs and abs(other.fidelity - one.fidelity) < 1e-10)
+            for other in kept.values()
+        )
+        if not padded and wiring not in kept and sizes[one.pairs, len(wiring)] < 3:
+            kept[wiring] = one
+            sizes[one.pairs, len(wiring)] += 1
+    return list(kept.values())

@@ -1,8 +1,7 @@
 """Finding the best circuit for a task: skeletons first, and then the gates of the best few."""
 
 import time
-from collections import Counter
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -14,8 +13,7 @@ from lochtorch.circuits.builder import Builder, aligning, rewritten
 from lochtorch.circuits.file_format import AGREE, CircuitData
 from lochtorch.circuits.hardware import Hardware
 from lochtorch.circuits.protocol import CircuitProtocol, qubit_pairs
-from lochtorch.circuits.search.annealing import Skeleton, anneal
-from lochtorch.circuits.search.compiled import CHECK, REGISTER, SKIP
+from lochtorch.circuits.search.annealing import SKELETONS, Skeleton, anneal, shortlist
 from lochtorch.circuits.search.skeleton import circuit_of, twirled_model
 from lochtorch.circuits.search.training import Trained, Training
 from lochtorch.circuits.simulation import Simulator, entries
@@ -27,14 +25,12 @@ _ITERATIONS = 1000
 _TIE = 1e-9
 _LEAST_PROBABILITY = 1e-10
 _COLLAPSE = 1e-3
-_NEAR_FLOOR = 0.8
-_SKELETONS = 6
-_SMALL = (2, 3)
 _HEAT = 30
 _FINALISTS = 3
 _REACH = 0.01
 # The entries of states in one step of all starts. Large circuits get fewer starts, or none.
 _WORK = 2**21
+_POLISH_WORK = 2**27
 
 
 class Settings(NamedTuple):
@@ -74,7 +70,7 @@ class Search:
         known = [*self._known(self._copies), *(rewritten(c, gates) for c in self._known(aligned))]
         scored = [self._score(circuit) for circuit in known]
         restarts = self._anneal(aligned, 0.5 if train else 1.0)
-        chosen = _shortlist([one for found in restarts for one in found], self._floor)
+        chosen = shortlist([one for found in restarts for one in found], self._floor)
         skeletons = [self._realised(skeleton, gates) for skeleton in chosen]
         if train:
             one_sided = [one for one in scored if not _agrees(one.circuit)][-1:]
@@ -141,7 +137,7 @@ class Search:
         iterations, most = settings.iterations or _ITERATIONS, 2 * (settings.restarts or _RESTARTS)
         for index, entrant in enumerate(entrants):
             size = entries(entrant.circuit)
-            starts = min(max(_WORK // _SKELETONS // size, 1), most)
+            starts = min(max(_WORK // SKELETONS // size, 1), most)
             if index and size > max(left, _WORK // 100):
                 continue
             left -= starts * size
@@ -150,13 +146,14 @@ class Search:
             training.heat(min(_HEAT, iterations), keep=-(-starts // 4))
             training.heat(min(_HEAT, iterations), keep=1)
             if training.merit > entrant.value + _TIE or entrant.probability < self._floor:
-                gaining.append(training)
+                gaining.append((training, size))
             settings.progress(0.5 + 0.35 * (index + 1) / len(entrants))
         scored = [one for one in entrants if one.probability >= self._floor]
-        for training in sorted(gaining, key=lambda one: -one.merit)[:_FINALISTS]:
+        for training, size in sorted(gaining, key=lambda one: -one[0].merit)[:_FINALISTS]:
             values = (one.value for one in scored if one.probability >= self._floor)
             if all(value - training.merit < _REACH * (1 - value) + 1e-4 for value in values):
-                trained = training.polish(iterations, settings.tolerance)
+                steps = settings.iterations or min(_ITERATIONS, _POLISH_WORK // size + _HEAT)
+                trained = training.polish(steps, settings.tolerance)
                 scored.append(self._score(trained.circuit, trained))
         return scored
 
@@ -180,29 +177,3 @@ def _length(one: Scored) -> tuple[float, ...]:
     circuit, trained = one.circuit, one.training is not None
     likelihood = round(one.probability, 9)
     return circuit.two_qubit_gates, circuit.pairs, trained, -likelihood, len(circuit.operations)
-
-
-def _wiring(skeleton: Skeleton) -> Hashable:
-    """What training cannot change."""
-    return tuple(
-        frozenset((gene[REGISTER], gene[CHECK] > 0, gene[SKIP]) for gene in gate)
-        for gate in skeleton.genes.tolist()
-    )
-
-
-def _shortlist(skeletons: list[Skeleton], floor: float) -> list[Skeleton]:
-    """The best few of unlike wiring, one that just misses the floor, and the best small ones."""
-    skeletons = sorted(skeletons, key=lambda s: (-round(s.fidelity, 10), len(s.genes), s.pairs))
-    distinct: dict[Hashable, Skeleton] = {}
-    sizes: Counter[Hashable] = Counter()
-    for one in skeletons:
-        size, wiring = (one.pairs, len(one.genes)), _wiring(one)
-        if one.probability >= floor and wiring not in distinct and sizes[size] < 3:
-            distinct[wiring] = one
-            sizes[size] += 1
-    chosen = dict(list(distinct.items())[:_SKELETONS])
-    extras = [[one for one in skeletons if _NEAR_FLOOR * floor < one.probability < floor]]
-    extras += [[one for one in distinct.values() if one.pairs == pairs] for pairs in _SMALL]
-    for group in filter(None, extras):
-        chosen.setdefault(_wiring(group[0]), group[0])
-    return list(chosen.values())

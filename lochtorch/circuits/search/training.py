@@ -1,6 +1,6 @@
 """Training a circuit's one-qubit gates on the true states, under the true noise.
 
-SciPy's L-BFGS moves in the chart that the retraction of ``ComplexStiefel`` gives around the current
+SciPy's BFGS moves in the chart that the retraction of ``ComplexStiefel`` gives around the current
 gates. For a 2 × 2 unitary that has a closed form. A floor is an augmented Lagrangian.
 """
 
@@ -20,7 +20,8 @@ from lochtorch.circuits.simulation import Simulator, entries
 
 _GENERATORS = ONE_QUBIT * np.array([1, -1j, -1j, -1j])[:, None, None]
 _CHUNK_ENTRIES = 2**20
-_MEMORY = 30
+_MEMORY = 20
+_DENSE_ANGLES = 400
 _STIFFNESS = 3.0
 _FLOOR_MARGIN = 1e-10
 _FLOOR_ROUNDS = 10
@@ -143,9 +144,10 @@ class Training:
             losses, gradients = self._slopes(self._loss, like.new_tensor(flat).view(shape))
             return float(losses.sum()), gradients.numpy(force=True).ravel()
 
-        options = {"maxiter": iterations, "maxcor": _MEMORY, "gtol": tolerance, "ftol": 1e-15}
-        found = minimize(
-            total, np.zeros(shape).ravel(), jac=True, method="L-BFGS-B", options=options
-        )
+        start, options = np.zeros(shape).ravel(), {"maxiter": iterations, "gtol": tolerance}
+        # The gates around a short wait have little curvature, which only full BFGS learns.
+        method = "BFGS" if shape[0] == 1 and start.size <= _DENSE_ANGLES else "L-BFGS-B"
+        options |= {} if method == "BFGS" else {"maxcor": _MEMORY, "ftol": 1e-15}
+        found = minimize(total, start, jac=True, method=method, options=options)
         self._gates = turned(self._gates, like.new_tensor(found.x).view(shape))
         return int(found.nit)

@@ -13,6 +13,7 @@ from lochtorch.protocols.file_format import ProtocolData
 from lochtorch.protocols.known.filters import fitted_filters
 from lochtorch.protocols.success import success_mask
 from lochtorch.protocols.tree import ProtocolTree
+from lochtorch.quantum.checks import flag
 from lochtorch.quantum.state import State
 
 __all__ = ["KINDS", "bbpssw", "dejmps", "epl", "for_task", "local_filtering"]
@@ -49,7 +50,7 @@ def epl(*, flip: bool = False) -> ProtocolTree:
     It gives Φ+ from two copies of Φ± mixed with |01> or |10>, and Ψ+ from two copies of Ψ± mixed
     with |00> or |11>. With ``flip``, B ends with an X gate, which turns that Ψ+ into Φ+.
     """
-    return _protocol(_epl_instruments(flip), ((1, 1),))
+    return _protocol(_epl_instruments(flag("flip", flip)), ((1, 1),))
 
 
 def local_filtering(state: Any = None, *, strength: float | None = None) -> ProtocolTree:

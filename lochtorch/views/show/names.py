@@ -10,7 +10,7 @@ import numpy as np
 from lochtorch.protocols import factors as local
 from lochtorch.protocols.factors import Factors
 from lochtorch.protocols.normal_form import dagger, echelon, effects, sparse_kraus
-from lochtorch.views.circuit import _gate_name as gate_name
+from lochtorch.views.circuit import gate_name
 from lochtorch.words import count
 
 TOLERANCE = 2e-5
