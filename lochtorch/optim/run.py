@@ -1,7 +1,7 @@
 """Finding the best protocol that a scheme allows."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from numbers import Real
 
@@ -16,7 +16,8 @@ from lochtorch.optim.result import Result
 from lochtorch.optim.search import Found, Search, Settings
 from lochtorch.protocols.schemes import Scheme
 from lochtorch.protocols.tree import ProtocolTree
-from lochtorch.quantum.checks import choice, listed, random_seed, refusal, whole_number
+from lochtorch.quantum.checks import choice, flag, listed, random_seed, refusal, whole_number
+from lochtorch.quantum.devices import on_cpu
 from lochtorch.tasks.task import Task
 
 _PRECISIONS = {"double": torch.complex128, "mixed": torch.complex64}
@@ -81,6 +82,7 @@ def optimize(
     return result
 
 
+@on_cpu
 @torch.inference_mode(False)
 def optimize_batch(
     tasks: Sequence[Task],
@@ -105,6 +107,9 @@ def optimize_batch(
     tasks = listed("tasks", tasks, "a list of tasks")
     if not isinstance(tolerance, Real) or not 0 < tolerance < 1:
         raise refusal("tolerance", "a number between 0 and 1", tolerance)
+    check_progress(progress)
+    if not isinstance(starts, Sequence | Iterator | ProtocolTree):
+        raise refusal("starts", "a list of protocols", starts)
     precision = choice("precision", precision, tuple(_PRECISIONS))
     iterations = _MAX_ITERATIONS if max_iterations is None else max_iterations
     settings = Settings(
@@ -112,8 +117,8 @@ def optimize_batch(
         restarts=None if restarts is None else whole_number("restarts", restarts),
         device=resolve_device(device),
         dtype=_PRECISIONS[precision],
-        warm_starts=warm_starts,
-        neighbours=neighbours,
+        warm_starts=flag("warm_starts", warm_starts),
+        neighbours=flag("neighbours", neighbours),
         iterations=whole_number("max_iterations", iterations),
         tolerance=tolerance,
     )
@@ -153,6 +158,7 @@ def optimize_batch(
     return [results[index] for index in range(len(tasks))]
 
 
+@on_cpu
 def batch_size(
     task: Task,
     scheme: Scheme | SelfSearching,
@@ -172,6 +178,12 @@ def batch_size(
         raise InputError(f"starts cannot be given for {type(scheme).__name__}")
     scheme.check(task)
     return 1
+
+
+def check_progress(progress: object) -> None:
+    """Refuse what cannot be told the fraction done. A QuTiP object is callable, and yet is such."""
+    if progress is not None and (not callable(progress) or hasattr(progress, "dims")):
+        raise refusal("progress", "a function", progress)
 
 
 def _solve(

@@ -15,6 +15,7 @@ from lochtorch.protocols.layout import Frame, Layout, Operators, StepShape, chec
 from lochtorch.protocols.measurement import measurement_operators, measurement_step
 from lochtorch.protocols.tree import ProtocolTree
 from lochtorch.quantum.checks import listed, random_seed, refusal, whole_number
+from lochtorch.quantum.devices import OnCpu
 from lochtorch.quantum.parties import party_index, party_name
 
 Rank = int | Literal["full"]
@@ -26,7 +27,7 @@ class Framed(Protocol):
     frame: Frame
 
 
-class Scheme(ABC):
+class Scheme(OnCpu, ABC):
     """A family of protocols that is a product of Stiefel manifolds."""
 
     @abstractmethod
@@ -43,6 +44,8 @@ class Scheme(ABC):
 
     def build(self, task: Framed, seed: int = 0) -> ProtocolTree:
         """A Haar-random protocol for ``task``, ready to be trained."""
+        if not hasattr(task, "frame"):
+            raise refusal("task", "a task such as Distillation(copies)", task)
         layout = self.layout(task)
         generator = torch.Generator().manual_seed(random_seed(seed))
         steps = tuple(
@@ -90,7 +93,7 @@ class LOCC(Scheme):
         parties = range(len(frame.dims_in))
         senders = [_party("order", name, len(parties)) for name in self.order]
         dims, histories, steps = list(frame.dims_in), 1, []
-        for sender, count in zip(senders, self._counts, strict=True):
+        for sender, count in zip(senders, self.counts, strict=True):
             others = [party for party in parties if party != sender and self.response_rank]
             acts = [(sender, count, self.kraus_rank)]
             acts += [(party, 1, self.response_rank) for party in others]
@@ -114,7 +117,7 @@ class LOCC(Scheme):
         return Layout(frame, tuple(steps), fixed)
 
     def simpler(self, frame: Frame) -> list[Scheme]:
-        counts = self._counts
+        counts = self.counts
         schemes: list[Scheme] = []
         if lower := _lower_rank(self.kraus_rank, frame):
             schemes.append(replace(self, kraus_rank=lower))
@@ -133,7 +136,7 @@ class LOCC(Scheme):
     def splits(self, copies: int) -> list[tuple[Scheme, Scheme]]:
         ranks = _split_rank(self.kraus_rank, copies)
         responses = _split_rank(self.response_rank, copies)
-        counts = self._counts
+        counts = self.counts
         plans = [tuple(zip(*(_split(count, copies) for count in counts), strict=True))]
         if turn := len(counts) // copies:  # One after the other, where there are rounds enough.
             cut = len(counts) - turn
@@ -148,7 +151,8 @@ class LOCC(Scheme):
         ]
 
     @property
-    def _counts(self) -> tuple[int, ...]:
+    def counts(self) -> tuple[int, ...]:
+        """The outcomes of each round."""
         if isinstance(self.outcomes, int):
             return (self.outcomes,) * len(self.order)
         return tuple(self.outcomes)
@@ -287,6 +291,7 @@ def _order(order: Any) -> tuple[str, ...]:
 
 def _outcomes(outcomes: Any, rounds: int) -> int | tuple[int, ...]:
     """One number where all rounds have the same, so that equal schemes compare equal."""
+    outcomes = outcomes.tolist() if hasattr(outcomes, "tolist") else outcomes
     if isinstance(outcomes, str) or not isinstance(outcomes, Iterable):
         return whole_number("outcomes", outcomes)
     counts = tuple(whole_number("outcomes", count) for count in outcomes)
