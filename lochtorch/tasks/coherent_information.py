@@ -42,6 +42,7 @@ class CoherentInformation(Task):
     """
 
     quantity = "coherent information"
+    symmetric_in_histories = True
     restarts = 32
     patience = 2
 

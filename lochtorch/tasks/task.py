@@ -19,6 +19,7 @@ from lochtorch.protocols.schemes import IPS, Scheme
 from lochtorch.protocols.success import NEGLIGIBLE_PROBABILITY, Success, success_mask, success_rule
 from lochtorch.protocols.tree import ProtocolTree
 from lochtorch.quantum.checks import refusal, unit_interval
+from lochtorch.quantum.devices import OnCpu
 from lochtorch.quantum.state import State, check_dimension
 from lochtorch.tasks.contraction import output_states
 from lochtorch.tasks.copies import Dims, grouped
@@ -41,7 +42,7 @@ class Reduction(NamedTuple):
     combine: Callable[..., Operators]
 
 
-class Task(ABC):
+class Task(OnCpu, ABC):
     """A quantity to maximise over protocols.
 
     A subclass says what it means with the dimensions that it passes to ``__init__``, :attr:`data`
@@ -235,6 +236,11 @@ class Task(ABC):
 
     sums_branches = False
     """Whether the score depends only on the sum of the success branches."""
+
+    @property
+    def symmetric_in_histories(self) -> bool:
+        """Whether the score ignores the order of the branches, and those that never occur."""
+        return self.sums_branches
 
     restarts = 64
     """How many starts a small problem of this kind needs in one round. More rounds take more."""

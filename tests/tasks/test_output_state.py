@@ -56,7 +56,7 @@ def test_merging_leaves_a_state_and_discrimination_none():
 
 
 def test_a_probability_at_rounding_level_is_never():
-    task = lt.Distillation([[7, 14, 6, 12]], success="zero")
+    task = lt.Distillation([[7, 14, 6, 12]], success="zero", dims=(2, 2))
     protocol = filtering(np.array([6, -7]) / 85**0.5)
     assert [x.item() for x in task.assess(protocol)] == [0, 0]
     with pytest.raises(lt.InputError, match="never succeeds"):

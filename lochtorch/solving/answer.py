@@ -1,0 +1,50 @@
+"""What `solve` returns."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from lochtorch.bounds import Bound
+from lochtorch.optim.result import Result
+from lochtorch.protocols.schemes import Scheme
+
+
+class Rung(NamedTuple):
+    """The best protocol found with so many rounds. Parties who measure at once take one round."""
+
+    rounds: int
+    scheme: str
+    value: float
+    probability: float
+
+
+@dataclass(frozen=True)
+class Answer:
+    """The best protocol found, and how much better any other can be.
+
+    Attributes:
+        result: The simplest protocol within 1e-7 of the best, simplified, with its value.
+        scheme: The scheme of that protocol, before it was simplified.
+        bound: The tightest bound that was worth its cost, or None if the task has none that fits.
+        ladder: What more rounds bought. Each rung is above the one before, and the last is the
+            result.
+    """
+
+    result: Result
+    scheme: Scheme
+    bound: Bound | None
+    ladder: tuple[Rung, ...]
+
+    @property
+    def gap(self) -> float | None:
+        """The most that any LOCC protocol can gain over the result, if there is a bound."""
+        return None if self.bound is None else max(self.bound.value - self.result.value, 0.0)
+
+    def __str__(self) -> str:
+        lines = [
+            f"{rung.value:.7f} with success probability {rung.probability:.6g}: {rung.scheme}"
+            for rung in self.ladder
+        ]
+        if self.bound is not None:
+            value, kind = self.bound.value, self.bound.kind
+            lines.append(f"{value:.7f} is the {kind} bound, so the gap is {self.gap:.1e}")
+        return "\n".join(lines)

@@ -1,0 +1,75 @@
+"""How much work `solve` may do, and how much it has done.
+
+Work is estimated from sizes and counted steps, in what would be seconds on one ordinary core. No
+clock is read, so a seed fixes the result on any machine.
+"""
+
+from collections.abc import Callable
+from math import log2, prod
+
+from lochtorch.optim.search_space import SearchSpace
+from lochtorch.protocols.schemes import IPS
+from lochtorch.tasks.task import Task
+
+_SECONDS = 25.0
+_LARGEST_FACTOR = 4.0
+_SEARCH_OVERHEAD = 0.3
+_SECONDS_PER_ENTRY = 8e-6
+_LEAF_OVERHEAD = 1e-5
+_LEAF_SECONDS_PER_ENTRY = 2.5e-8
+
+
+class Effort:
+    """The account of one call of ``solve``.
+
+    Args:
+        budget: The work that the search may take.
+        apart: The work that is expected besides, for the bounds.
+        progress: Is told the fraction that is done.
+    """
+
+    def __init__(
+        self, budget: float, apart: float, progress: Callable[[float], None] | None
+    ) -> None:
+        self.budget = self.left = budget
+        self._total, self._progress = budget + apart, progress
+        self._done = self._shown = 0.0
+
+    def spend(self, work: float) -> None:
+        """Count work of the search."""
+        self.left -= work
+        self._done += work
+        self._show(self._done)
+
+    def following(self, work: float, *, apart: bool = False) -> Callable[[float], None]:
+        """Count a piece of work that is about to be done. It reports to the function returned."""
+        before = self._done
+        self._done += work
+        self.left -= 0 if apart else work
+        return lambda fraction: self._show(before + fraction * work)
+
+    def _show(self, done: float) -> None:
+        fraction = min(done / self._total, 0.99)
+        if self._progress is not None and fraction > self._shown + 0.002:
+            self._shown = fraction
+            self._progress(fraction)
+
+
+def search_budget(task: Task, effort: float) -> float:
+    """The work for one task: more for larger inputs than two pairs of qubits."""
+    factor = (log2(prod(task.dims_in)) / 4) ** 2
+    return effort * _SECONDS * min(max(factor, 1.0), _LARGEST_FACTOR)
+
+
+def search_seconds(task: Task, space: SearchSpace, restarts: int) -> float:
+    """The work of one search without warm starts."""
+    entries = task.cost(space.route) + 8 * space.size
+    work = _SEARCH_OVERHEAD + _SECONDS_PER_ENTRY * restarts * entries
+    return work if task.min_success_probability is None else 1.5 * work
+
+
+def leaf_seconds(task: Task) -> float:
+    """The work that one leaf of a tree adds to one step."""
+    layout = IPS(outcomes=1).layout(task.with_success("all", None))
+    space = SearchSpace(layout, merge=task.sums_branches)
+    return _LEAF_OVERHEAD + _LEAF_SECONDS_PER_ENTRY * (task.cost(space.route) + 8 * space.size)

@@ -1,0 +1,194 @@
+"""The protocols found so far, and the searches that add to them."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import torch
+
+from lochtorch.errors import ComputationError, InputError, LochtorchError, TooLargeError
+from lochtorch.optim.resources import checked_space, count_restarts
+from lochtorch.optim.result import Result, Status
+from lochtorch.optim.run import optimize
+from lochtorch.protocols.file_format import ProtocolData
+from lochtorch.protocols.schemes import Scheme
+from lochtorch.protocols.success import success_mask
+from lochtorch.protocols.tree import ProtocolTree
+from lochtorch.solving.aligning import Aligned
+from lochtorch.solving.effort import Effort, search_seconds
+from lochtorch.solving.growth.grower import MOST_HISTORIES, Grower, Grown
+from lochtorch.solving.growth.tree import Tree, from_protocol, scheme_of, to_protocol
+from lochtorch.solving.rungs import Alternatives, Attempt, rounds_of
+from lochtorch.tasks.history_choice import best_shares, keeping
+from lochtorch.tasks.task import Task
+
+TIE = 1e-7
+"""A protocol must gain more than this to be preferred to a simpler one."""
+
+_RESTARTS = 24
+_FEWEST_RESTARTS = 4
+_ITERATIONS = 200
+_SHARE = 0.15
+_LINES = 2
+_PATIENCE = 8
+
+
+class Found(NamedTuple):
+    """A result for the task that was given. ``searched`` is its protocol on the aligned copies."""
+
+    result: Result
+    scheme: Scheme
+    searched: ProtocolData | None
+
+    @property
+    def simplicity(self) -> tuple[int, int]:
+        """Lower for fewer rounds, and then for fewer histories."""
+        return rounds_of(self.scheme), len(self.result.protocol.success)
+
+
+class Ladder:
+    """Collects protocols for one task. Each is scored as it would be handed out."""
+
+    def __init__(
+        self, task: Task, effort: Effort, max_rounds: int | None, seed: int, device: torch.device
+    ) -> None:
+        self._task, self._effort, self._aligned = task, effort, Aligned(task)
+        self._max_rounds, self._seed, self._device = max_rounds, seed, device
+        self.found: list[Found] = []
+        self.starts = 0
+        self.failure: LochtorchError | None = None
+        """Why the last search gave nothing."""
+
+    @property
+    def value(self) -> float:
+        """The highest value so far."""
+        return max((found.result.value for found in self.found), default=-torch.inf)
+
+    def rungs(self) -> list[Found]:
+        """For each number of rounds that gains over fewer, the simplest of the best protocols."""
+        rungs: list[Found] = []
+        left = self.found
+        while left:
+            least = max(found.result.value for found in left) - TIE
+            good = (found for found in left if found.result.value >= least)
+            rungs.append(min(good, key=lambda found: (*found.simplicity, -found.result.value)))
+            left = [found for found in left if found.simplicity[0] < rungs[-1].simplicity[0]]
+        return rungs[::-1]
+
+    def add_baselines(self) -> None:
+        """Add the protocols that need no search."""
+        for data, scheme in self._aligned.baselines():
+            unsearched = Result(0.0, 1.0, Status.STALLED, None, torch.nan, 0, 0, 0, 0.0)
+            self._add(unsearched, scheme, data, None)
+
+    def search(self, alternatives: Alternatives, reserve: float = 0.0) -> None:
+        """Search the first attempt that fits, leaving ``reserve`` of the effort unspent."""
+        allowed = min(self._effort.left - reserve, _SHARE * self._effort.budget)
+        options = list(self._sized(alternatives, allowed))
+        fitting = [option for option in options if option[-1] <= allowed]
+        if not self.starts and options:  # Whatever the effort, one search is made.
+            fitting.append(min(options, key=lambda option: option[-1]))
+        if not fitting:
+            return
+        (scheme, _), task, restarts, work = fitting[0]
+        try:
+            result = optimize(
+                task,
+                scheme,
+                seed=self._seed,
+                restarts=restarts,
+                device=self._device,
+                warm_starts=False,
+                max_iterations=_ITERATIONS,
+                progress=self._effort.following(work),
+            )
+        except ComputationError as error:
+            self.failure = error
+            return
+        self.starts += result.starts
+        self._add_searched(result, scheme, result.protocol.to_data())
+
+    def _sized(
+        self, alternatives: Alternatives, allowed: float
+    ) -> Iterator[tuple[Attempt, Task, int, float]]:
+        """The attempts that are possible, each with its task, its restarts and its work."""
+        for attempt in alternatives:
+            if self._max_rounds is not None and rounds_of(attempt.scheme) > self._max_rounds:
+                continue
+            floor = self._task.min_success_probability
+            task = self._aligned.task.with_success(attempt.success, floor)
+            try:
+                space = checked_space(task, attempt.scheme, _FEWEST_RESTARTS, self._device)
+            except TooLargeError as error:
+                self.failure = error
+                continue
+            except InputError:  # The listed histories are none of this scheme.
+                continue
+            if not space.size:
+                continue
+            searches = 3 if attempt.success == "best" else 1
+            restarts = max(_FEWEST_RESTARTS, min(_RESTARTS, count_restarts(task, space, None)))
+            while (work := searches * search_seconds(task, space, restarts)) > allowed:
+                if restarts == _FEWEST_RESTARTS:
+                    break
+                restarts -= 1
+            yield attempt, task, restarts, work
+
+    def grow(self, aim: float, effort: float) -> None:
+        """Grow trees from the best protocols, until one reaches ``aim`` or nothing is gained."""
+        task = self._aligned.task
+        grower = Grower(task, self._effort, self._max_rounds, self._seed, self._device)
+        seeds: list[Tree] = []
+        values = [torch.inf]
+        for found in sorted(self.found, key=lambda found: -found.result.value):
+            data = found.searched
+            if data is None or len(data.success) > MOST_HISTORIES or len(seeds) == _LINES:
+                continue
+            tree = from_protocol(data, task.frame)
+            if (
+                found.result.value < values[-1] - TIE
+                and grower.allows(tree)
+                and grower.affords(tree)
+            ):
+                seeds.append(tree)
+                values.append(found.result.value)
+        if not seeds:
+            return
+        best: dict[int, Grown] = {}
+        for grown in grower.grow(seeds, max(2, round(_PATIENCE * effort)), aim):
+            best[rounds_of(scheme_of(grown.tree))] = grown
+        for rounds, grown in sorted(best.items()):
+            rivals = [f.result.value for f in self.found if f.simplicity[0] <= rounds]
+            if grown.merit > max(rivals, default=-torch.inf) - TIE:
+                tree, polished = grower.finish(grown)
+                numbers = polished.gradient_norm, 1, 1, polished.iterations, 0.0
+                result = Result(0.0, 1.0, polished.status, None, *numbers)
+                self._add_searched(result, scheme_of(tree), to_protocol(tree, task.frame))
+
+    def _add_searched(self, result: Result, scheme: Scheme, data: ProtocolData) -> None:
+        self._add(result, scheme, self._aligned.restored(data), data)
+
+    @torch.no_grad()
+    def _add(
+        self, result: Result, scheme: Scheme, data: ProtocolData, searched: ProtocolData | None
+    ) -> None:
+        """Keep a protocol for the given task, if it obeys the task's rule and floor."""
+        task, floor = self._task, self._task.min_success_probability or 0.0
+        if self._max_rounds is not None and rounds_of(scheme) > self._max_rounds:
+            return
+        if task.success != "best":
+            try:
+                data = replace(
+                    data, success=success_mask(task.success, data.parties, data.outcomes)
+                )
+            except InputError:  # The listed histories are none of this protocol.
+                return
+        protocol = ProtocolTree.from_data(data)
+        if task.success == "best" and searched is None:
+            protocol = keeping(protocol, best_shares(task, protocol)[0])
+        value, probability = map(float, task.assess(protocol))
+        if probability > 0 and probability >= floor * (1 - 1e-12) and abs(value) < torch.inf:
+            scored = replace(
+                result, value=value, success_probability=probability, protocol=protocol
+            )
+            self.found.append(Found(scored, scheme, searched))
