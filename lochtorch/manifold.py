@@ -61,7 +61,7 @@ class ComplexStiefel(geoopt.Manifold):
 
     def __init__(self, retraction: Literal["householder", "cholesky"] = "householder") -> None:
         super().__init__()
-        if retraction not in ("householder", "cholesky"):
+        if not isinstance(retraction, str) or retraction not in ("householder", "cholesky"):
             raise InputError(f"retraction must be 'householder' or 'cholesky', got {retraction!r}")
         self.retraction = retraction
 
@@ -111,7 +111,9 @@ class ComplexStiefel(geoopt.Manifold):
         """Haar-random points. They are drawn on the CPU, so a seed gives the same on any device."""
         shape = geoopt.utils.size2shape(*size)
         self._assert_check_shape(shape, "x")
-        gaussian = torch.randn(shape, dtype=dtype or torch.complex128, generator=generator)
+        gaussian = torch.randn(
+            shape, dtype=dtype or torch.complex128, generator=generator, device="cpu"
+        )
         return geoopt.ManifoldTensor(
             orthonormalize(gaussian).to(device).contiguous(), manifold=self
         )
@@ -166,6 +168,8 @@ class StiefelProduct:
         self._groups, self.branching = groups, branching
         self._group_sizes = [prod(group) for group in groups]
         self.size = sum(self._group_sizes)
+        self.layers = [(1, 2 * rows * columns) for n, rows, columns in groups for _ in range(n)]
+        """Runs of matrices whose terms in a loss are apart, as their count and their real size."""
 
     def matrices(self, points: Tensor) -> list[Tensor]:
         """The points as Stiefel matrices, one tensor (batch, count, rows, columns) per shape."""

@@ -11,6 +11,7 @@ from torch.linalg import vector_norm
 from lochtorch.manifold import StiefelProduct, orthonormalize_near
 from lochtorch.optim.objective import Loss, Members
 
+_MEMORY = 8
 _WINDOW = 8
 _LIGHTEST_NODE = 0.02
 _SAFETY = 6
@@ -48,6 +49,13 @@ class Descent(NamedTuple):
     iterations: Tensor
     settled: Tensor
 
+    def go_on(self, index: Tensor, further: "Descent") -> None:
+        """Record that these members have descended further."""
+        self.members.assign(index, further.members)
+        self.losses[index], self.gradient_norms[index] = further.losses, further.gradient_norms
+        self.iterations[index] += further.iterations
+        self.settled[index] = further.settled
+
 
 class Lbfgs:
     """The state of the members that still move. No method waits for the device.
@@ -57,24 +65,24 @@ class Lbfgs:
     curvature pairs stay in the ambient space, in the compact form of Byrd, Nocedal and Schnabel.
     """
 
-    def __init__(self, space: StiefelProduct, loss: Loss, points: Tensor, memory: int = 8) -> None:
+    def __init__(self, space: StiefelProduct, loss: Loss, points: Tensor) -> None:
         self._space, self._slot = space, 0
         # Vectors are real rows (batch, 1, size), and numbers have the shape (batch, 1, 1).
-        self._points = _rows(points.clone(memory_format=torch.contiguous_format))
+        self._points = as_rows(points.clone(memory_format=torch.contiguous_format))
         self.evaluate(loss)
         batch, _, size = self._points.shape
-        self._steps = self._points.new_zeros(batch, memory, size)
+        self._steps = self._points.new_zeros(batch, _MEMORY, size)
         self._changes = torch.zeros_like(self._steps)
-        self._curvatures = self._points.new_zeros(batch, 1, memory)
+        self._curvatures = self._points.new_zeros(batch, 1, _MEMORY)
         # The transposed inverse of R, where R[i, j] = s_i · y_j if pair i is no newer than pair j.
-        self._inverse = self._points.new_zeros(batch, memory, memory)
+        self._inverse = self._points.new_zeros(batch, _MEMORY, _MEMORY)
         self._scales, self._trust = torch.ones_like(self._losses), torch.ones_like(self._losses)
         self._stretch = torch.ones_like(self._losses)
 
     @property
     def points(self) -> Tensor:
         """Where the members are. The next step overwrites it."""
-        return _complex(self._points)
+        return as_points(self._points)
 
     @property
     def losses(self) -> Tensor:
@@ -91,7 +99,7 @@ class Lbfgs:
         self._loss, points = loss, self.points
         losses, self._ambient = loss(points)
         self._losses = losses.view(-1, 1, 1)
-        self._gradients = _rows(self._space.project(points, self._ambient))
+        self._gradients = as_rows(self._space.project(points, self._ambient))
 
     def keep(self, index: Tensor, loss: Loss) -> None:
         """Go on with these members only."""
@@ -111,12 +119,12 @@ class Lbfgs:
         """Try one step, of length 1 at most, with each member."""
         space, direction = self._space, self._newton_direction()
         trust = self._trust.minimum(vector_norm(direction, dim=2, keepdim=True).reciprocal_())
-        moved = _complex(self._points.addcmul(direction, trust, value=-1))
-        stacks = [orthonormalize_near(stack) for stack in space.stacks(moved)]
+        moved = as_points(self._points.addcmul(direction, trust, value=-1))
+        stacks = [self._retracted(stack) for stack in space.stacks(moved)]
         trial = space.unstack(stacks)
         losses, self._ambient = self._loss(trial)
-        losses, trial = losses.view(-1, 1, 1), _rows(trial)
-        gradients = _rows(space.tangent(stacks, self._ambient))
+        losses, trial = losses.view(-1, 1, 1), as_rows(trial)
+        gradients = as_rows(space.tangent(stacks, self._ambient))
         step = trial - self._points
         slope = torch.bmm(step, self._gradients.mT)
         curvature, convex = self._remember(step, gradients - self._gradients)
@@ -131,22 +139,29 @@ class Lbfgs:
         trust = trust.addcmul(trust, taken, value=9).mul_(0.3)
         self._trust = torch.where(convex, trust.clamp_max(1), trust)
 
+    def _retracted(self, stack: Tensor) -> Tensor:
+        return orthonormalize_near(stack)
+
+    def _stretched(self, rows: Tensor) -> Tensor:
+        """The first guess of the inverse Hessian, but for its scale, applied to the rows."""
+        return rows * self._stretch
+
     def _newton_direction(self) -> Tensor:
         weights = torch.bmm(torch.bmm(self._gradients, self._steps.mT), self._inverse)
         rest = torch.baddbmm(self._gradients, weights, self._changes, alpha=-1)
-        rest.mul_(self._stretch).mul_(self._scales)
+        rest = self._stretched(rest).mul_(self._scales)
         weights.mul_(self._curvatures).baddbmm_(rest, self._changes.mT, alpha=-1)
         return rest.baddbmm_(torch.bmm(weights, self._inverse.mT), self._steps)
 
     def _remember(self, step: Tensor, change: Tensor) -> tuple[Tensor, Tensor]:
         """Replace the oldest pair, by a blank where its curvature is not positive."""
         slot = self._slot
-        self._slot = (slot + 1) % self._steps.shape[1]
+        self._slot = (slot + 1) % _MEMORY
         self._steps.narrow(1, slot, 1).copy_(step)
         self._changes.narrow(1, slot, 1).copy_(change)
         overlaps = torch.bmm(change, self._steps.mT)
         curvature = overlaps.narrow(2, slot, 1)
-        squared = torch.bmm(change * self._stretch, change.mT)
+        squared = torch.bmm(self._stretched(change), change.mT)
         convex = curvature.sub(squared, alpha=1e-8) > 1e-30
         self._inverse.narrow(2, slot, 1).zero_()
         row = torch.bmm(overlaps, self._inverse).neg_()
@@ -165,14 +180,14 @@ def minimize(
     records: Tensor | None = None,
     *,
     adjust: Callable[[Members], Members] | None = None,
-    memory: int = 8,
+    method: Callable[[StiefelProduct, Loss, Tensor], Lbfgs] = Lbfgs,
 ) -> Descent:
     """Descend until every member has stopped. ``records`` has the loss to beat for each task.
 
     The host looks at the batch once per window, to take out those that have stopped. Before that,
     ``adjust`` may change the members' multipliers and stiffness.
     """
-    state = Lbfgs(space, loss_of(members), members.points, memory)
+    state = method(space, loss_of(members), members.points)
     moving = torch.arange(len(members.owners), device=members.owners.device)
     current, members, losses = members, members[moving], state.losses.clone()
     norms, counts = torch.zeros_like(losses), torch.zeros_like(moving)
@@ -208,9 +223,11 @@ def minimize(
             state.evaluate(loss_of(current))
 
 
-def _rows(vectors: Tensor) -> Tensor:
+def as_rows(vectors: Tensor) -> Tensor:
+    """Complex vectors (batch, size) as real rows (batch, 1, 2 size)."""
     return torch.view_as_real(vectors).view(vectors.shape[0], 1, -1)
 
 
-def _complex(rows: Tensor) -> Tensor:
+def as_points(rows: Tensor) -> Tensor:
+    """The inverse of :func:`as_rows`."""
     return torch.view_as_complex(rows.view(rows.shape[0], -1, 2))

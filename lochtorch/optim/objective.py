@@ -7,7 +7,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from lochtorch.optim.resources import chunk_size
+from lochtorch.optim.resources import chunk_size, step_work
 from lochtorch.optim.search_space import SearchSpace
 from lochtorch.protocols.routes import Tape
 from lochtorch.tasks.task import Score, Task
@@ -78,6 +78,7 @@ class Objective:
         columns = zip(*(task.data for task in tasks), strict=True)
         self._data = [torch.stack(column).to(device, dtype) for column in columns]
         self._chunk = chunk_size(tasks[0].cost(space.route), device)
+        self.work = step_work(tasks[0], space)
         self.chance = float(space.layout.success.mean())
         """The success probability of a protocol whose outcomes are all equally likely."""
         self.floors: Tensor | None = None

@@ -1,21 +1,22 @@
 """The exact part of a search: the finalists converge in double precision, and one is chosen."""
 
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
-from lochtorch.optim.floor import meets_floor, restore, tighten
-from lochtorch.optim.lbfgs import Descent, Stop, minimize
+from lochtorch.optim.curvature import converge
+from lochtorch.optim.floor import meets_floor, restore
+from lochtorch.optim.lbfgs import Descent, Stop
 from lochtorch.optim.objective import Members, Objective
 from lochtorch.optim.result import Status
 
 # The race shuns small success probabilities. Letting go of that in stages is much faster, where the
 # optimum lies at p = 0, than one ill-conditioned descent.
 _CAUTIONS = (1e-8, 1e-12)
-_FLOOR_ROUNDS = 12
-_FLOOR_ERROR = 1e-7
+_PATIENCE = 300
 _COLLAPSE = 1e-3
 
 
@@ -67,27 +68,19 @@ def polish(objective: Objective, finalists: Members, known: Tensor, stop: Stop) 
 
 
 def _converge(objective: Objective, members: Members, stop: Stop) -> Descent:
-    def descend(members: Members, caution: float) -> Descent:
+    collapses = objective.floors is None and objective.chance < 1
+    # One that cannot catch up is let go, unless it is close enough to win by its probability.
+    stop = replace(stop, patience=_PATIENCE, margin=-1e-8)
+    steps = torch.zeros_like(members.owners)
+    for caution in _CAUTIONS if collapses else _CAUTIONS[-1:]:
         loss = partial(objective.loss, caution=caution)
-        return minimize(objective.space, loss, members, stop, adjust=objective.adjust)
-
-    if objective.floors is None:
-        steps = torch.zeros_like(members.owners)
-        for caution in _CAUTIONS if objective.chance < 1 else (0.0,):
-            descent = descend(members, caution)
-            members, steps = descent.members, steps + descent.iterations
-        return descent._replace(iterations=steps)
-    descent = descend(members, _CAUTIONS[-1])
-    for _ in range(_FLOOR_ROUNDS):
-        members, error = tighten(objective, descent.members)
-        off = (error > _FLOOR_ERROR).nonzero()[:, 0]
-        if not len(off):
-            break
-        again = descend(members[off], _CAUTIONS[-1])
-        descent.members.assign(off, again.members)
-        descent.gradient_norms[off], descent.settled[off] = again.gradient_norms, again.settled
-        descent.iterations[off] += again.iterations
-    return descent._replace(members=restore(objective, descent.members))
+        descent = converge(
+            objective.space, loss, members, stop, work=objective.work, adjust=objective.adjust
+        )
+        members, steps = descent.members, steps + descent.iterations
+    if objective.floors is not None:
+        members = restore(objective, members)
+    return descent._replace(members=members, iterations=steps)
 
 
 def _merit(objective: Objective, members: Members) -> Tensor:

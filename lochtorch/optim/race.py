@@ -9,6 +9,7 @@ from torch import Tensor
 from lochtorch.manifold import ManifoldParameter, RiemannianAdam
 from lochtorch.optim.lbfgs import Stop, minimize
 from lochtorch.optim.objective import Members, Objective
+from lochtorch.optim.resources import SMALL_PROBLEM
 
 ADAM_STEPS = 12
 ADAM_RATE = 0.3
@@ -21,7 +22,12 @@ _BARRIER_STEPS = 32
 
 
 def explore(objective: Objective, members: Members, iterations: int) -> Members:
-    """Take long steps with RiemannianAdam, which carries a start out of shallow basins."""
+    """Take long steps with RiemannianAdam, which carries a start out of shallow basins.
+
+    Small problems gain nothing from it, nor do those for which :func:`spread` follows.
+    """
+    if objective.work < SMALL_PROBLEM or spreads(objective):
+        return members
     space, loss = objective.space, objective.loss(members, _CAUTION)
     parameters = [
         ManifoldParameter(matrix.clone(), manifold=space.manifold)
@@ -38,13 +44,18 @@ def explore(objective: Objective, members: Members, iterations: int) -> Members:
 
 
 def spread(objective: Objective, members: Members, iterations: int) -> Members:
-    """Descend for a while with all first outcomes kept in use, if there are more than two."""
-    layout = objective.space.layout
-    if not (layout.adaptive and layout.steps[0].outcomes > 2 and objective.chance == 1):
+    """Descend for a while with all first outcomes kept in use, where that helps."""
+    if not spreads(objective):
         return members
     stop = Stop(min(iterations, _BARRIER_STEPS), gradient=1e-5, gain=1e-6)
     loss = partial(objective.loss, caution=0, barrier=_BARRIER)
     return minimize(objective.space, loss, members, stop).members
+
+
+def spreads(objective: Objective) -> bool:
+    """Whether the first measurement has more than two outcomes, none of which fails."""
+    layout = objective.space.layout
+    return layout.adaptive and layout.steps[0].outcomes > 2 and objective.chance == 1
 
 
 class Race:

@@ -16,6 +16,9 @@ from lochtorch.protocols.tree import ProtocolTree
 from lochtorch.quantum.checks import refusal, whole_number
 from lochtorch.tasks.task import Task
 
+SMALL_PROBLEM = 4096
+"""The work of a step below which its time goes into calls, and not into arithmetic."""
+
 # Bytes in use for each entry of a score's largest tensor, and for each entry of a point.
 _BYTES_PER_COST = 16 * 6
 _BYTES_PER_COORDINATE = 16 * 48
@@ -23,7 +26,6 @@ _BYTES_PER_COORDINATE = 16 * 48
 _CPU_CHUNK_BYTES = 2**25
 _CPU_BATCH_BYTES = 2**27
 _LARGEST_CPU_BATCH = 128
-_SMALL_PROBLEM = 4096
 _FEWEST_RESTARTS = 4
 
 _sharers = ContextVar("sharers", default=1)
@@ -86,13 +88,19 @@ def chunk_size(cost: int, device: torch.device) -> int:
     return max(1, budget // (_BYTES_PER_COST * cost))
 
 
+def step_work(task: Task, space: SearchSpace) -> int:
+    """About how many entries one step of one start touches."""
+    return task.cost(space.route) + 8 * space.size
+
+
 def count_restarts(task: Task, space: SearchSpace, restarts: int | None) -> int:
     """The number of starts: as asked, or more for more rounds and fewer for large problems."""
     if restarts is not None:
         return whole_number("restarts", restarts)
     wanted = task.restarts * (3 if space.layout.adaptive else 1)
-    work = task.cost(space.route) + 8 * space.size
-    return max(_FEWEST_RESTARTS, round(wanted * min(1, (_SMALL_PROBLEM / work) ** 0.4)))
+    return max(
+        _FEWEST_RESTARTS, round(wanted * min(1, (SMALL_PROBLEM / step_work(task, space)) ** 0.4))
+    )
 
 
 def checked_space(

@@ -13,7 +13,7 @@ from lochtorch.optim.hops import hops
 from lochtorch.optim.lbfgs import Stop
 from lochtorch.optim.objective import Members, Objective
 from lochtorch.optim.polish import Polished, polish
-from lochtorch.optim.resources import checked_space, count_restarts, keep_pages
+from lochtorch.optim.resources import checked_space, count_restarts, keep_pages, step_work
 from lochtorch.protocols.embedding import embed, idle_operators
 from lochtorch.protocols.layout import Operators, stack
 from lochtorch.protocols.schemes import Scheme
@@ -81,7 +81,7 @@ class Search:
     @property
     def work(self) -> float:
         """A rough measure of the time that this search takes, for progress bars."""
-        return 2e4 + self.restarts * (self.tasks[0].cost(self.space.route) + 8 * self.space.size)
+        return 2e4 + self.restarts * step_work(self.tasks[0], self.space)
 
     def _plan_warm_starts(self, scheme: Scheme) -> None:
         for simpler in scheme.simpler(self.tasks[0].frame):
@@ -165,8 +165,11 @@ class Search:
     def _fresh(self, objective: Objective, known: Tensor, generator: torch.Generator) -> Tensor:
         """The starts of each task: explored from Haar, near the known points, and structured."""
         space, count = self.space, len(known)
-        near, shuffled, gentle = (self.restarts // share for share in (6, 6, 2))
-        relabelings = self.tasks[0].relabelings()
+        relabelings, share = self.tasks[0].relabelings(), 3
+        if relabelings and space.layout.adaptive:
+            # The best trees may mix checks in several bases, which no near-diagonal start has.
+            share = 8 if race.spreads(objective) else 4
+        near, shuffled, gentle = (self.restarts // parts for parts in (6, share, share))
         if not relabelings:  # Then the order of the basis states hardly matters.
             shuffled, gentle = 0, gentle + shuffled
         haar = starts.haar(space, self.restarts - near - shuffled - gentle, generator)

@@ -59,6 +59,7 @@ class SearchSpace(StiefelProduct):
             for shape, group in groupby(self.blocks, key=lambda block: block[:2])
         ]
         super().__init__(groups, branching=any(block.nodes > 1 for block in self.blocks))
+        self.layers = [(block.nodes, 2 * block.rows * block.columns) for block in self.blocks]
         self._block_sizes = [block.size for block in self.blocks]
         self._fixed: dict[tuple[int, torch.dtype, torch.device], Tensor] = {}
 

@@ -96,7 +96,7 @@ class _Outputs(torch.autograd.Function):
             for shuffle, copy, state in zip(copies, dims, states, strict=True)
         ]
         joint = by_party(branches.per_branch(0, apply_per_copy(pulled[0], maps)))
-        factors = []
+        factors: list[tuple[int, Tensor, Tensor]] = []
         for party in range(len(kept) - 1, 0, -1):
             own = branches.per_branch(party, pulled[party]).flatten(0, 1)
             factors.append((party, own, joint.view(own.shape[0], -1, own.shape[2])))

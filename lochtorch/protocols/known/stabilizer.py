@@ -21,19 +21,24 @@ _X_BITS = 0x55555555
 _CHAINS = 64
 
 
-def clifford_protocols(copies: Sequence[np.ndarray], count: int, seed: int) -> Operators:
-    """The ``count`` best codes found for these 4 x 4 states, as measurements of A and of B."""
+def clifford_protocols(
+    copies: Sequence[np.ndarray], count: int, seed: int, outputs: int = 1
+) -> Operators:
+    """The ``count`` best codes found for these 4 x 4 states, as measurements of A and of B.
+
+    The first ``outputs`` pairs are kept.
+    """
     frames = [_bell_frame(copy) for copy in copies]
     weights = []
     for copy, (a, b) in zip(copies, frames, strict=True):
         kets = BELL_KETS / np.sqrt(2) @ np.kron(a, b).conj()
         weights.append(np.einsum("ki,ij,kj->k", kets.conj(), copy, kets).real.clip(0))
-    bases = _anneal(weights, np.random.default_rng(seed))[:count]
+    bases = _anneal(weights, np.random.default_rng(seed), outputs)[:count]
     decoders = np.stack([_decoder(basis) for basis in bases])
     steps = []
     for party, unitaries in enumerate([decoders, decoders.conj()]):
         unitaries = unitaries @ reduce(np.kron, [frame[party] for frame in frames])
-        rows = torch.from_numpy(unitaries).unflatten(1, (2, -1))
+        rows = torch.from_numpy(unitaries).unflatten(1, (2**outputs, -1))
         steps.append(rows.transpose(1, 2)[:, None, :, None])
     return Operators((0, 1), tuple(steps))
 
@@ -58,14 +63,16 @@ def _transvect(strings: np.ndarray, axes: np.ndarray) -> np.ndarray:
     return strings ^ axes[:, None] * (np.bitwise_count(strings & swapped[:, None]) & 1)
 
 
-def _anneal(weights: Sequence[np.ndarray], generator: np.random.Generator) -> np.ndarray:
-    """Symplectic bases, best first, as rows Z_M ... Z_1, X_1 ... X_M. Qubit 1 is the output."""
+def _anneal(
+    weights: Sequence[np.ndarray], generator: np.random.Generator, outputs: int = 1
+) -> np.ndarray:
+    """Symplectic bases, best first, as rows Z_M ... Z_1, X_1 ... X_M. The outputs come first."""
     size = len(weights)
     table = reduce(np.kron, weights)
     singles = 1 << 2 * np.arange(size, dtype=np.int32)
     basis = np.concatenate([2 * singles, singles[::-1]])
     group = np.zeros(1, dtype=np.int32)
-    for string in basis[: size + 1]:
+    for string in basis[: size + outputs]:
         group = np.concatenate([group, group ^ string])
     # Each chain carries its basis, and behind it the normalizer, which begins with S.
     strings = np.tile(np.concatenate([basis, group]), (_CHAINS, 1))
@@ -76,7 +83,7 @@ def _anneal(weights: Sequence[np.ndarray], generator: np.random.Generator) -> np
         return np.bitwise_xor(*(paulis << 2 * qubits)).astype(np.int32)
 
     def merit(strings: np.ndarray) -> np.ndarray:
-        cosets = table[strings[:, 2 * size :]].reshape(_CHAINS, 4, -1).sum(-1)
+        cosets = table[strings[:, 2 * size :]].reshape(_CHAINS, 4**outputs, -1).sum(-1)
         good, bad = cosets[:, 0] + 1e-300, cosets[:, 1:].sum(-1)
         # The log-odds of Φ+. The probability of success breaks ties.
         return 1e-7 * np.log(good + bad) - np.log(bad / good + 1e-12)
