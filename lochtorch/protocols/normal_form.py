@@ -131,9 +131,10 @@ def projector(matrices: np.ndarray, cutoff: float) -> np.ndarray:
 
 def completed(step: np.ndarray) -> np.ndarray:
     """Instruments (..., S, T, rows, columns) that are nearly complete, made exactly so."""
-    values, vectors = np.linalg.eigh(effects(step).sum(-3))
+    stacked = step.reshape(*step.shape[:-4], -1, step.shape[-1])
+    values, vectors = np.linalg.eigh(dagger(stacked) @ stacked)
     scaled = vectors / np.sqrt(values.clip(1e-300))[..., None, :]
-    return step @ (scaled @ dagger(vectors))[..., None, None, :, :]
+    return (stacked @ (scaled @ dagger(vectors))).reshape(step.shape)
 
 
 def echelon(rows: np.ndarray, cutoff: float) -> np.ndarray:

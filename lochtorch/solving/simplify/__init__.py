@@ -18,6 +18,7 @@ from lochtorch.tasks.task import Task
 __all__ = ["simplify"]
 
 _CUTOFFS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-7)
+_ROUNDING_NOISE = 1e-14
 _PASSES = 4
 _SEARCH_BUDGET = 4e7
 _FINISH_BUDGET = 1e7
@@ -97,6 +98,8 @@ def _with_discarded_systems(data: ProtocolData) -> ProtocolData:
     """The Kraus index of each last step as a system to discard, so that a swap looks like one."""
     steps = []
     for step in data.steps:
+        parts = np.ascontiguousarray(step).view(float)
+        step = np.where(np.abs(parts) < _ROUNDING_NOISE, 0, parts).view(complex)
         rank = np.flatnonzero(np.abs(step).max((0, 1, 3, 4)))[-1] + 1
         steps.append(
             step[:, :, :rank].swapaxes(2, 3).reshape(*step.shape[:2], 1, -1, step.shape[4])

@@ -109,7 +109,8 @@ def drop_idle_steps(judge: Judge) -> None:
 
 
 def _nearly_complete(instrument: np.ndarray) -> bool:
-    return np.abs(effects(instrument).sum(0) - np.eye(instrument.shape[-1])).max() < _WEAK
+    total = effects(instrument.reshape(-1, *instrument.shape[2:]))
+    return np.abs(total - np.eye(len(total))).max() < _WEAK
 
 
 def _merged(

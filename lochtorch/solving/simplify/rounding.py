@@ -7,7 +7,7 @@ import numpy as np
 from lochtorch.protocols.normal_form import completed
 from lochtorch.solving.simplify.judge import Judge
 
-_THRESHOLDS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-7, 1e-11)
+_THRESHOLDS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-7)
 _ROUND_NUMBER = 1e-5
 _PROJECTIONS = 60
 
@@ -23,8 +23,10 @@ def round_entries(judge: Judge) -> None:
 def _round_steps(judge: Judge, indices: list[int], above: float) -> float:
     """The largest threshold that the task accepts for these steps."""
     for threshold in _THRESHOLDS:
-        if threshold <= above or judge.spent:
+        cost = _PROJECTIONS * sum(judge.data.steps[index].size for index in indices)
+        if threshold <= above or judge.budget <= cost:
             break
+        judge.budget -= cost
         steps = list(judge.data.steps)
         for index in indices:
             steps[index] = _rounded(steps[index], threshold)

@@ -34,6 +34,7 @@ Place = tuple[int, int, int]
 _NOISE = 1e-3
 _EXACT = 1e-12
 _MAX_PLACES = 512
+_MAX_EFFECT_ENTRIES = 2**15
 _PLACE_COST = 4_000
 
 
@@ -82,6 +83,9 @@ def keep_copies(judge: Judge, factors: Sequence[Factors]) -> None:
 
 def turn_inputs(judge: Judge, factors: Sequence[Factors]) -> None:
     """Use the symmetry of each copy to make the effects diagonal, or at least real."""
+    entries = sum(prod(step.shape[:2]) * step.shape[4] ** 2 for step in judge.data.steps)
+    if entries > _MAX_EFFECT_ENTRIES:
+        return
     for copy in range(min(map(len, factors))):
         sizes = [own[copy] for own in factors]
         parties = [party for party in _effects(judge.data) if sizes[party] > 1]
@@ -89,7 +93,7 @@ def turn_inputs(judge: Judge, factors: Sequence[Factors]) -> None:
             for leaders, partner in _pairings(parties, sizes):
                 if judge.spent:
                     return
-                judge.budget -= sum(step.size + _PLACE_COST for step in judge.data.steps)
+                judge.budget -= 20 * entries + 4 * _PLACE_COST
                 before = _effects(judge.data)
                 turns = {party: find(before[party], factors[party], copy) for party in leaders}
                 if partner is not None:
