@@ -137,3 +137,29 @@ def test_wrong_arguments_are_named():
         simplify(task, task.do_nothing())
     with pytest.raises(lt.InputError, match="must map dimensions"):
         simplify(lt.textbook.local_filtering(), task)
+
+
+def test_what_gains_nothing_has_no_step():
+    task = lt.Distillation([lt.states.isotropic(1)] * 2)
+    turn = np.kron(*unitary_group.rvs(2, 2, random_state=3))[None, None, None]
+    assert simplified(tree((0, 1), (turn, turn.conj()), (4, 4), (2, 2)), task).steps == ()
+    alike = lt.Discrimination([PAIRS[0]] * 2, [0.3, 0.7])
+    assert simplified(lt.IPS().build(alike), alike).labels == ("guess 1",)
+
+
+def test_a_coin_and_the_floor_are_kept():
+    task = lt.Distillation([lt.states.isotropic(0.85)] * 2, "best", 0.9)
+    check = lt.textbook.bbpssw().to_data()
+    chance = (0.9 - 0.82) / 0.09
+    coin = np.sqrt([chance, 1 - chance]).reshape(1, 2, 1, 1, 1) * np.eye(2, dtype=complex)
+    protocol = tree((0, 1, 0), (*check.steps, coin), (4, 4), (2, 2))
+    protocol.success[3:6] = False
+    found = lt.ProtocolTree.from_data(simplified(protocol, task))
+    assert task.success_probability(found) > 0.9 - 1e-12
+
+
+def test_another_default_device_changes_nothing():
+    task, protocol = lt.Distillation(PAIRS, "agree"), lt.textbook.dejmps()
+    with torch.device("meta"):
+        found = simplify(protocol, task)
+    assert task.evaluate(found).item() == pytest.approx(task.evaluate(protocol).item(), abs=1e-8)

@@ -13,6 +13,7 @@ from lochtorch.circuits.protocol import CircuitProtocol
 from lochtorch.errors import InputError, TooLargeError
 from lochtorch.protocols.tree import ProtocolTree
 from lochtorch.quantum.checks import refusal
+from lochtorch.quantum.devices import on_cpu
 from lochtorch.quantum.parties import party_name
 from lochtorch.tasks.task import Task
 from lochtorch.words import printable
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 __all__ = ["qasm_text", "to_qasm", "to_qiskit", "worth"]
 
 
+@on_cpu
 def to_qiskit(protocol: ProtocolTree | CircuitProtocol, task: Task | None = None) -> QuantumCircuit:
     """A Qiskit circuit that runs a protocol on qubits, or a gate-level circuit.
 

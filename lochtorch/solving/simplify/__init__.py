@@ -10,6 +10,7 @@ from lochtorch.protocols.factors import Factors, guessed_factors
 from lochtorch.protocols.file_format import ProtocolData
 from lochtorch.protocols.tree import ProtocolTree
 from lochtorch.quantum.checks import refusal
+from lochtorch.quantum.devices import on_cpu
 from lochtorch.solving.simplify import pruning, symmetry
 from lochtorch.solving.simplify.judge import Judge
 from lochtorch.solving.simplify.rounding import round_entries
@@ -24,6 +25,7 @@ _SEARCH_BUDGET = 4e7
 _FINISH_BUDGET = 1e7
 
 
+@on_cpu
 def simplify(protocol: ProtocolTree, task: Task) -> ProtocolTree:
     """An equally good protocol with sparse operators, and no idle steps or outcomes.
 
@@ -41,15 +43,13 @@ def simplify(protocol: ProtocolTree, task: Task) -> ProtocolTree:
     if not isinstance(protocol, ProtocolTree):
         raise refusal("protocol", "a ProtocolTree, not a circuit or a result", protocol)
     task.check_protocol(protocol)
-    original = protocol.to_data()
-    with torch.device("cpu"):
-        judge = Judge(original, task)
-        if _normalize(judge):
-            _improve(judge, copy_factors(task))
-            _finish(judge)
-        simplified = ProtocolTree.from_data(judge.data)
-        with torch.no_grad():
-            simplified.labels = task.labels(simplified) or simplified.labels
+    judge = Judge(protocol.to_data(), task)
+    if not _gains_nothing(judge) and _normalize(judge):
+        _improve(judge, copy_factors(task))
+        _finish(judge)
+    simplified = ProtocolTree.from_data(judge.data)
+    with torch.no_grad():
+        simplified.labels = task.labels(simplified) or simplified.labels
     return simplified
 
 
@@ -62,9 +62,14 @@ def copy_factors(task: Task) -> list[Factors]:
     return found
 
 
+def _gains_nothing(judge: Judge) -> bool:
+    """Take the protocol without any step, if it is as good."""
+    dims = judge.data.dims_in, judge.data.dims_out
+    return judge.accepts(ProtocolData((), (), *dims, success=np.ones(1, bool)))
+
+
 def _normalize(judge: Judge) -> bool:
     """Reach the normal form, on which all further changes build."""
-    judge.budget = np.inf
     return any(map(judge.accepts_normal_form, (_CUTOFFS[-1], 1e-13)))
 
 

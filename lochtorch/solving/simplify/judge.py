@@ -37,7 +37,7 @@ class Judge:
 
     def __init__(self, data: ProtocolData, task: Task) -> None:
         self.data, self.task = data, task
-        self.budget = 0.0
+        self.budget = np.inf
         self.changes = 0
         ruled = self._ruled(data)
         self._follows_rule = ruled is not None and np.array_equal(ruled, data.success)

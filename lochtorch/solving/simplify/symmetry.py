@@ -34,7 +34,7 @@ Place = tuple[int, int, int]
 _NOISE = 1e-3
 _EXACT = 1e-12
 _MAX_PLACES = 512
-_MAX_EFFECT_ENTRIES = 2**15
+_MAX_EFFECT_ENTRIES = 2**16
 _PLACE_COST = 4_000
 
 
@@ -84,17 +84,18 @@ def keep_copies(judge: Judge, factors: Sequence[Factors]) -> None:
 def turn_inputs(judge: Judge, factors: Sequence[Factors]) -> None:
     """Use the symmetry of each copy to make the effects diagonal, or at least real."""
     entries = sum(prod(step.shape[:2]) * step.shape[4] ** 2 for step in judge.data.steps)
+    entries *= max(judge.data.dims_out)
     if entries > _MAX_EFFECT_ENTRIES:
         return
     for copy in range(min(map(len, factors))):
         sizes = [own[copy] for own in factors]
-        parties = [party for party in _effects(judge.data) if sizes[party] > 1]
-        for find in (local_basis, _real_phases):
+        parties = [party for party in last_steps(judge.data) if sizes[party] > 1]
+        for find, by_output in (local_basis, False), (_real_phases, True):
             for leaders, partner in _pairings(parties, sizes):
                 if judge.spent:
                     return
-                judge.budget -= 20 * entries + 4 * _PLACE_COST
-                before = _effects(judge.data)
+                judge.budget -= 10 * entries + 4 * _PLACE_COST
+                before = _effects(judge.data, by_output)
                 turns = {party: find(before[party], factors[party], copy) for party in leaders}
                 if partner is not None:
                     turns[partner] = turns[leaders[0]].conj()
@@ -179,11 +180,13 @@ def _plain_turn(kraus: np.ndarray) -> np.ndarray:
     return echelon(settled, 0)[:, -kept:] / _NOISE
 
 
-def _effects(data: ProtocolData) -> dict[int, np.ndarray]:
-    """All effects of each party that has a step."""
+def _effects(data: ProtocolData, by_output: bool) -> dict[int, np.ndarray]:
+    """All effects of each party that has a step, or those of its output's basis states."""
     found: dict[int, list[np.ndarray]] = {}
-    for party, step in zip(data.parties, data.steps, strict=True):
-        found.setdefault(party, []).extend(effects(step))
+    for index, (party, step) in enumerate(zip(data.parties, data.steps, strict=True)):
+        if by_output and index == last_steps(data)[party]:
+            step = step.swapaxes(2, 3)[..., None, :]
+        found.setdefault(party, []).append(effects(step).reshape(-1, *(step.shape[-1],) * 2))
     return {party: np.concatenate(own) for party, own in found.items()}
 
 
