@@ -42,9 +42,9 @@ def selected(entries: list[Entry], variable: str | None, key: str = "variable") 
     names = [entry.name for entry in entries if _is_array(entry)]
     for entry in inside:
         if isinstance(entry, Other) and entry.error:
-            where = f"in {entry.name!r}: " if entry.name else ""
-            hint = " (or name another array with `variable`)" if names else ""
-            raise type(entry.error)(f"{where}{entry.error}{hint}")
+            hint = " (to read another array, name it with `variable`)" if names else ""
+            where = f"in {entry.name!r}{hint}: " if entry.name else ""
+            raise type(entry.error)(f"{where}{entry.error}")
     tables = [entry for entry in inside if isinstance(entry, Table)]
     if variable is None and not tables:
         raise InputError("a state must hold numbers, but this file has no numeric array")
@@ -118,6 +118,16 @@ def chosen(
     stacks = [sources for state, sources in states if isinstance(state, UndecidedError)]
     if len(states) == 1 or (index is not None and len(stacks) == 1):
         sources = (stacks or [states[0][1]])[0]
+        strays = [c.table.name for c in found if part(c.table.name) == "imaginary"]
+        if (
+            strays
+            and len(sources) == 1
+            and all(isinstance(s, Table) and is_real(s.values) for s in sources)
+        ):
+            raise InputError(
+                f"it is not clear whose imaginary part {strays[0]!r} is; "
+                "name the two parts with `variable` and `imag`"
+            )
         return chosen(entries, [c for c in found if c.sources is sources], index=index, size=size)
     if index is not None and not stacks and index < len(states):
         remark = f"state {index} of {len(states)}"

@@ -82,14 +82,22 @@ def arranged(table: Table, *, index: int | None = None, size: int | None = None)
 
 def ket_doubt(ket: np.ndarray) -> str:
     """Why a vector may be something else than a ket, or nothing."""
-    if np.count_nonzero(ket) > 1 and any(
-        likeness(way.values) >= Likeness.NEAR for way in _matrices([Table(ket)], None)
-    ):
+    folds = [way.values for way in _matrices([Table(ket)], None)]
+    if np.count_nonzero(ket) > 1 and any(map(_like_flattened, folds)):
         return "taken as a ket, but it may be a flattened density matrix"
     if _like_counts(ket, 0) and not is_normalised(ket):
         small = len(ket) < 16 and ket.real.max() < _SMALLEST_COUNT and not (ket.real % 1).any()
         return "" if small else "taken as a ket and normalised, but it may be counts or weights"
     return ""
+
+
+def _like_flattened(matrix: np.ndarray) -> bool:
+    """Near a state, or else Hermitian in most entries, uneven, and no normalised ket."""
+    if likeness(matrix) >= Likeness.NEAR:
+        return True
+    sizes = np.abs(matrix[matrix != 0])
+    mirrored = (np.abs(matrix - matrix.conj().T)[matrix != 0] <= 0.01 * sizes).mean()
+    return bool(mirrored > 0.6 and np.ptp(sizes) > 0.01 * sizes.max() and not is_normalised(matrix))
 
 
 def _is_square(shape: tuple[int, ...]) -> bool:
@@ -160,9 +168,9 @@ def _grade(table: Table) -> Likeness:
 def _vector(table: Table, size: int | None) -> Table:
     values = table.values
     ways = () if size == len(values) else (table, *(halvings(table) if len(values) > 8 else ()))
-    matrix = _best(_matrices(ways, size), Likeness.HERMITIAN if size else Likeness.NEAR)
-    if matrix is not None:
-        named = any(re.search(r"rho|ρ|[>⟩]\s*[<⟨]", label.lower()) for label in table.rows[:1])
+    named = any(re.search(r"rho|ρ|[>⟩]\s*[<⟨]", label.lower()) for label in table.rows[:1])
+    least = Likeness.NONE if named else Likeness.HERMITIAN if size else Likeness.NEAR
+    if matrix := _best(_matrices(ways[:1] if named else ways, size), least):
         if size or named or not is_normalised(values, 2 * matrix.tolerance):
             return _within_limit(matrix)
         if np.count_nonzero(values) > 1:

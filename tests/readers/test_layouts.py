@@ -80,6 +80,7 @@ SHEETS = {
     "bit header alone": cells(MIXED, None, BITS[ORDER]),
     "row labels alone": cells(MIXED, HV[ORDER]),
     "header and row numbers": cells(MIXED, range(4), HV[ORDER]),
+    "labels last": [HV.tolist(), *beside(cells(RHO[ORDER]), cells(HV[ORDER, None]), 0)],
     "two orders": cells(RHO[ORDER], HV[ORDER], HV),
     "order in a comment": [["# basis: HH VV HV VH"], *cells(MIXED)],
     "order in a title": [["Basis order is |00> |11> |01> |10>"], [], *cells(MIXED)],
@@ -246,6 +247,7 @@ def test_containers(save, tree, options, note):
         ({"rho": RHO}, {"index": 1}, "no stack"),
         ({"re": RE, "im": IM[:3]}, {}, "must agree"),
         ({"a": RHO, "b": IM}, {"variable": "a", "imag": "b"}, "complex entries"),
+        ({"rho": RE, "x_im": IM + 0.1}, {}, "whose imaginary part"),
         ({"rho": RE}, {"imag": "absent"}, "neither"),
         ({"rho": RHO, "basis": ["Phi+", "Phi-", "Psi+", "Psi-"]}, {}, "Bell basis"),
     ],
@@ -290,6 +292,11 @@ def test_real_kets_are_read_without_a_word(tmp_path, ket):
     assert not said(table)
 
 
+def test_a_spoilt_flat_matrix_is_not_silently_a_ket(tmp_path):
+    for values in (100 * RHO, RHO + np.eye(4, k=3)):
+        assert "flattened" in said(read(save_sheet(tmp_path / "a.csv", cells(values.ravel()))))
+
+
 def test_frequencies_are_not_silently_a_ket(tmp_path):
     assert "may be counts" in said(read(save_sheet(tmp_path / "a.csv", cells(COUNTS / 2000))))
 
@@ -319,7 +326,7 @@ def test_labels_give_unequal_dimensions(tmp_path):
     ],
 )
 def test_complex_numbers_in_json(tmp_path, data):
-    (tmp_path / "a.json").write_text(json.dumps(data, indent=1))
+    (tmp_path / "a.json").write_text(f"```json\n// run 7\n{json.dumps(data, indent=1)}\n```")
     np.testing.assert_allclose(read(tmp_path / "a.json").values, RHO)
 
 

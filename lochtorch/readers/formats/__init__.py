@@ -46,7 +46,9 @@ def _binary_entries(
     if start.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(_SPREADSHEET)
     if start.startswith((b"\x80", b"cnumpy", b"ccopy_reg")) or suffix in (".pkl", ".pickle"):
-        raise numpy_files.pickle_refusal("pickle", f"pickle.load(open({str(path)!r}, 'rb'))")
+        raise numpy_files.pickle_refusal(
+            "pathlib, pickle", f"pickle.loads(pathlib.Path({str(path)!r}).read_bytes())"
+        )
     if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return _zipped_entries(stream, path, budget)
     if start.startswith((hdf5.MAGIC, b"MATLAB 7.3")) or start[512:] == hdf5.MAGIC:

@@ -57,7 +57,9 @@ def to_table(rows: Sequence[Row], *, decimal_comma: bool, titled: bool = False) 
     ]
     table = Table(
         values,
-        name=(parts or (texts if titled else []) or [""])[-1 if parts else 0].strip(" =:")[:80],
+        name=(parts or (texts[: len(texts) - bool(columns)] if titled else []) or [""])[
+            -1 if parts else 0
+        ].strip(" =:")[:80],
         place=f"lines {body[0].line} to {body[-1].line}",
         rows=labels,
         columns=columns,
@@ -198,8 +200,16 @@ def _starts_with_indices(body: list[Row]) -> bool:
 
 
 def _row_labels(body: list[Row], header: Row | None) -> tuple[tuple[str, ...], list[Row]]:
-    """Take off a first column that names the rows, or two that name each entry's row and column."""
+    """Take off a column that names the rows, or two that name each entry's row and column."""
     height, width = len(body), len(body[-1].cells)
+    last = [row.cells[-1] for row in body]
+    if (
+        width > 2
+        and resembles_number(body[0].cells[0])
+        and not any(map(resembles_number, last))
+        and basis(last)
+    ):
+        return tuple(last), [Row(row.line, row.cells[:-1]) for row in body]
     column = [row.cells[0] for row in body]
     pairs = [" ".join(row.cells[:2]) for row in body]
     firsts, seconds = set(column), {cell for row in body for cell in row.cells[1:2]}
@@ -213,7 +223,7 @@ def _row_labels(body: list[Row], header: Row | None) -> tuple[tuple[str, ...], l
         count = 2
     elif width > 1 and all(cell and not resembles_number(cell) for cell in column):
         count = 1
-        if width == 2:
+        if width == 2 or (width == 3 and height > 3):
             _check_alike(body)
     elif width > 1 and _is_index(column):
         has_corner = header is not None and not header.cells[0] and len(header.cells) == width
@@ -290,7 +300,7 @@ def _check_no_blank(rows: Sequence[Row], body: list[Row], length: int) -> None:
 
 def _check_lone_zero(body: list[Row], values: np.ndarray) -> None:
     """pandas heads an unnamed column with 0, and would not write an amplitude that way."""
-    if values.shape[1] > 1 or body[0].cells != ["0"]:
+    if values.shape[1] > 1 or len(body) == 1 or body[0].cells != ["0"]:
         return
     rest = [row.cells[0] for row in body[1:]]
     if "0" not in rest and ("0.0" in rest or "0j" in rest or rest[0].startswith("(")):

@@ -14,12 +14,15 @@ from lochtorch.readers.formats.cells import Row, to_table
 from lochtorch.readers.labels import part
 from lochtorch.readers.numerals import PLAIN, last_digit, parse_number, resembles_number
 
+_COMMENT = re.compile(r"^[ \t]*(?://|#|```).*", re.MULTILINE)
 _MOST_VALUES = 4 * limits.MAX_STATE_DIMENSION**2
 
 
 def entries(text: str, budget: Budget) -> list[Entry] | None:
     """Every array, under its dotted path, or None if the text is not meant as JSON."""
-    is_object = re.match(r"""[\s\[]*\{\s*(?:["'“”}]|//|/\*|\w+\s*:)""", text)
+    comments = tuple(_COMMENT.findall(text)[:100])
+    text = _COMMENT.sub("", text)
+    is_object = re.match(r"""[\s\[]*\{\s*(?:["'“”}]|/\*|\w+\s*:)""", text)
     if not is_object and not re.match(r"\s*\[", text):
         return None
     if text.count(",") + text.count("[") > _MOST_VALUES:
@@ -38,7 +41,8 @@ def entries(text: str, budget: Budget) -> list[Entry] | None:
         raise TooLargeError(
             f"its data is nested more than {MAX_DEPTH} levels deep, the limit"
         ) from None
-    return list(_flattened("", data, budget, 0))
+    found = _flattened("", data, budget, 0)
+    return [entry.but(text=comments) if isinstance(entry, Table) else entry for entry in found]
 
 
 def _object(pairs: list[tuple[str, Any]]) -> Any:
