@@ -146,7 +146,7 @@ def _best(tables: Iterable[Table], least: Likeness) -> Table | None:
     """The arrangement that is most like a state, if it is the only such."""
     graded = [(_grade(table), table) for table in tables]
     top = max((grade for grade, _ in graded), default=Likeness.NONE)
-    if top < least:
+    if not graded or top < least:
         return None
     first, *others = (table for grade, table in graded if grade == top)
     for other in others:
@@ -173,7 +173,7 @@ def _vector(table: Table, size: int | None) -> Table:
     if matrix := _best(_matrices(ways[:1] if named else ways, size), least):
         if size or named or not is_normalised(values, 2 * matrix.tolerance):
             return _within_limit(matrix)
-        if np.count_nonzero(values) > 1:
+        if np.count_nonzero(values) > 1 and _grade(matrix) == Likeness.STATE:
             raise UndecidedError(
                 f"its numbers are a ket of dimension {len(values)}, and also a flattened density "
                 f"matrix of dimension {len(matrix.values)}; give dims to say which is meant"

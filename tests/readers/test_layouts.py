@@ -297,6 +297,11 @@ def test_a_spoilt_flat_matrix_is_not_silently_a_ket(tmp_path):
         assert "flattened" in said(read(save_sheet(tmp_path / "a.csv", cells(values.ravel()))))
 
 
+def test_a_label_that_names_a_matrix_is_not_enough(tmp_path):
+    path = save_sheet(tmp_path / "a.csv", [[f"rho_{i}", 0.5] for i in range(4)])
+    assert read(path).values.shape == (4,)
+
+
 def test_frequencies_are_not_silently_a_ket(tmp_path):
     assert "may be counts" in said(read(save_sheet(tmp_path / "a.csv", cells(COUNTS / 2000))))
 
