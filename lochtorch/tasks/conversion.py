@@ -14,6 +14,8 @@ from lochtorch.errors import InputError, TooLargeError
 from lochtorch.limits import MAX_STATE_DIMENSION
 from lochtorch.protocols.embedding import side_by_side
 from lochtorch.protocols.known import repeater
+from lochtorch.protocols.known.css import css_protocols
+from lochtorch.protocols.known.stabilizer import clifford_protocols
 from lochtorch.protocols.layout import Operators, stack
 from lochtorch.protocols.routes import Branches, Route
 from lochtorch.protocols.schemes import CMPS, Scheme
@@ -24,6 +26,7 @@ from lochtorch.tasks.copies import Dims, checked_copies, grouped, party_dimensio
 from lochtorch.tasks.task import Reduction, Score, Task, conditional
 
 _PURITY_TOLERANCE = 1e-6
+_CODE_STARTS = 3
 
 
 class Conversion(Task):
@@ -157,11 +160,27 @@ class Conversion(Task):
         return options
 
     def suggestions(self, seed: int) -> Operators | None:
-        """The textbook protocols, for a repeater."""
-        if repeater.links(self) is None:
+        """The textbook protocols for a repeater, or else codes."""
+        if repeater.links(self) is not None:
+            with torch.no_grad():
+                return stack([repeater.for_task(kind, self).operators() for kind in repeater.KINDS])
+        codes = self._codes(seed)
+        if codes is None or self.parties > 2:
+            return codes
+        turn = torch.from_numpy(repeater.unitary_towards(_joined(self.targets, (0, 1)).numpy()))
+        return codes._replace(steps=(turn @ codes.steps[0], codes.steps[1]))
+
+    def _codes(self, seed: int) -> Operators | None:
+        """The best stabilizer codes, for post-selection on qubits that all parties share."""
+        outputs = self.dims_out[0].bit_length() - 1
+        qubits = all(set(copy.dims) == {2} for copy in self.copies)
+        fewer = set(self.dims_out) == {2**outputs} and outputs < len(self.copies)
+        if not (qubits and fewer and self.post_selected):
             return None
-        with torch.no_grad():
-            return stack([repeater.for_task(kind, self).operators() for kind in repeater.KINDS])
+        copies = [copy.numpy() for copy in self.copies]
+        if self.parties == 2:
+            return clifford_protocols(copies, _CODE_STARTS, seed, outputs)
+        return css_protocols(copies, _CODE_STARTS, seed) if outputs == 1 else None
 
 
 def _checked_targets(target: Any, dims: Sequence[Any] | None, parties: int) -> tuple[State, ...]:

@@ -8,8 +8,6 @@ import torch
 from torch import Tensor
 
 from lochtorch.errors import InputError
-from lochtorch.protocols.known.css import css_protocols
-from lochtorch.protocols.known.stabilizer import clifford_protocols
 from lochtorch.protocols.layout import Operators
 from lochtorch.protocols.routes import Branches
 from lochtorch.quantum.checks import whole_number
@@ -20,7 +18,6 @@ from lochtorch.tasks.copies import Dims, checked_copies, party_dimensions
 from lochtorch.tasks.task import Score, Task
 from lochtorch.tasks.vectors import pair_overlap
 
-_CLIFFORD_STARTS = 3
 _LOW_RANK = 16
 
 
@@ -96,9 +93,4 @@ class Distillation(Conversion):
         return Distillation(copies, self.success, floor, target_dim=self.target_dim)
 
     def suggestions(self, seed: int) -> Operators | None:
-        """The best stabilizer codes, for post-selection on qubits."""
-        qubits = all(set(copy.dims) == {2} for copy in self.copies) and self.target_dim == 2
-        if not (qubits and self.post_selected and len(self.copies) > 1):
-            return None
-        best = clifford_protocols if self.parties == 2 else css_protocols
-        return best([copy.numpy() for copy in self.copies], _CLIFFORD_STARTS, seed)
+        return self._codes(seed) if self.target_dim == 2 else None

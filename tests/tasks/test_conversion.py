@@ -151,3 +151,10 @@ def test_bad_targets_are_refused(target, message):
 def test_a_target_on_some_parties_must_name_them():
     with pytest.raises(lt.InputError, match="say with among"):
         lt.Conversion([W], PHI)
+
+
+def test_a_search_for_several_pairs_starts_from_codes_turned_to_its_target():
+    copies = [rotated(lt.states.isotropic(0.9), seed) for seed in range(4)]
+    task = lt.Conversion(copies, [rotated(lt.State(PHI), seed) for seed in (5, 6)], "agree")
+    result = lt.optimize(task, lt.CMPS(), restarts=1, max_iterations=1, warm_starts=False)
+    assert result.value == pytest.approx(0.9747117, abs=1e-6)

@@ -6,6 +6,7 @@ its four qubits, and each end measures one qubit and keeps the other.
 
 from collections.abc import Sequence
 from functools import reduce
+from math import isqrt
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,6 @@ from lochtorch.protocols.known.textbook import dejmps
 from lochtorch.protocols.tree import ProtocolTree
 from lochtorch.quantum.alignment import aligning_unitaries
 from lochtorch.quantum.arrays import BELL_KETS
-from lochtorch.quantum.state import State
 
 KINDS = ("purify_then_swap", "swap_then_purify")
 
@@ -50,7 +50,7 @@ def for_task(kind: str, task: Any) -> ProtocolTree:
     on_right = np.einsum("hvb,bix->hvibx", verdicts, on_right)
     steps = (
         measurement.reshape(1, 16, 1, 1, 16),
-        (_towards(task.targets[0]) @ on_left).reshape(16, 2, 1, 2, 4),
+        (unitary_towards(task.targets[0].numpy()) @ on_left).reshape(16, 2, 1, 2, 4),
         on_right.reshape(32, 2, 1, 4, 4),
     )
     flags = np.arange(64) % 2 == 0
@@ -88,7 +88,8 @@ def _swap_then_purify(near: np.ndarray, far: np.ndarray) -> Sequence[np.ndarray]
     return measurement, on_left, far, a == b
 
 
-def _towards(target: State) -> np.ndarray:
-    """The unitary on the left end that brings Φ+ closest to the target."""
-    left, _, right = np.linalg.svd(np.linalg.eigh(target.numpy())[1][:, -1].reshape(2, 2))
+def unitary_towards(target: np.ndarray) -> np.ndarray:
+    """The first party's unitary that brings Φ closest to a pure state of two equal systems."""
+    ket = np.linalg.eigh(target)[1][:, -1]
+    left, _, right = np.linalg.svd(ket.reshape(isqrt(len(ket)), -1))
     return np.asarray(left @ right)
