@@ -16,15 +16,23 @@ from lochtorch.errors import (
 
 if TYPE_CHECKING:
     from lochtorch import bounds
+    from lochtorch.circuits import textbook as textbook_circuits
+    from lochtorch.circuits.export import to_qasm, to_qiskit
+    from lochtorch.circuits.hardware import Hardware
+    from lochtorch.circuits.loading import load
+    from lochtorch.circuits.protocol import CircuitProtocol
+    from lochtorch.circuits.scheme import Circuit
     from lochtorch.manifold import ComplexStiefel
     from lochtorch.optim import Result, Status, optimize, optimize_batch
     from lochtorch.protocols.instrument import OneWayInstrument
     from lochtorch.protocols.known import textbook
     from lochtorch.protocols.schemes import CMPS, IPS, LOCC
-    from lochtorch.protocols.tree import ProtocolTree, load
+    from lochtorch.protocols.tree import ProtocolTree
     from lochtorch.quantum import channels, states
     from lochtorch.quantum.linalg import entropy, partial_trace, partial_transpose
     from lochtorch.quantum.state import State
+    from lochtorch.solving import Answer, solve
+    from lochtorch.solving.simplify import simplify
     from lochtorch.tasks import (
         CoherentInformation,
         Conversion,
@@ -41,6 +49,9 @@ __all__ = [
     "CMPS",
     "IPS",
     "LOCC",
+    "Answer",
+    "Circuit",
+    "CircuitProtocol",
     "CoherentInformation",
     "ComplexStiefel",
     "ComputationError",
@@ -48,6 +59,7 @@ __all__ = [
     "CustomTask",
     "Discrimination",
     "Distillation",
+    "Hardware",
     "InputError",
     "LochtorchError",
     "LochtorchWarning",
@@ -67,8 +79,13 @@ __all__ = [
     "optimize_batch",
     "partial_trace",
     "partial_transpose",
+    "simplify",
+    "solve",
     "states",
     "textbook",
+    "textbook_circuits",
+    "to_qasm",
+    "to_qiskit",
 ]
 
 _MODULES = {
@@ -76,15 +93,23 @@ _MODULES = {
     "channels": "quantum.channels",
     "states": "quantum.states",
     "textbook": "protocols.known.textbook",
+    "textbook_circuits": "circuits.textbook",
 }
 _MEMBERS = {
+    "circuits.export": ("to_qasm", "to_qiskit"),
+    "circuits.hardware": ("Hardware",),
+    "circuits.loading": ("load",),
+    "circuits.protocol": ("CircuitProtocol",),
+    "circuits.scheme": ("Circuit",),
     "manifold": ("ComplexStiefel",),
     "optim": ("Result", "Status", "optimize", "optimize_batch"),
     "protocols.instrument": ("OneWayInstrument",),
     "protocols.schemes": ("CMPS", "IPS", "LOCC"),
-    "protocols.tree": ("ProtocolTree", "load"),
+    "protocols.tree": ("ProtocolTree",),
     "quantum.linalg": ("entropy", "partial_trace", "partial_transpose"),
     "quantum.state": ("State",),
+    "solving": ("Answer", "solve"),
+    "solving.simplify": ("simplify",),
     "tasks": (
         "CoherentInformation",
         "Conversion",

@@ -8,7 +8,17 @@ import os
 import sys
 from importlib import import_module
 
-NAMES = ("search", "contraction", "copies", "bounds", "solvers", "merging", "sweeps")
+NAMES = (
+    "search",
+    "contraction",
+    "copies",
+    "bounds",
+    "solvers",
+    "panel",
+    "circuits",
+    "merging",
+    "sweeps",
+)
 
 
 def main() -> int:

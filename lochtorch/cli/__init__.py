@@ -8,17 +8,18 @@ from typing import Annotated
 import typer
 
 from lochtorch import __version__
-from lochtorch.cli import export, init, plot, run, show, verify
+from lochtorch.cli import distill, export, init, plot, run, show, verify
 
 app = typer.Typer(
     help="Find optimal LOCC protocols, and certified bounds on what any protocol can do.",
-    epilog="Start with: lochtorch init > a.yaml && lochtorch run a.yaml",
+    epilog="Start with: lochtorch distill rho.csv. For any other task: lochtorch init --help",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
+app.command()(distill.distill)
 app.command()(run.run)
 app.command()(init.init)
 app.command()(show.show)

@@ -1,14 +1,12 @@
 """``lochtorch run``."""
 
-import warnings
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from lochtorch.cli.shell import command
-from lochtorch.errors import LochtorchError, LochtorchWarning
-from lochtorch.views.messages import print_plan, print_summary
+from lochtorch.cli.shell import STOPPED, command, finish
+from lochtorch.views.messages import print_plan
 
 
 def run(
@@ -43,7 +41,7 @@ def run(
     ] = False,
 ) -> None:
     """Optimize the protocols and compute the bounds of a config. Run it again to resume."""
-    with command("Stopped. The same command goes on from the finished rows.") as (console, errors):
+    with command(STOPPED) as (console, errors):
         from lochtorch.runs.loading import load_config
         from lochtorch.runs.runner import make_plan, run_config
         from lochtorch.views.progress import Progress
@@ -53,7 +51,7 @@ def run(
             print_plan(make_plan(loaded, device=device, remote=scheduler is not None), console)
             return
         directory = out or Path("runs", config.stem.strip(".") or "run")
-        with Progress(errors) as progress:
+        with Progress(errors, console) as progress:
             summary = run_config(
                 config,
                 directory,
@@ -66,15 +64,6 @@ def run(
                 prune=prune,
                 progress=progress,
             )
-        from lochtorch.views.plots import plot_run
         from lochtorch.views.report import print_report
 
-        try:
-            if summary.computed + summary.reused:
-                plot_run(directory)
-        except (LochtorchError, OSError) as error:
-            warnings.warn(f"there is no plot: {error}", LochtorchWarning, stacklevel=1)
-        print_report(directory, console)
-        print_summary(summary, directory, console, errors)
-        if summary.failed:
-            raise typer.Exit(1)
+        finish(summary, directory, print_report, console, errors)

@@ -2,16 +2,22 @@
 
 import signal
 import threading
-from collections.abc import Iterator
+import warnings
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, NoReturn
+from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 from rich.console import Console
 
-from lochtorch.errors import InputError, LochtorchError
-from lochtorch.views.messages import plain_warnings, say
+from lochtorch.errors import InputError, LochtorchError, LochtorchWarning
+from lochtorch.views.messages import plain_warnings, print_summary, say
+
+if TYPE_CHECKING:
+    from lochtorch.runs.runner import Summary
+
+STOPPED = "Stopped. The same command goes on from the finished rows."
 
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run.")]
 
@@ -25,17 +31,22 @@ def _stop(number: int, frame: object) -> NoReturn:
 
 
 @contextmanager
-def command(if_stopped: str = "stopped") -> Iterator[tuple[Console, Console]]:
-    """Give consoles for output and for errors, and turn errors into a line and an exit code."""
+def command(
+    if_stopped: str = "stopped", reword: Callable[[str], str] = str
+) -> Iterator[tuple[Console, Console]]:
+    """Give consoles for output and for errors, and turn errors into a line and an exit code.
+
+    ``reword`` is applied to every error and warning.
+    """
     out, errors = Console(), Console(stderr=True)
     numbers = (signal.SIGINT, signal.SIGTERM)
     on_main = threading.current_thread() is threading.main_thread()
     before = {number: signal.signal(number, _stop) for number in numbers if on_main}
     try:
-        with plain_warnings(errors):
+        with plain_warnings(errors, reword):
             yield out, errors
     except LochtorchError as error:
-        say(errors, str(error), "error", "bold red")
+        say(errors, reword(str(error)), "error", "bold red")
         raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
     except BrokenPipeError:
         raise
@@ -48,3 +59,24 @@ def command(if_stopped: str = "stopped") -> Iterator[tuple[Console, Console]]:
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
+
+
+def finish(
+    summary: "Summary",
+    directory: Path,
+    report: Callable[[Path, Console], None],
+    console: Console,
+    errors: Console,
+) -> None:
+    """End a run: draw its plot, print its results, and exit with 1 if a row has failed."""
+    from lochtorch.views.plots import plot_run
+
+    try:
+        if summary.computed + summary.reused:
+            plot_run(directory)
+    except (LochtorchError, OSError) as error:
+        warnings.warn(f"there is no plot: {error}", LochtorchWarning, stacklevel=1)
+    report(directory, console)
+    print_summary(summary, directory, console, errors)
+    if summary.failed:
+        raise typer.Exit(1)

@@ -3,15 +3,23 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from lochtorch import limits
 from lochtorch.config import fields
 from lochtorch.config.document import Document, count_values
-from lochtorch.config.entries import BOUNDS, PROTOCOLS, EntrySpec, OptimizerSpec, SearchSpec
+from lochtorch.config.entries import (
+    BOUNDS,
+    PROTOCOLS,
+    EntrySpec,
+    NoisySpec,
+    OptimizedSpec,
+    OptimizerSpec,
+)
 from lochtorch.config.faults import ConfigError, Place, at, shown
+from lochtorch.config.hardware import HardwareSpec
 from lochtorch.config.inputs import Inputs
 from lochtorch.config.sweep import RESERVED_COLUMNS, Sweep, describe, substitute
 from lochtorch.config.tasks import parse_task
@@ -22,7 +30,7 @@ if TYPE_CHECKING:
 
 S = TypeVar("S", bound=fields.Spec)
 
-_SECTIONS = ["title", "task", "protocols", "bounds", "optimizer", "sweep", "output"]
+_SECTIONS = ["title", "task", "hardware", "protocols", "bounds", "optimizer", "sweep", "output"]
 
 
 class OutputSpec(fields.Spec):
@@ -61,6 +69,7 @@ class Config:
         self.data: dict[str, Any] = document.data
         self._task: tuple[object, Task] | None = None
         self._hashes: dict[object, tuple[tuple[object, ...], bytes]] = {}
+        self._noisy: dict[str, tuple[EntrySpec, HardwareSpec, EntrySpec]] = {}
         with self.explaining():
             check_outline(self.data)
             with at("title"):
@@ -74,15 +83,23 @@ class Config:
             self.optimizer_section = Section(
                 self._optional("optimizer"), ("optimizer",), OptimizerSpec.parse, self.sweep
             )
+            self.hardware_section = Section(
+                self._optional("hardware"), ("hardware",), HardwareSpec.parse, self.sweep
+            )
             self.entries: dict[str, Section[EntrySpec]] = {}
             self._add_entries("protocols", PROTOCOLS)
             self._add_entries("bounds", BOUNDS)
             self._check_size()
 
+    @property
+    def has_hardware(self) -> bool:
+        """Whether there is a ``hardware`` section."""
+        return self.data.get("hardware") is not None
+
     def _optional(self, key: str) -> Any:
         return {} if self.data.get(key) is None else self.data[key]
 
-    def _add_entries(self, section: str, kinds: dict[str, type[EntrySpec]]) -> None:
+    def _add_entries(self, section: str, kinds: Mapping[str, type[EntrySpec]]) -> None:
         given = self._optional(section)
         if not isinstance(given, dict) or isinstance(given.get("kind"), str):
             example = f"my_name: {{kind: {next(iter(kinds))}}}"
@@ -109,7 +126,12 @@ class Config:
 
     def sections(self) -> list[Section[Any]]:
         """List the parts that may mention variables."""
-        return [self.task_section, self.optimizer_section, *self.entries.values()]
+        shared: list[Section[Any]] = [
+            self.task_section,
+            self.hardware_section,
+            self.optimizer_section,
+        ]
+        return [*shared, *self.entries.values()]
 
     def mentions(self) -> list[str]:
         """List every mention of a variable."""
@@ -158,13 +180,20 @@ class Config:
         return self._task[1]
 
     def entry(self, point: int, name: str) -> EntrySpec:
-        """Give an entry's settings at a point."""
-        return self.entries[name].at_point(point)
+        """Give an entry's settings at a point, with the config's hardware if it runs on that."""
+        entry = self.entries[name].at_point(point)
+        if not isinstance(entry, NoisySpec) or entry.hardware or not self.has_hardware:
+            return entry
+        hardware, last = self.hardware_section.at_point(point), self._noisy.get(name)
+        if last is None or last[0] is not entry or last[1] is not hardware:
+            last = entry, hardware, entry.model_copy(update={"hardware": hardware})
+        self._noisy[name] = last
+        return last[2]
 
     def optimizer(self, point: int, name: str) -> OptimizerSpec:
         """Give the optimizer settings of an entry at a point."""
         entry = self.entry(point, name)
-        own = entry.optimizer if isinstance(entry, SearchSpec) else None
+        own = entry.optimizer if isinstance(entry, OptimizedSpec) else None
         return self.optimizer_section.at_point(point).updated(own)
 
     def entry_key(self, point: int, name: str) -> bytes:
@@ -172,7 +201,7 @@ class Config:
         entry = self.entry(point, name)
 
         def content() -> Any:
-            if not isinstance(entry, SearchSpec):
+            if not isinstance(entry, OptimizedSpec):
                 return entry
             placement = {"device": "cpu", "batch_size": None}
             optimizer = self.optimizer(point, name).model_copy(update=placement)

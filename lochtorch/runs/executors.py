@@ -36,6 +36,9 @@ _PRELOADED = [
 class Executor:
     """Computes jobs one after another in this process."""
 
+    workers = 1
+    """The processes that may share one GPU. A cluster has a worker for each GPU."""
+
     def __enter__(self) -> Executor:
         return self
 

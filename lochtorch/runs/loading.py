@@ -11,7 +11,7 @@ from lochtorch.config import document
 from lochtorch.config.faults import ConfigError
 from lochtorch.config.inputs import Inputs
 from lochtorch.config.sections import Config, check_outline
-from lochtorch.errors import InputError, LochtorchWarning
+from lochtorch.errors import LochtorchWarning
 from lochtorch.runs import folder
 
 
@@ -48,24 +48,3 @@ def load_config(path: Path, overrides: Sequence[str] = ()) -> Config:
         message = f"sweep.{name}: nothing mentions ${name}, so it changes no result"
         warnings.warn(message, LochtorchWarning, stacklevel=2)
     return config
-
-
-def with_default_entries(config: Config) -> Config:
-    """Give a config that names no protocol and no bound those that suit its first task."""
-    if config.entries:
-        return config
-    from lochtorch.bounds import check_program
-
-    with config.explaining(0):
-        settings, task = config.task_section.at_point(0), config.task(0)
-    config.data["protocols"] = settings.default_protocols(task)
-    config.data["bounds"] = {}
-    config.document.defaults = {("protocols",), ("bounds",)}
-    for name, bound in settings.default_bounds().items():
-        try:
-            check_program(task, bound["kind"])
-        except InputError as error:
-            warnings.warn(f"the {name} bound is left out: {error}", LochtorchWarning, stacklevel=2)
-        else:
-            config.data["bounds"][name] = bound
-    return Config(config.document, config.inputs)

@@ -9,10 +9,15 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from lochtorch.config.advice import advise_aligning
 from lochtorch.config.entries import (
+    AutoSpec,
     BaselineSpec,
     BoundSpec,
+    CircuitSpec,
     EntrySpec,
+    NoisySpec,
+    OptimizedSpec,
     OptimizerSpec,
     SearchSpec,
 )
@@ -20,12 +25,15 @@ from lochtorch.config.faults import ConfigError, at
 from lochtorch.config.sections import Config
 from lochtorch.errors import LochtorchWarning
 from lochtorch.runs.jobs import Job
+from lochtorch.runs.table import CIRCUIT_COLUMNS
 
 if TYPE_CHECKING:
+    from lochtorch.circuits.protocol import CircuitProtocol
     from lochtorch.protocols.tree import ProtocolTree
     from lochtorch.tasks import Task
 
 _KEY_BYTES = 16
+_ADVISED_POINTS = 50
 
 
 @dataclass(frozen=True)
@@ -87,16 +95,23 @@ class Plan:
         self._groups: dict[tuple[Any, ...], _Group] = {}
         self._too_large: dict[str, ConfigError] = {}
         self._last_task: Task | None = None
+        self._has_circuits = config.has_hardware
+        self._advised = False
 
         refusals: Counter[str] = Counter()
         for point in range(self.points):
             with config.explaining(point):
                 task = self._add_task(point)
+                self._hardware(point)
                 refusals.update(name for name in self.names if not self._add(point, name, task))
             tick((point + 1) / self.points)
         for name, count in refusals.items():
             if count == self.points:
                 raise config.explain(self._too_large[name], 0)
+        if self._has_circuits:
+            self.column_names.update(dict.fromkeys(CIRCUIT_COLUMNS))
+            with config.explaining(), at("sweep"):
+                config.check_variables(CIRCUIT_COLUMNS)
         self.quantity = str(task.quantity)
         batches = [batch for group in self._groups.values() for batch in group.batches()]
         self.batches = sorted(batches, key=lambda b: (b.points[0], self._offsets[b.name]))
@@ -113,15 +128,25 @@ class Plan:
         with at("sweep"):
             self.config.check_variables(tuple(self.column_names))
         self._last_task = task
+        if not self._advised and point % (1 + self.points // _ADVISED_POINTS) == 0:
+            self._advised = advise_aligning(self.config, point)
         return task
+
+    def _hardware(self, point: int) -> None:
+        """Check the section here, so that a fault is not blamed on an entry that uses it."""
+        section = self.config.hardware_section
+        if self.config.has_hardware and (section.mentions or point == 0):
+            with at("hardware"):
+                section.at_point(point).build(self.config.inputs)
 
     def _add(self, point: int, name: str, task: Task) -> bool:
         """Check a row and put it into its group. Say whether it fits within the limits."""
         section = self.config.entries[name]
-        entry = section.at_point(point)
+        entry = self.config.entry(point, name)
         with at(*section.place):
-            if section.mentions or point == 0:
-                self._protocols(entry, task)  # A reader checks each file before it is hashed.
+            if section.mentions or point == 0:  # A reader checks each file before it is hashed.
+                given = [*self._protocols(entry, task), self._scheme(entry)]
+                self._has_circuits |= any(hasattr(item, "hardware") for item in given)
             key = self.config.key(point, name)
         self._keys += key
         if key in self.keys:
@@ -141,9 +166,9 @@ class Plan:
         entry, optimizer = self.config.entry(point, name), self.optimizer(point, name)
         place = self.config.entries[name].place
         label: tuple[Any, ...] = (name, self.config.entry_key(point, name), task.shape_key)
-        if isinstance(entry, SearchSpec):
+        if isinstance(entry, OptimizedSpec):
             label += (optimizer.device, optimizer.batch_size)
-            if any(start.adapts for start in entry.starts):
+            if isinstance(entry, SearchSpec) and any(start.adapts for start in entry.starts):
                 label += (point,)  # A batch shares its starts.
             if label not in self._groups:
                 self._check_device(optimizer, entry, place)
@@ -162,7 +187,7 @@ class Plan:
         return self._groups.setdefault(label, _Group(name, 1, most))
 
     def _check_device(
-        self, optimizer: OptimizerSpec, entry: SearchSpec, place: tuple[str | int, ...]
+        self, optimizer: OptimizerSpec, entry: OptimizedSpec, place: tuple[str | int, ...]
     ) -> None:
         from lochtorch.optim import resolve_device
 
@@ -171,27 +196,42 @@ class Plan:
             with at(*(place if own else ()), "optimizer", "device"):
                 resolve_device(optimizer.device)
 
-    def _sizes(self, entry: SearchSpec, optimizer: OptimizerSpec, task: Task) -> tuple[int, int]:
+    def _sizes(self, entry: OptimizedSpec, optimizer: OptimizerSpec, task: Task) -> tuple[int, int]:
         """Give the least and the most points that a batch should have."""
         from lochtorch.optim import batch_size
+        from lochtorch.solving import check_solvable
 
-        fitting = batch_size(
-            task,
-            entry.scheme(),
-            restarts=optimizer.restarts,
-            device="cpu" if self._remote else optimizer.device,
-            starts=entry.start_protocols(task, self.config.inputs),
-        )
+        device = "cpu" if self._remote else optimizer.device
+        if isinstance(entry, AutoSpec):
+            check_solvable(task, effort=entry.effort, max_rounds=entry.max_rounds, device=device)
+            return 1, 1
+        starts: list[Any] = self._protocols(entry, task)
+        scheme, restarts = self._scheme(entry), optimizer.restarts
+        fitting = batch_size(task, scheme, restarts=restarts, device=device, starts=starts)
         if optimizer.batch_size or optimizer.device != "cpu":
             size = min(fitting, optimizer.batch_size or fitting)
             return size, size
         return (64 if optimizer.neighbours else 4), min(fitting, 64)
 
-    def _protocols(self, entry: EntrySpec, task: Task) -> list[ProtocolTree]:
+    def _scheme(self, entry: EntrySpec) -> Any:
+        if isinstance(entry, CircuitSpec):
+            return entry.circuit(self.config.inputs)
+        return entry.scheme() if isinstance(entry, SearchSpec) else None
+
+    def _protocols(self, entry: EntrySpec, task: Task) -> list[ProtocolTree | CircuitProtocol]:
         """Make the given protocols of an entry: a baseline, or the starts of a search."""
         if isinstance(entry, SearchSpec):
-            return entry.start_protocols(task, self.config.inputs)
+            return [*entry.start_protocols(task, self.config.inputs)]
         return [entry.protocol(task, self.config.inputs)] if isinstance(entry, BaselineSpec) else []
+
+    def readings(self) -> list[str]:
+        """Say how each input file was read, and the hardware at the first point."""
+        lines = list(self.config.inputs.readings.values())
+        for entry in (self.config.entry(0, name) for name in self.names):
+            if isinstance(entry, NoisySpec) and entry.hardware is not None:
+                swept = " at the first point" * (self.points > 1)
+                lines.append(f"hardware{swept}: {entry.device_model(self.config.inputs)}")
+        return list(dict.fromkeys(lines))
 
     def optimizer(self, point: int, name: str) -> OptimizerSpec:
         """Give a row's optimizer settings, on the device that the run asks for."""
@@ -212,4 +252,7 @@ class Plan:
             tasks = tuple(self.config.task(point) for point in batch.points)
             served = tasks if isinstance(entry, BaselineSpec) else tasks[:1]
             protocols = tuple(p.to_data() for task in served for p in self._protocols(entry, task))
-        return Job(entry, self.optimizer(first, batch.name), tasks, protocols, files, threads)
+            scheme = self._scheme(entry)
+        return Job(
+            entry, self.optimizer(first, batch.name), tasks, scheme, protocols, files, threads
+        )

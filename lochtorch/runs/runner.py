@@ -6,10 +6,11 @@ import warnings
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from lochtorch import limits
+from lochtorch.config.defaults import with_default_entries
 from lochtorch.config.sections import Config
 from lochtorch.errors import ComputationError, InputError, LochtorchWarning
 from lochtorch.readers.archive import StrPath
@@ -17,7 +18,7 @@ from lochtorch.runs.claim import Claim
 from lochtorch.runs.cluster import Cluster
 from lochtorch.runs.executors import Executor, ProcessPool
 from lochtorch.runs.jobs import Job, Outcome, failure
-from lochtorch.runs.loading import load_config, with_default_entries
+from lochtorch.runs.loading import load_config
 from lochtorch.runs.plan import Batch, Plan
 from lochtorch.runs.store import FAILED
 from lochtorch.runs.threads import limited_threads
@@ -31,6 +32,9 @@ class Watcher:
 
     def checking(self, fraction: float) -> None:
         """This share of the points is checked."""
+
+    def understood(self, readings: Sequence[str]) -> None:
+        """This is how the input files and the hardware were read."""
 
     def begin(self, rows: Mapping[str, int]) -> None:
         """So many rows of each entry are to be computed."""
@@ -75,7 +79,7 @@ def make_plan(
 
 
 def run_config(
-    config: StrPath,
+    config: StrPath | Config,
     directory: StrPath,
     *,
     overrides: Sequence[str] = (),
@@ -92,7 +96,7 @@ def run_config(
     A row that fails is counted in the summary, and raises nothing.
     """
     executor = _executor(workers, scheduler, threads)
-    loaded = load_config(Path(config), overrides)
+    loaded = config if isinstance(config, Config) else load_config(Path(config), overrides)
     progress = progress or Watcher()
     settings = {"workers": workers, "threads": threads, "cluster": scheduler is not None}
     try:
@@ -101,6 +105,7 @@ def run_config(
             with executor, limited_threads(1):
                 remote = scheduler is not None
                 plan = make_plan(loaded, device=device, remote=remote, progress=progress)
+                progress.understood(plan.readings())
                 writer = Writer(claim, plan, files=loaded.output.files if files is None else files)
                 reused = writer.begin(prune=prune, settings={**settings, "device": device})
                 _compute_missing(writer, reused, executor, threads, progress)
@@ -145,7 +150,8 @@ def _compute_missing(
     def jobs(batches: list[Batch]) -> Iterator[tuple[Batch, Job]]:
         for batch in batches:
             progress.started(batch.name, len(batch.points))
-            yield batch, plan.job(batch, files=writer.files, threads=threads)
+            job = plan.job(batch, files=writer.files, threads=threads)
+            yield batch, replace(job, sharers=executor.workers)
 
     try:
         for key, (batch, cause) in plan.refused.items():

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import errno
+import json
 import os
 import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path, PurePath
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from urllib.parse import quote
 
 from lochtorch.errors import InputError
@@ -17,7 +19,10 @@ FAILED = "failed"
 
 
 class Record(NamedTuple):
-    """What was computed for one row. ``label`` names the row that it was first computed for."""
+    """What was computed for one row. ``label`` names the row that it was first computed for.
+
+    ``details`` are plain data that only some kinds of row have: a circuit's costs, or a ladder.
+    """
 
     value: float | None
     success_probability: float | None
@@ -29,9 +34,10 @@ class Record(NamedTuple):
     file: str = ""
     sha256: str = ""
     label: str = ""
+    details: Any = None
 
 
-_FIELDS = ", ".join(Record._fields)
+_FIELDS = ", ".join(Record._fields[:-1])
 
 
 def file_uri(path: PurePath) -> str:
@@ -56,6 +62,9 @@ class Store:
                     self._database.execute(
                         f"CREATE TABLE IF NOT EXISTS records (key BLOB PRIMARY KEY, {_FIELDS})"
                     )
+                    self._database.execute(
+                        "CREATE TABLE IF NOT EXISTS details (key BLOB PRIMARY KEY, json)"
+                    )
             except BaseException:
                 self.close()
                 raise
@@ -70,9 +79,7 @@ class Store:
         except sqlite3.Error as error:
             name = getattr(error, "sqlite_errorname", "")
             if name in ("SQLITE_CORRUPT", "SQLITE_NOTADB", "SQLITE_ERROR"):
-                raise InputError(
-                    f"{self.path} is damaged ({error}); delete it to compute every row again"
-                ) from error
+                raise self._damaged(error) from error
             code = errno.ENOSPC if name == "SQLITE_FULL" else errno.EIO
             raise OSError(code, str(error), str(self.path)) from error
 
@@ -81,24 +88,48 @@ class Store:
         with self._translating():
             query = f"SELECT {_FIELDS} FROM records WHERE key = ?"
             found = self._database.execute(query, (key,)).fetchone()
-        return None if found is None else Record(*found)
+            return None if found is None else Record(*found)._replace(details=self._details(key))
+
+    def _details(self, key: bytes) -> Any:
+        if not self._has_details:
+            return None
+        found = self._database.execute("SELECT json FROM details WHERE key = ?", (key,)).fetchone()
+        try:
+            return None if found is None else json.loads(found[0])
+        except (TypeError, ValueError) as error:
+            raise self._damaged(error) from error
+
+    @cached_property
+    def _has_details(self) -> bool:
+        """A store may lack this table, and must stay as it is when it is only read."""
+        query = "SELECT 1 FROM sqlite_master WHERE name = 'details'"
+        return self._database.execute(query).fetchone() is not None
+
+    def _damaged(self, cause: Exception) -> InputError:
+        return InputError(f"{self.path} is damaged ({cause}); delete it to compute every row again")
 
     def items(self) -> Iterator[tuple[bytes, Record]]:
-        """Give every key and record, oldest first."""
+        """Give every key and record, oldest first, without the details."""
         with self._translating():
             for key, *fields in self._database.execute(f"SELECT key, {_FIELDS} FROM records"):
                 yield key, Record(*fields)
 
     def put(self, items: Iterable[tuple[bytes, Record]]) -> None:
         """Store records in one transaction."""
-        marks = ", ".join("?" * (1 + len(Record._fields)))
+        marks, rows = ", ".join("?" * len(Record._fields)), list(items)
         with self._translating(), self._database:
             self._database.executemany(
                 f"INSERT OR REPLACE INTO records VALUES ({marks})",
-                ((key, *record) for key, record in items),
+                ((key, *record[:-1]) for key, record in rows),
+            )
+            self._database.executemany(
+                "INSERT OR REPLACE INTO details VALUES (?, ?)",
+                ((key, json.dumps(record.details)) for key, record in rows if record.details),
             )
 
     def delete(self, keys: Iterable[bytes]) -> None:
         """Forget records in one transaction."""
+        rows = [(key,) for key in keys]
         with self._translating(), self._database:
-            self._database.executemany("DELETE FROM records WHERE key = ?", ((k,) for k in keys))
+            for table in ("records", "details"):
+                self._database.executemany(f"DELETE FROM {table} WHERE key = ?", rows)

@@ -15,6 +15,10 @@ from lochtorch.config.sweep import LEADING_COLUMNS, TRAILING_COLUMNS, Sweep, as_
 from lochtorch.errors import InputError
 from lochtorch.runs.store import FAILED, Record
 
+COST_COLUMNS = ("two_qubit_gates", "pairs_consumed", "expected_pairs")
+CIRCUIT_COLUMNS = ("operations", *COST_COLUMNS)
+"""In a run with circuits or hardware, these follow the task's own columns."""
+
 KINDS = ("achieved", "upper_bound", "baseline")
 
 _FORMULA_START = re.compile(r"['=+\-@\s]")
@@ -38,6 +42,8 @@ class Row:
     agreed: int | None
     message: str
     line: int
+    operations: str
+    costs: dict[str, float]
 
     @property
     def failed(self) -> bool:
@@ -55,7 +61,7 @@ def cells(
     name: str,
     kind: str,
     record: Record,
-    columns: Sequence[float | None],
+    columns: Sequence[float | str | None],
 ) -> list[Any]:
     """Give one row for ``csv.writer``, which writes floats in full and None as nothing."""
     return [
@@ -72,6 +78,14 @@ def cells(
         record.agreed,
         _cell(record.message),
     ]
+
+
+def circuit_cells(kind: str, record: Record) -> dict[str, Any]:
+    """Give a row's entries in the columns of circuits."""
+    details = record.details or {}
+    protocol = kind != "upper_bound" and record.status != FAILED
+    operations = details.get("operations", "ideal") if protocol else ""
+    return {"operations": operations, **{key: details.get(key) for key in COST_COLUMNS}}
 
 
 def _cell(value: Any) -> str:
@@ -103,6 +117,8 @@ class _Parser:
         if head != header(list(sweep.values), self.columns):
             expected = ",".join(header(list(sweep.values), ["..."]))
             raise ValueError(f"the header must be {expected}")
+        self.costs = [key for key in self.columns if key in COST_COLUMNS]
+        self.columns = [key for key in self.columns if key not in CIRCUIT_COLUMNS]
         self.positions: dict[str, dict[Any, int]] = {}
         for name, values in sweep.values.items():
             numbers = {v: i for i, v in enumerate(values) if type(v) in (int, float)}
@@ -138,6 +154,8 @@ class _Parser:
             agreed=_number(cell, "agreed", int),
             message=cell["message"].removeprefix("'"),
             line=line,
+            operations=cell.get("operations", "") if self.costs else "",
+            costs={key: _number(cell, key, float) for key in self.costs if cell[key]},
         )
 
     def _position(self, variable: str, text: str) -> int:

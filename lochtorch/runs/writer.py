@@ -58,7 +58,7 @@ class Writer:
                 strays[key] = record.file
                 if record.status != FAILED:
                     orphans, example = orphans + 1, example or record.label
-            elif record.status != FAILED and self._has_file(record):
+            elif record.status != FAILED and self._has_file(record) and not _is_rounding(record):
                 finished.add(key)
         if orphans and not prune:
             raise InputError(
@@ -149,8 +149,9 @@ class Writer:
 
     def _cells(self, point: int, name: str, record: Record) -> list[Any]:
         config, columns = self.plan.config, self.plan.columns[point]
-        own = [columns.get(column) for column in self.plan.column_names]
         kind = config.entry(point, name).row_kind
+        cells = {**columns, **table.circuit_cells(kind, record)}
+        own = [cells.get(column) for column in self.plan.column_names]
         return table.cells(config.sweep.variables(point), name, kind, record, own)
 
     def records(self, keys: set[bytes]) -> Iterator[tuple[int, str, Record]]:
@@ -176,6 +177,14 @@ class Writer:
         """Put the table in order, and mark the run as finished."""
         self.write_table(self.plan.keys)
         self._write_manifest(finished=True)
+
+
+def _is_rounding(record: Record) -> bool:
+    """Whether a baseline that never succeeds was stored with a value, and so is due again."""
+    from lochtorch.protocols.success import NEGLIGIBLE_PROBABILITY
+
+    never = (record.success_probability or 0) <= NEGLIGIBLE_PROBABILITY
+    return record.status == "exact" and never and record.value != 0
 
 
 def _versions() -> dict[str, str]:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from lochtorch.config.entries import EntrySpec, LoccSpec, OneWaySpec, SearchSpec
+from lochtorch.config.entries import EntrySpec, LoccSpec, OneWaySpec
 from lochtorch.protocols.success import NEGLIGIBLE_PROBABILITY
 from lochtorch.runs.folder import RunFolder
 from lochtorch.runs.table import Row
@@ -175,8 +175,7 @@ def _sender(entry: EntrySpec) -> str | None:
 def _one_way_from(entry: EntrySpec) -> tuple[str, ...]:
     """The senders for whom this entry's deterministic protocols are known to be one-way."""
     if not isinstance(entry, LoccSpec):
-        local = isinstance(entry, SearchSpec) or entry.kind != "file"
-        return _SENDERS if local else ()
+        return () if entry.kind in ("file", "auto") else _SENDERS
     counts = entry.outcomes
     counts = (counts,) * len(entry.order) if isinstance(counts, int) else counts
     rounds = list(zip(entry.order, counts, strict=False))

@@ -1,38 +1,28 @@
 """Checking a run's table against its protocols and certificates, without a search or a solver."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 
-from lochtorch import bounds
-from lochtorch.config.entries import BaselineSpec, BoundSpec, SearchSpec
 from lochtorch.config.inputs import file_digest
 from lochtorch.errors import InputError, LochtorchError
-from lochtorch.protocols.file_format import ProtocolData, read_protocol
-from lochtorch.protocols.success import success_mask
 from lochtorch.readers.archive import StrPath
 from lochtorch.runs.folder import STORE, TABLE, RunFolder
-from lochtorch.runs.table import Row
-from lochtorch.tasks import Task
+from lochtorch.runs.table import Row, circuit_cells
 from lochtorch.verification import simulator
 from lochtorch.verification.conclusions import (
     by_point,
     compare,
     never_succeeds,
     rounding,
-    undercuts,
 )
+from lochtorch.verification.recompute import check_result, differs, written
 from lochtorch.words import count
 
-_COMPLETENESS = 1e-10
-_BOUND_TOLERANCE = 1e-6
 _VAGUE = 1e-4
 """A value that rounding can move by more than this is not called verified."""
 _COLUMN_TOLERANCE = 1e-12
-_PROBABILITY_TOLERANCE = 1e-9
 
 
 @dataclass
@@ -116,7 +106,7 @@ def _check_point(run: RunFolder, rows: list[Row], has_store: bool) -> dict[str, 
     columns = simulator.columns(task)
     faults: dict[str, list[str]] = {row.name: [] for row in rows}
     for row in rows:
-        checks = [_check_columns(row, columns, rows[0]), _check_result(run, row, task)]
+        checks = [_check_columns(row, columns, rows[0]), check_result(run, row, task)]
         for check in [*checks, _check_record(run, row)] if has_store else checks:
             try:
                 for fault in check:
@@ -131,24 +121,13 @@ def _check_point(run: RunFolder, rows: list[Row], has_store: bool) -> dict[str, 
     return faults
 
 
-def _differs(
-    name: str, stated: float | None, found: float | None, tolerance: float
-) -> Iterator[str]:
-    close = stated is not None and found is not None and abs(stated - found) <= tolerance
-    if not close and stated is not found:
-        yield f"{name} is {_written(stated)}, but recomputing gives {_written(found)}"
-
-
-def _written(value: object) -> str:
-    return "empty" if value is None or value == "" else repr(value)
-
-
 def _check_columns(row: Row, columns: dict[str, float], first: Row) -> Iterator[str]:
     for key in {**columns, **row.columns}:
         stated = row.columns.get(key)
-        yield from _differs(key, stated, columns.get(key), _COLUMN_TOLERANCE)
+        tolerance = _COLUMN_TOLERANCE * max(1.0, abs(columns.get(key, 0.0)))
+        yield from differs(key, stated, columns.get(key), tolerance)
         if stated != first.columns.get(key):
-            yield f"{key} is {_written(stated)}, unlike on line {first.line} for the same task"
+            yield f"{key} is {written(stated)}, unlike on line {first.line} for the same task"
 
 
 def _check_record(run: RunFolder, row: Row) -> Iterator[str]:
@@ -160,74 +139,12 @@ def _check_record(run: RunFolder, row: Row) -> Iterator[str]:
     for key in ("value", "success_probability", "status", "seconds", "file", "starts", "agreed"):
         stated, stored = getattr(row, key), getattr(record, key)
         if stated != stored:
-            yield f"{key} is {_written(stated)}, but the run stored {_written(stored)}"
+            yield f"{key} is {written(stated)}, but the run stored {written(stored)}"
+    if row.operations or row.costs or "operations" in (record.details or {}):
+        cells = {"operations": row.operations, **row.costs}
+        for key, stored in circuit_cells(row.kind, record).items():
+            if cells.get(key) != stored:
+                yield f"{key} is {written(cells.get(key))}, but the run stored {written(stored)}"
     path = run.path(row)
     if path is not None and path.is_file() and file_digest(path) != record.sha256:
         yield f"{row.file} is not the file that the run wrote: its digest differs"
-
-
-def _check_result(run: RunFolder, row: Row, task: Task) -> Iterator[str]:
-    entry, path = run.entry(row), run.path(row)
-    if row.kind != entry.row_kind:
-        yield f"kind is {row.kind}, but a {entry.kind} entry gives {entry.row_kind}"
-    if row.failed and row.value is not None:
-        yield "the row has failed, and yet it has a value"
-    if column := undercuts(row):
-        yield f"the bound {row.value!r} is below {column}, {row.columns[column]!r}"
-    if path is None:
-        return
-    if isinstance(entry, BoundSpec):
-        yield from _check_certificate(row, task, entry, path)
-        return
-    data = read_protocol(path)
-    found = simulator.simulate(task, data)
-    probability = found.success_probability
-    tolerance = rounding(probability)
-    if math.isnan(found.value) and isinstance(entry, BaselineSpec):
-        found, tolerance = found._replace(value=0.0), 0.0  # It never succeeds.
-    yield from _differs("value", row.value, found.value, tolerance)
-    slack = 1e-14 + _PROBABILITY_TOLERANCE * abs(probability)
-    yield from _differs("success_probability", row.success_probability, probability, slack)
-    if isinstance(entry, SearchSpec):
-        data.check(_COMPLETENESS)
-        yield from _check_scheme(data, task, entry)
-        if not abs(found.value_as_labelled - found.value) <= tolerance:
-            yield f"following the protocol's labels gives only {found.value_as_labelled!r}"
-        floor = task.min_success_probability
-        if floor is not None and probability < floor - slack:
-            yield f"the protocol succeeds with {probability!r}, below the floor of {floor!r}"
-    elif isinstance(entry, BaselineSpec):
-        named = simulator.simulate(task, entry.protocol(task, run.config.inputs).to_data())
-        # A stored copy may have the rounded operators of the user's file.
-        exact = simulator.simulate(task, data.exact())
-        if abs(named.value - exact.value) > tolerance:
-            yield f"{row.file} is not the {entry.kind} baseline, which gives {named.value!r}"
-
-
-def _check_scheme(data: ProtocolData, task: Task, entry: SearchSpec) -> Iterator[str]:
-    layout = entry.scheme().layout(task)
-    if data.parties != layout.parties:
-        yield f"its steps are by parties {data.parties}, but the scheme's by {layout.parties}"
-        return
-    for index, (step, allowed) in enumerate(zip(data.steps, layout.steps, strict=True)):
-        if step.shape != allowed.array:
-            yield f"step_{index} has shape {step.shape}, but the scheme allows {allowed.array}"
-            return
-        fixed = layout.fixed.get(index)
-        if fixed is not None and not np.allclose(step, fixed.numpy(), rtol=0, atol=_COMPLETENESS):
-            yield f"step_{index} is not the one that the scheme fixes"
-    if not np.array_equal(data.success, success_mask(task.success, data.parties, data.outcomes)):
-        yield "the protocol's success set is not the task's"
-
-
-def _check_certificate(row: Row, task: Task, entry: BoundSpec, path: Path) -> Iterator[str]:
-    bound = bounds.check_certificate(task, path)
-    floor = bound.success_probability
-    yield from _differs(
-        "value", row.value, bound.value, min(1e-9 + 1e-12 / (floor or 1), _BOUND_TOLERANCE)
-    )
-    yield from _differs("success_probability", row.success_probability, floor, 0.0)
-    settings = {"kind": entry.kind, **entry.options()}
-    for key in ("kind", "sender", "failure_branch"):
-        if key in settings and settings[key] != getattr(bound, key):
-            yield f"the certificate has {key} {getattr(bound, key)}, and the config {settings[key]}"

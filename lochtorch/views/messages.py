@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import warnings
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -30,7 +30,7 @@ def say(console: Console, text: str, label: str = "", style: str = "") -> None:
 
 
 @contextmanager
-def plain_warnings(console: Console) -> Iterator[None]:
+def plain_warnings(console: Console, reword: Callable[[str], str] = str) -> Iterator[None]:
     """Show each of our warnings once and as one line. Those of libraries are not for users."""
     seen: set[int] = set()
 
@@ -38,7 +38,7 @@ def plain_warnings(console: Console) -> Iterator[None]:
         if issubclass(category, LochtorchWarning) and hash(str(message)) not in seen:
             seen.add(hash(str(message)))
             if len(seen) <= _WARNINGS_SHOWN:
-                say(console, str(message), "warning", "yellow")
+                say(console, reword(str(message)), "warning", "yellow")
 
     disabled = logging.root.manager.disable
     logging.disable(logging.ERROR)  # Dask logs a traceback for what we report in one line.
@@ -57,6 +57,8 @@ def print_plan(plan: Plan, console: Console) -> None:
     from lochtorch.config.document import dump
 
     say(console, dump(plan.config.data))
+    for line in plan.readings():
+        say(console, f"# {printable(line)}")
     batches = Counter(batch.name for batch in plan.batches)
     refused = Counter(batch.name for batch, _ in plan.refused.values())
     say(console, f"# {count(plan.points, 'point')}, {count(plan.rows, 'row')}")

@@ -4,19 +4,22 @@ from __future__ import annotations
 
 import time
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import timedelta
 
 from rich import progress
 from rich.console import Console
 
 from lochtorch.runs.runner import Watcher
+from lochtorch.views.messages import say
+from lochtorch.words import printable
 
 
 class Progress(Watcher):
-    """A bar on a terminal, and nothing anywhere else."""
+    """A bar on a terminal, and nothing anywhere else. ``out`` is told how the input was read."""
 
-    def __init__(self, console: Console | None = None) -> None:
+    def __init__(self, console: Console | None = None, out: Console | None = None) -> None:
+        self._out = out
         self._shown = console is not None and console.is_terminal and not console.is_dumb_terminal
         self._bar = progress.Progress(
             progress.SpinnerColumn(),
@@ -48,6 +51,14 @@ class Progress(Watcher):
         """Show the share of the points that is checked."""
         if self._shown and fraction < 1:
             self._bar.update(self._task, total=1, completed=fraction)
+
+    def understood(self, readings: Sequence[str]) -> None:
+        """Print how the input was read, before the long wait."""
+        if self._out is not None and readings:
+            self.__exit__()
+            for line in readings:
+                say(self._out, printable(line))
+            self.__enter__()
 
     def begin(self, rows: Mapping[str, int]) -> None:
         """Start on so many rows of each entry."""

@@ -2,10 +2,9 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
@@ -16,6 +15,7 @@ from lochtorch.runs.folder import TABLE, RunFolder
 from lochtorch.runs.table import Row
 from lochtorch.verification import conclusions
 from lochtorch.verification.conclusions import Comparison, by_point, compare, scientific
+from lochtorch.views.columns import Table, probability_text, value_text
 from lochtorch.words import count, printable
 
 MAX_LISTED_ROWS = 200
@@ -28,7 +28,6 @@ COLUMN_LABELS = {
     "conditional_entropy": "S(A|B)",
 }
 
-_NAME_WIDTH = 16
 _NEVER = "never succeeds"
 _STOPS = {
     "converged": "converged",
@@ -58,64 +57,14 @@ def is_post_selected(row: Row) -> bool:
     return row.kind != "upper_bound" and probability is not None and probability < 1 - 1e-9
 
 
-class _Table:
-    """Columns of numbers, with each row's remarks on lines of their own so that they fit."""
-
-    def __init__(self, console: Console, names: Sequence[str], heads: dict[str, int]) -> None:
-        self.console, self.heads = console, heads
-        room = max(_NAME_WIDTH, console.width - sum(width + 2 for width in heads.values()) - 1)
-        self.name_width = min(room, max(cell_len(printable(name)) for name in ("name", *names)))
-        self.row("name", {head: head for head in heads}, "bold")
-
-    def row(self, name: str, cells: dict[str, str], style: str = "") -> None:
-        name = printable(name)
-        if cell_len(name) > self.name_width:
-            self.console.print(Text(name, style=style), soft_wrap=True)
-            name = ""
-        line = name + " " * (self.name_width - cell_len(name))
-        line += "".join(f"  {cells.get(head, ''):>{width}}" for head, width in self.heads.items())
-        if line.strip():
-            self.console.print(Text(line.rstrip(), style=style), soft_wrap=True)
-
-    def remarks(self, phrases: Iterable[str], indent: str = "    ", style: str = "") -> None:
-        """Print phrases, breaking the line only between them."""
-        lines: list[Text] = []
-        for phrase in map(printable, phrases):
-            if lines and lines[-1].cell_len + 2 + cell_len(phrase) <= self.console.width:
-                lines[-1].append("; ")
-            else:
-                lines.append(Text(indent, style=style))
-            lines[-1].append(phrase, _style(phrase))
-        for line in lines:
-            self.console.print(line, soft_wrap=True)
-
-
-def _style(phrase: str) -> str:
-    if phrase.startswith(("optimal", "beats")):
-        return "green"
-    if phrase.startswith(("failed", "ABOVE", "BELOW")):
-        return "bold red"
-    return "yellow" if phrase.startswith((_STOPS["collapsed"], _NEVER)) else ""
-
-
-def _fixed(value: float | None) -> str:
-    return "" if value is None else f"{round(value, 8) + 0.0:.8f}"
-
-
-def _probability(value: float | None) -> str:
-    if value is None:
-        return ""
-    return f"{value:.6f}" if value >= 1e-3 else scientific(value, 2)
-
-
 def _print_rows(run: RunFolder, points: list[list[Row]], console: Console) -> None:
     heads = {"doing nothing": 13, "achieved": 11, "probability": 11, "bound": 11, "gap": 8}
     if not any(is_post_selected(row) for rows in points for row in rows):
         del heads["probability"]
-    table = _Table(console, run.names, heads)
+    table = Table(console, run.names, heads)
     for rows in points:
         beside = [
-            f"{COLUMN_LABELS.get(key, key)} {_fixed(value)}"
+            f"{COLUMN_LABELS.get(key, key)} {value_text(value)}"
             for key, value in rows[0].columns.items()
             if key != "doing_nothing"
         ]
@@ -124,33 +73,61 @@ def _print_rows(run: RunFolder, points: list[list[Row]], console: Console) -> No
             table.remarks(heading, indent="", style="bold cyan")
         comparisons = compare(run, rows)
         for row in rows:
-            cells = {"doing nothing": _fixed(row.columns.get("doing_nothing"))}
+            cells = {"doing nothing": value_text(row.columns.get("doing_nothing"))}
             if row.value is None:
                 table.row(row.name, {})
                 table.remarks([f"failed: {row.message}" if row.message else "failed"])
             elif conclusions.never_succeeds(row):
-                table.row(row.name, {**cells, "achieved": _fixed(0), "probability": "0"})
+                table.row(row.name, {**cells, "achieved": value_text(0), "probability": "0"})
                 table.remarks([_NEVER])
             elif row.name not in comparisons:
-                table.row(row.name, {"bound": _fixed(row.value), **_floor_cell(row)})
+                table.row(row.name, {"bound": value_text(row.value), **_floor_cell(row)})
                 table.remarks(_scope(run, row), style="dim")
             else:
                 found = comparisons[row.name]
-                cells["achieved"] = _fixed(row.value)
-                cells["probability"] = _probability(row.success_probability)
+                cells["achieved"] = value_text(row.value)
+                cells["probability"] = probability_text(row.success_probability)
                 if found.shown is not None:
-                    cells["bound"] = _fixed(found.shown.value)
+                    cells["bound"] = value_text(found.shown.value)
                     cells["gap"] = scientific(found.shown.value - row.value)
                 table.row(row.name, cells)
                 bounded = any(other.kind == "upper_bound" and not other.failed for other in rows)
                 unbounded = ["no bound here applies to it"] * (bounded and not found.applying)
                 remarks = [*found.conclusions(), *unbounded, *_versus_nothing(row, found)]
-                table.remarks([*remarks, _stop(row)])
+                table.remarks([*remarks, *circuit_remarks(run, row), _stop(row)])
+                table.remarks(ladder(run, row), style="dim")
+
+
+def circuit_remarks(run: RunFolder, row: Row) -> list[str]:
+    """What a circuit costs. Beside circuits, a tree is said to be ideal."""
+    if not row.costs:
+        return ["ideal operations"] if row.operations else []
+    gates, pairs = (int(row.costs[key]) for key in ("two_qubit_gates", "pairs_consumed"))
+    if not gates and row.kind == "achieved":
+        turned = (row.value or 0) > row.columns["doing_nothing"] + conclusions.OPTIMAL_GAP
+        alone = "one pair after local unitaries" if turned else "doing nothing"
+        return [f"no circuit beats {alone}, of those searched"]
+    remarks = [f"{row.operations} circuit with {count(gates, 'two-qubit gate')} per party"]
+    remarks.append(f"consumes {count(pairs, 'pair')}")
+    if "expected_pairs" in row.costs:
+        remarks.append(f"{row.costs['expected_pairs']:.4g} pairs expected per success")
+    return remarks
+
+
+def ladder(run: RunFolder, row: Row) -> list[str]:
+    """For an ``auto`` row, the best value with each number of rounds."""
+    if run.entry(row).kind != "auto":
+        return []
+    record = run.stored(row)
+    best: dict[int, float] = {}
+    for rung in record.details["ladder"] if record and record.details else ():
+        best[rung["rounds"]] = max(rung["value"], best.get(rung["rounds"], -math.inf))
+    return [f"{count(rounds, 'round')}: {value_text(best[rounds])}" for rounds in sorted(best)]
 
 
 def _floor_cell(row: Row) -> dict[str, str]:
     floor = row.success_probability
-    return {"probability": f">= {_probability(floor)}"} if floor and floor < 1 else {}
+    return {"probability": f">= {probability_text(floor)}"} if floor and floor < 1 else {}
 
 
 def _scope(run: RunFolder, row: Row) -> list[str]:
@@ -200,7 +177,7 @@ class _Spread:
         if not self.size:
             return {}
         figures = {"least": self.least, "mean": self.total / self.size, "most": self.most}
-        return {head: _fixed(value) for head, value in figures.items()}
+        return {head: value_text(value) for head, value in figures.items()}
 
 
 @dataclass
@@ -221,6 +198,10 @@ class _Tally:
             self.claims[_NEVER] += 1
         if conclusions.undercuts(row):
             self.claims["BELOW WHAT NEEDS NO PROTOCOL"] += 1
+        if row.operations:
+            self.stops[f"{row.operations} operations"] += 1
+        if row.kind == "achieved" and row.costs.get("two_qubit_gates") == 0:
+            self.claims["no circuit beats one pair"] += 1
         if found is None:
             return
         self.probabilities.add(row.success_probability)
@@ -240,7 +221,7 @@ class _Tally:
         if 0 < self.gaps.size < self.values.size:
             yield f"no bound applies at {count(self.values.size - self.gaps.size, 'point')}"
         if self.probabilities.least < 1 - 1e-9:
-            least, most = map(_probability, (self.probabilities.least, self.probabilities.most))
+            least, most = map(probability_text, (self.probabilities.least, self.probabilities.most))
             yield f"success probability {least} to {most}"
 
 
@@ -257,7 +238,7 @@ def _print_summary(run: RunFolder, points: Iterator[list[Row]], console: Console
             columns.setdefault(COLUMN_LABELS.get(key, key), _Spread()).add(value)
     console.print(Text(f"Summary of {count(seen, 'point')}. {TABLE} has every row."))
     heads = {"least": 11, "mean": 11, "most": 11, "mean gap": 8, "largest gap": 11}
-    table = _Table(console, [*columns, *run.names], heads)
+    table = Table(console, [*columns, *run.names], heads)
     for label, spread in columns.items():
         table.row(label, spread.cells(), "dim")
     for name, tally in tallies.items():

@@ -184,11 +184,11 @@ def test_an_unused_variable_warns(tmp_path):
 @pytest.mark.parametrize(
     ("task", "names"),
     [
-        ("distillation, copies: {state: bell, repeat: 2}", ("locc", "ppt")),
-        ("distillation, copies: {state: bell, repeat: 2}, success: zero", ("cmps", "ppt")),
+        ("distillation, copies: {state: bell, repeat: 2}", ("locc", "auto", "ppt")),
+        ("distillation, copies: {state: bell, repeat: 2}, success: zero", ("cmps", "auto", "ppt")),
         ("coherent_information, copies: bell", ("locc", "rains")),
         ("merging, input: {state: haar, seed: 1, dims: [2, 2, 2]}", ("locc", "ppt")),
-        ("discrimination, hypotheses: [{copies: bell}, {copies: bell}]", ("locc", "ppt")),
+        ("discrimination, hypotheses: [{copies: bell}, {copies: bell}]", ("locc", "auto", "ppt")),
     ],
 )
 def test_default_entries(tmp_path, task, names):
@@ -199,7 +199,7 @@ def test_a_default_bound_that_is_too_large_is_left_out(tmp_path):
     noisy = "{state: haar, seed: 1, repeat: 5, noise: {channel: dephasing, gamma: 0.3}}"
     text = f"task: {{kind: distillation, copies: {noisy}, success: zero}}"
     with pytest.warns(LochtorchWarning, match="ppt bound is left out"):
-        assert make_plan(load(tmp_path, text)).names == ("cmps",)
+        assert make_plan(load(tmp_path, text)).names == ("cmps", "auto")
 
 
 def test_batches_hold_each_point_once_and_never_mix_shapes(tmp_path):

@@ -1,0 +1,11 @@
+"""One way to open both kinds of file: trees and circuits."""
+
+from lochtorch.circuits.file_format import is_circuit_file
+from lochtorch.circuits.protocol import CircuitProtocol, load_circuit
+from lochtorch.protocols import tree
+from lochtorch.readers.archive import StrPath
+
+
+def load(path: StrPath) -> tree.ProtocolTree | CircuitProtocol:
+    """Read a protocol file or a circuit file."""
+    return load_circuit(path) if is_circuit_file(path) else tree.load(path)

@@ -1,0 +1,121 @@
+"""``lochtorch distill``."""
+
+import re
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from lochtorch.cli.shell import STOPPED, command, finish
+
+_HARDWARE, _READING = "Your hardware", "Reading the files"
+_PLACE = re.compile(r"(?:lochtorch distill: )?\b(task|protocols|optimizer)((?:\.\w+|\[\d+\])*): ")
+_KEYS = {"repeat": "copies", "min_success_probability": "min-probability"}
+_OPTIONS = "copies registers gate_error readout_error dims owners variable imag index effort seed"
+
+
+def _option(metavar: str, text: str, panel: str | None = None, default: str | None = None) -> Any:
+    shown = default or False
+    return typer.Option(metavar=metavar, help=text, rich_help_panel=panel, show_default=shown)
+
+
+def distill(
+    files: Annotated[
+        list[str],
+        typer.Argument(metavar="FILE...", help="A density matrix or ket: one, or one per pair."),
+    ],
+    copies: Annotated[int | None, _option("N", "Copies of the one file.", default="2")] = None,
+    min_probability: Annotated[
+        list[float] | None,
+        _option("P", "How often it must succeed. Repeat it to draw the trade-off.", default="0.5"),
+    ] = None,
+    out: Annotated[Path | None, _option("DIR", "Where to write.", default="under runs/")] = None,
+    effort: Annotated[float | None, _option("X", "How hard to search.", default="1")] = None,
+    seed: Annotated[int, _option("N", "The seed of the search.", default="0")] = 0,
+    workers: Annotated[int, _option("N", "Processes on this machine.", default="1")] = 1,
+    prune: Annotated[
+        bool, typer.Option("--prune", help="Delete stored rows of other arguments from DIR.")
+    ] = False,
+    registers: Annotated[
+        int | None, _option("R", "Qubits per party.", _HARDWARE, "the copies, up to 3")
+    ] = None,
+    gate_error: Annotated[
+        float | None, _option("E", "The chance that a two-qubit gate depolarizes.", _HARDWARE)
+    ] = None,
+    readout_error: Annotated[
+        float | None, _option("E", "The chance of reading a wrong bit.", _HARDWARE)
+    ] = None,
+    dims: Annotated[str | None, _option("2,3", "The dimension of each factor.", _READING)] = None,
+    owners: Annotated[str | None, _option("ABAB", "Who holds each factor.", _READING)] = None,
+    variable: Annotated[str | None, _option("NAME", "Which array of the file.", _READING)] = None,
+    imag: Annotated[
+        str | None, _option("NAME", "The file or array with the imaginary part.", _READING)
+    ] = None,
+    index: Annotated[int | None, _option("I", "Which matrix of a stack, from 0.", _READING)] = None,
+    repair: Annotated[
+        bool,
+        typer.Option("--repair", help="Take the nearest valid state.", rich_help_panel=_READING),
+    ] = False,
+) -> None:
+    """From your state to the best distillation protocol, its proof, and a circuit."""
+    with command(STOPPED, partial(_in_terms_of_options, files)) as (console, errors):
+        from lochtorch.config.distill import distill_config
+        from lochtorch.runs.runner import run_config
+        from lochtorch.runs.threads import limited_threads
+        from lochtorch.views.answer import print_answer
+        from lochtorch.views.progress import Progress
+
+        split = None if dims is None else re.split(r"[,x×\s]+", dims.strip("[]() "))
+        reading = _given(dims=split, owners=owners, variable=variable, imag=imag, index=index)
+        hardware = _given(gate_error=gate_error, readout_error=readout_error)
+        floors = min_probability or []
+        chosen = _given(copies=copies, p=floors or None, effort=effort, seed=seed or None)
+        directory = out or _default_folder(files, chosen | reading, hardware, registers)
+        with Progress(errors, console) as progress:
+            with limited_threads(1):
+                config = distill_config(
+                    files,
+                    reading=reading | _given(repair=repair or None),
+                    copies=copies,
+                    floors=floors,
+                    registers=registers,
+                    hardware=hardware,
+                    effort=effort,
+                    seed=seed,
+                )
+            summary = run_config(config, directory, workers=workers, prune=prune, progress=progress)
+        finish(summary, directory, print_answer, console, errors)
+
+
+def _given(**values: Any) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if value is not None}
+
+
+def _default_folder(
+    files: Sequence[str], options: dict[str, Any], hardware: dict[str, Any], registers: int | None
+) -> Path:
+    """A name for each choice of arguments, so that one try is not in the way of the next."""
+    settings = {**options, **_given(registers=registers), **hardware}
+    words = [Path(file).stem[:20] for file in files[:4]]
+    words += [f"{key}={value}" for key, value in settings.items()]
+    name = re.sub(r"[^\w=.]+", "-", re.sub(r"[][']", "", "_".join(words)))
+    return Path("runs", name[:150].strip(".-") or "run")
+
+
+def _in_terms_of_options(files: Sequence[str], message: str) -> str:
+    """Replace a place in the config, which the user has never seen, by its file or option."""
+
+    def replace(match: re.Match[str]) -> str:
+        keys = re.findall(r"\w+", match[2])
+        last = _KEYS.get(keys[-1], keys[-1]) if keys else ""
+        if last in (*_OPTIONS.split(), *_KEYS.values()) and keys != ["copies"]:
+            return f"--{last.replace('_', '-')}: "
+        if keys[:1] == ["copies"] and len(keys) > 1:
+            file = files[int(keys[1])]
+            return "" if message[match.end() :].startswith(str(Path(file))) else f"{file}: "
+        return ""
+
+    message = _PLACE.sub(replace, message, count=1)
+    return message.replace("Set repair to true", "Add --repair").replace("give dims", "give --dims")

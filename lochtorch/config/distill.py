@@ -1,0 +1,78 @@
+"""The config that the arguments of ``lochtorch distill`` stand for."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from lochtorch.config.document import Document
+from lochtorch.config.inputs import Inputs
+from lochtorch.config.sections import Config
+from lochtorch.errors import InputError
+
+DEFAULT_FLOOR = 0.5
+_DEFAULT_COPIES = 2
+_MOST_DEFAULT_REGISTERS = 3
+
+ORIGIN = "lochtorch distill"
+"""What stands for the file's name in messages."""
+
+
+def distill_config(
+    files: Sequence[str],
+    *,
+    reading: dict[str, Any],
+    copies: int | None,
+    floors: Sequence[float],
+    registers: int | None,
+    hardware: dict[str, float],
+    effort: float | None,
+    seed: int,
+) -> Config:
+    """Make the config. ``reading`` has the keys that every file's state gets."""
+    if len(files) > 1 and copies not in (None, len(files)):
+        raise InputError(
+            f"give one file for each pair, or one file and --copies, "
+            f"but there are {len(files)} files and --copies is {copies}"
+        )
+    keys = {key: _literal(v) if isinstance(v, str) else v for key, v in reading.items()}
+    states: list[dict[str, Any]] = [{"state": "file", "path": _literal(f), **keys} for f in files]
+    if len(files) == 1:
+        states[0]["repeat"] = _DEFAULT_COPIES if copies is None else copies
+    data: dict[str, Any] = {"task": {"kind": "distillation", "copies": states}}
+    data["optimizer"] = {"seed": seed}
+    _add_floors(data, sorted(set(floors or [DEFAULT_FLOOR])))
+    bare = Config(Document(ORIGIN, data), Inputs(Path()))
+    with bare.explaining(0):
+        dims = [copy.dims for copy in bare.task(0).copies]  # type: ignore[attr-defined]
+
+    aligned = {"kind": "dejmps", "align": True}
+    protocols: dict[str, Any] = {"one_pair": {"kind": "local_unitaries"}}
+    data["protocols"] = protocols
+    if dims[:2] == [(2, 2)] * 2:
+        protocols["dejmps"] = dict(aligned)
+    protocols["best"] = {"kind": "auto", **({} if effort is None else {"effort": effort})}
+    if hardware or registers is not None:
+        # On the entries, so that the ideal rows stay as they are when hardware is added.
+        registers = (
+            max(2, min(len(dims), _MOST_DEFAULT_REGISTERS)) if registers is None else registers
+        )
+        protocols["circuit"] = {"kind": "circuit", "registers": registers, "hardware": hardware}
+        if "dejmps" in protocols and hardware:
+            protocols["noisy_dejmps"] = {**aligned, "hardware": dict(hardware)}
+    return Config(bare.document, bare.inputs)
+
+
+def _add_floors(data: dict[str, Any], floors: list[float]) -> None:
+    for floor in floors:
+        if not 0 < floor <= 1:
+            raise InputError(f"--min-probability must be above 0 and at most 1, got {floor:g}")
+    swept = len(floors) > 1
+    data["task"] |= {"success": "best", "min_success_probability": "$floor" if swept else floors[0]}
+    if swept:
+        data["sweep"] = {"floor": floors}
+
+
+def _literal(text: str) -> str:
+    return text.replace("$", "$$")

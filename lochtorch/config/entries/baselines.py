@@ -1,0 +1,114 @@
+"""The protocols that are given, and not searched for."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated
+
+from pydantic import PlainValidator
+
+from lochtorch.config import fields
+from lochtorch.config.entries.base import EntrySpec, NoisySpec
+from lochtorch.config.faults import ConfigError
+from lochtorch.config.fields import FilePath, Flag
+from lochtorch.config.inputs import Inputs
+
+if TYPE_CHECKING:
+    from lochtorch.circuits.protocol import CircuitProtocol
+    from lochtorch.protocols.tree import ProtocolTree
+    from lochtorch.tasks import Task
+
+_CIRCUITS_ONLY = ("pumping", "nested_dejmps", "double_selection")
+
+
+class BaselineSpec(EntrySpec):
+    """A given protocol, which is evaluated on its own success set."""
+
+    row_kind = "baseline"
+
+    @property
+    def adapts(self) -> bool:
+        """Whether the protocol depends on the task's states, and not just on their shapes."""
+        return True
+
+    def protocol(self, task: Task, inputs: Inputs) -> ProtocolTree | CircuitProtocol:
+        """Make the protocol for a task, or say why it does not apply."""
+        raise NotImplementedError
+
+
+class TextbookSpec(BaselineSpec, NoisySpec):
+    align: Flag = False
+
+    @property
+    def adapts(self) -> bool:
+        return self.align
+
+    def protocol(self, task: Task, inputs: Inputs) -> ProtocolTree | CircuitProtocol:
+        from lochtorch.circuits import textbook as circuits
+        from lochtorch.protocols.known import aligned, textbook
+
+        if self.hardware is not None or self.kind in _CIRCUITS_ONLY:
+            return circuits.for_task(self.kind, task, self.device_model(inputs), align=self.align)
+        if not self.align:
+            return textbook.for_task(self.kind, task)
+        return aligned.textbook_protocol(self.kind, task)
+
+
+class LocalUnitariesSpec(BaselineSpec):
+    def protocol(self, task: Task, inputs: Inputs) -> ProtocolTree:
+        from lochtorch.protocols.known.aligned import local_unitaries
+
+        return local_unitaries(task)
+
+
+class RepeaterSpec(BaselineSpec):
+    def protocol(self, task: Task, inputs: Inputs) -> ProtocolTree:
+        from lochtorch.protocols.known import repeater
+
+        return repeater.for_task(self.kind, task)
+
+
+class LocalFilteringSpec(BaselineSpec):
+    strength: Annotated[float | None, PlainValidator(fields.between(0, 1))] = None
+
+    @property
+    def adapts(self) -> bool:
+        return self.strength is None
+
+    def protocol(self, task: Task, inputs: Inputs) -> ProtocolTree:
+        from lochtorch.protocols.known import textbook
+
+        return textbook.for_task(self.kind, task, strength=self.strength)
+
+
+class SavedProtocolSpec(BaselineSpec, NoisySpec):
+    """A saved tree is ideal. A saved circuit has its own hardware, unless it is given other."""
+
+    path: FilePath
+
+    @property
+    def adapts(self) -> bool:
+        return False
+
+    def protocol(self, task: Task, inputs: Inputs) -> ProtocolTree | CircuitProtocol:
+        from lochtorch.circuits.loading import load
+        from lochtorch.circuits.protocol import CircuitProtocol, qubit_pairs
+
+        saved, hardware = load(inputs.locate(self.path)), self.device_model(inputs)
+        if isinstance(saved, CircuitProtocol):
+            qubit_pairs(task, saved.to_data().pairs, self.path)
+            return saved if hardware is None else saved.on(hardware)
+        if (saved.dims_in, saved.dims_out) != (task.dims_in, task.dims_out):
+            raise ConfigError(
+                f"{self.path} takes dimensions {saved.dims_in} to {saved.dims_out}, "
+                f"but the task takes {task.dims_in} to {task.dims_out}"
+            )
+        return saved
+
+
+BASELINES: dict[str, type[BaselineSpec]] = {
+    **dict.fromkeys(("bbpssw", "dejmps", "epl", *_CIRCUITS_ONLY), TextbookSpec),
+    "local_filtering": LocalFilteringSpec,
+    "local_unitaries": LocalUnitariesSpec,
+    **dict.fromkeys(("purify_then_swap", "swap_then_purify"), RepeaterSpec),
+    "file": SavedProtocolSpec,
+}

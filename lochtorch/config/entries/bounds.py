@@ -1,0 +1,34 @@
+"""The entries under ``bounds``."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+from pydantic import PlainValidator
+
+from lochtorch.config import fields
+from lochtorch.config.entries.base import EntrySpec
+from lochtorch.config.fields import Flag
+
+if TYPE_CHECKING:
+    pass
+
+
+class BoundSpec(EntrySpec):
+    """A function of ``lochtorch.bounds``, whose keyword arguments are this model's keys."""
+
+    row_kind = "upper_bound"
+    solver: Annotated[str | None, PlainValidator(lambda value: fields.text(value).lower())] = None
+    symmetry: Flag = True
+
+    def options(self) -> dict[str, Any]:
+        """Give the keyword arguments."""
+        return {key: value for key, value in self if key != "kind"}
+
+
+class PptSpec(BoundSpec):
+    failure_branch: Flag = True
+
+
+class OneWaySpec(BoundSpec):
+    sender: Annotated[str, PlainValidator(fields.party)]
