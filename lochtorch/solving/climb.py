@@ -12,6 +12,7 @@ import torch
 from lochtorch.bounds import Bound
 from lochtorch.errors import ComputationError, InputError, LochtorchWarning, TooLargeError
 from lochtorch.optim.resources import checked_space, resolve_device
+from lochtorch.optim.result import Status
 from lochtorch.optim.run import check_progress
 from lochtorch.quantum.checks import random_seed, refusal, whole_number
 from lochtorch.quantum.devices import on_cpu
@@ -149,8 +150,10 @@ def _answer(task: Task, ladder: Ladder, bound: Bound | None, began: float) -> An
     protocol = simplify(top.result.protocol, task)
     with torch.no_grad():  # What is reported is what the protocol that is handed out achieves.
         value, probability = map(float, task.assess(protocol))
+    optimal = value >= min(task.ceiling, bound.value if bound else math.inf) - _MET
     result = replace(
         top.result,
+        status=Status.CONVERGED if optimal else top.result.status,
         value=min(value, task.ceiling),
         success_probability=min(probability, 1.0) if task.post_selected else 1.0,
         protocol=protocol,

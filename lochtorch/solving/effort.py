@@ -12,7 +12,7 @@ from lochtorch.protocols.schemes import IPS
 from lochtorch.tasks.task import Task
 
 _SECONDS = 25.0
-_LARGEST_FACTOR = 4.0
+_LARGEST_FACTOR = 3.0
 _SEARCH_OVERHEAD = 0.3
 _SECONDS_PER_ENTRY = 8e-6
 _LEAF_OVERHEAD = 1e-5
@@ -65,11 +65,12 @@ def search_seconds(task: Task, space: SearchSpace, restarts: int) -> float:
     """The work of one search without warm starts."""
     entries = task.cost(space.route) + 8 * space.size
     work = _SEARCH_OVERHEAD + _SECONDS_PER_ENTRY * restarts * entries
-    return work if task.min_success_probability is None else 1.5 * work
+    return work if task.min_success_probability is None else 2 * work
 
 
 def leaf_seconds(task: Task) -> float:
     """The work that one leaf of a tree adds to one step."""
     layout = IPS(outcomes=1).layout(task.with_success("all", None))
     space = SearchSpace(layout, merge=task.sums_branches)
-    return _LEAF_OVERHEAD + _LEAF_SECONDS_PER_ENTRY * (task.cost(space.route) + 8 * space.size)
+    work = _LEAF_OVERHEAD + _LEAF_SECONDS_PER_ENTRY * (task.cost(space.route) + 8 * space.size)
+    return work if task.min_success_probability is None else 2 * work

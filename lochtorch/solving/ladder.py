@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import torch
@@ -18,7 +19,7 @@ from lochtorch.solving.aligning import Aligned
 from lochtorch.solving.effort import Effort, search_seconds
 from lochtorch.solving.growth.grower import MOST_HISTORIES, Grower, Grown
 from lochtorch.solving.growth.tree import Tree, from_protocol, scheme_of, to_protocol
-from lochtorch.solving.rungs import Alternatives, Attempt, rounds_of
+from lochtorch.solving.rungs import Alternatives, Attempt, baselines, rounds_of
 from lochtorch.tasks.history_choice import best_shares, keeping
 from lochtorch.tasks.task import Task
 
@@ -29,6 +30,7 @@ _RESTARTS = 24
 _FEWEST_RESTARTS = 4
 _ITERATIONS = 200
 _SHARE = 0.15
+_WARM = 3
 _LINES = 2
 _PATIENCE = 8
 
@@ -44,6 +46,10 @@ class Found(NamedTuple):
     def simplicity(self) -> tuple[int, int]:
         """Lower for fewer rounds, and then for fewer histories."""
         return rounds_of(self.scheme), len(self.result.protocol.success)
+
+    def preference(self) -> tuple[int, int, float]:
+        """Lowest for the simplest, and among equals for one whose convergence is known."""
+        return *self.simplicity, 1e-10 * (self.searched is None) - self.result.value
 
 
 class Ladder:
@@ -71,15 +77,15 @@ class Ladder:
         while left:
             least = max(found.result.value for found in left) - TIE
             good = (found for found in left if found.result.value >= least)
-            rungs.append(min(good, key=lambda found: (*found.simplicity, -found.result.value)))
+            rungs.append(min(good, key=Found.preference))
             left = [found for found in left if found.simplicity[0] < rungs[-1].simplicity[0]]
         return rungs[::-1]
 
     def add_baselines(self) -> None:
         """Add the protocols that need no search."""
-        for data, scheme in self._aligned.baselines():
-            unsearched = Result(0.0, 1.0, Status.STALLED, None, torch.nan, 0, 0, 0, 0.0)
-            self._add(unsearched, scheme, data, None)
+        unsearched = Result(0.0, 1.0, Status.BUDGET_EXHAUSTED, None, torch.nan, 0, 0, 0, 0.0)
+        for protocol, scheme in baselines(self._task):
+            self._add(unsearched, scheme, protocol.to_data(), None)
 
     def search(self, alternatives: Alternatives, reserve: float = 0.0) -> None:
         """Search the first attempt that fits, leaving ``reserve`` of the effort unspent."""
@@ -91,21 +97,26 @@ class Ladder:
         if not fitting:
             return
         (scheme, _), task, restarts, work = fitting[0]
+        # Smaller problems are worth their cost where the task knows some, and no floor slows them.
+        warm = not task.post_selected and _WARM * work <= allowed and bool(task.reductions(scheme))
+        run = partial(optimize, task, scheme, seed=self._seed, device=self._device)
         try:
-            result = optimize(
-                task,
-                scheme,
-                seed=self._seed,
+            result = run(
                 restarts=restarts,
-                device=self._device,
-                warm_starts=False,
+                warm_starts=warm,
                 max_iterations=_ITERATIONS,
-                progress=self._effort.following(work),
+                progress=self._effort.following(work * (_WARM if warm else 1)),
             )
+            self.starts += result.starts
+            unfinished = result.status == Status.BUDGET_EXHAUSTED and result.value > self.value
+            if unfinished and not reserve and self._effort.left > work:
+                report = self._effort.following(work)
+                result = run(
+                    restarts=1, warm_starts=False, starts=[result.protocol], progress=report
+                )
         except ComputationError as error:
             self.failure = error
             return
-        self.starts += result.starts
         self._add_searched(result, scheme, result.protocol.to_data())
 
     def _sized(

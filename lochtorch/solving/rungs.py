@@ -1,10 +1,14 @@
 """The schemes that `solve` tries, from cheap to rich."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
+from lochtorch.errors import InputError
+from lochtorch.protocols.known.aligned import local_unitaries, textbook_protocol
 from lochtorch.protocols.schemes import CMPS, IPS, LOCC, Scheme
 from lochtorch.protocols.success import Success, unless_given_up
+from lochtorch.protocols.tree import ProtocolTree
 from lochtorch.quantum.parties import party_name
 from lochtorch.tasks.task import Task
 
@@ -21,6 +25,14 @@ class Attempt(NamedTuple):
 
 Alternatives = list[Attempt]
 """Attempts of which one is made: the first that is not too large."""
+
+
+def baselines(task: Task) -> Iterator[tuple[ProtocolTree, Scheme]]:
+    """Protocols that need no search, and that the answer must not fall below."""
+    yield task.do_nothing(), IPS(outcomes=1)
+    with suppress(InputError):  # They are for distillation, and DEJMPS for two pairs of qubits.
+        yield local_unitaries(task), IPS(outcomes=1)
+        yield textbook_protocol("dejmps", task), IPS()
 
 
 def first_rungs(task: Task) -> Iterator[Alternatives]:
