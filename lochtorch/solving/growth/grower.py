@@ -105,7 +105,7 @@ class Grower:
         objective = self._objective([grown.tree])
         members = self._members(objective, grown.multiplier)
         (best,) = polish(objective, members, members.points[None], _FINAL)
-        return objective.forest.tree(0, best.point), best
+        return self._moves.tidy(objective.forest.tree(0, best.point)), best
 
     def _generation(self, parent: Grown, donors: Sequence[Tree]) -> Grown:
         affordable = _BATCH_SECONDS / (size(parent.tree) * self._leaf_seconds)

@@ -24,6 +24,7 @@ class ForestObjective(Objective):
         self.space = self.forest.space  # type: ignore[assignment]
         self._task, self._charge, self.dtype, self.chance = task, charge, torch.complex128, 1.0
         self._data = [tensor[None].to(device, self.dtype) for tensor in task.data]
+        self.work = 8 * self.space.size
         self.floors = None
         if (floor := task.min_success_probability) is not None:
             self.floors = torch.full((len(trees),), floor, dtype=torch.float64, device=device)
