@@ -241,7 +241,8 @@ def _shape_error(table: Table) -> InputError:
         return TooLargeError(f"a state may have dimension {most}, but its shape is {shape}")
     found = f"its shape is {shape}"
     if table.place:
-        found = f"{table.place} hold {' x '.join(map(str, shape)) or 1} numbers"
+        numbers = f"{' x '.join(map(str, shape))} numbers" if shape else "one number"
+        found = f"{table.place} hold {numbers}"
     message = f"a state must be a square matrix, or a ket in one row or one column, but {found}"
     if table.values.size > 1 and _like_counts(table.values):
         message += f". It seems that {COUNTS}"

@@ -302,6 +302,11 @@ def test_a_label_that_names_a_matrix_is_not_enough(tmp_path):
     assert read(path).values.shape == (4,)
 
 
+def test_a_labelled_one_is_no_column_number(tmp_path):
+    path = save_sheet(tmp_path / "a.csv", cells([[1], [0], [0], [1]], HV))
+    assert read(path).values.tolist() == [1, 0, 0, 1]
+
+
 def test_frequencies_are_not_silently_a_ket(tmp_path):
     assert "may be counts" in said(read(save_sheet(tmp_path / "a.csv", cells(COUNTS / 2000))))
 

@@ -4,7 +4,8 @@ from itertools import pairwise
 
 from lochtorch.errors import InputError
 from lochtorch.readers.contents import Entry, Other, Table
-from lochtorch.readers.formats.cells import Row, filled, is_heading, to_table
+from lochtorch.readers.formats.cells import to_table
+from lochtorch.readers.formats.headings import Row, filled, is_heading
 from lochtorch.readers.labels import part
 from lochtorch.readers.numerals import resembles_number
 

@@ -3,28 +3,27 @@
 import math
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from lochtorch import limits
 from lochtorch.errors import InputError
 from lochtorch.readers.contents import Table, listing
-from lochtorch.readers.labels import basis, part
-from lochtorch.readers.numerals import last_digit, parse_number, resembles_number
+from lochtorch.readers.formats.headings import (
+    Row,
+    filled,
+    names_parts,
+    row_labels,
+    split_off_text,
+    starts_with_indices,
+)
+from lochtorch.readers.labels import part
+from lochtorch.readers.numerals import last_digit, parse_number
 
 MAX_ROWS = 5 * limits.MAX_STATE_DIMENSION
 MAX_CELLS = 5 * limits.MAX_STATE_DIMENSION
 
 _WORDED = re.compile(r"[a-z.]+ [-+]?[0-9][-+0-9.,eij]*")
-
-
-class Row(NamedTuple):
-    """The cells of one row, its line in the file, and whether a program printed it as a header."""
-
-    line: int
-    cells: list[str]
-    printed: bool = False
 
 
 def to_table(rows: Sequence[Row], *, decimal_comma: bool, titled: bool = False) -> Table:
@@ -35,20 +34,20 @@ def to_table(rows: Sequence[Row], *, decimal_comma: bool, titled: bool = False) 
     used = [
         row._replace(cells=_without_trailing_blanks(row.cells)) for row in rows if any(row.cells)
     ]
-    titles, body, footers = _split(used)
+    titles, body, footers = split_off_text(used)
     first_cell = filled(body[0])[0]
     indent = min(next(i for i, cell in enumerate(row.cells) if cell) for row in body)
     body = [Row(row.line, row.cells[indent:]) for row in body]
-    if _starts_with_indices(body):
+    if starts_with_indices(body):
         titles.append(body.pop(0))
     header = titles[-1] if titles and not titles[-1].printed else None
-    labels, body = _row_labels(body, header)
+    labels, body = row_labels(body, header)
     values = _values(body, decimal_comma)
     names = filled(header) if header else []
     width = values.shape[1]
     fits = 0 <= len(names) - width <= 2 and not set(names[:-width]) & set(names[-width:])
     columns = tuple(names[-width:]) if fits else ()
-    if 1 in values.shape or (width == 2 and _names_parts(names)):
+    if 1 in values.shape or (width == 2 and names_parts(names)):
         _check_ket(rows, body, values, first_cell, header, footers)
     texts = [" ".join(filled(row)) for row in titles if not row.printed]
     parts = [text for text in texts if part(text)]
@@ -108,141 +107,6 @@ def _check_ket(
 
 def _without_trailing_blanks(cells: list[str]) -> list[str]:
     return cells[: max(i for i, cell in enumerate(cells) if cell) + 1]
-
-
-def filled(row: Row) -> list[str]:
-    """The cells that are not empty."""
-    return [cell for cell in row.cells if cell]
-
-
-def _has_label(row: Row) -> bool:
-    return row.printed or not resembles_number(filled(row)[0])
-
-
-def _is_text(row: Row) -> bool:
-    """Whether the row starts with a word, and words outnumber its numbers after that."""
-    rest = filled(row)[1:]
-    return _has_label(row) and 2 * sum(map(resembles_number, rest)) <= len(rest)
-
-
-def is_heading(row: Row) -> bool:
-    """Whether the row is text, or labels the columns with digits."""
-    cornered = not resembles_number(row.cells[0])
-    if len(row.cells) < 4 + cornered or not (cornered or "00" in row.cells):
-        return _is_text(row)
-    return _is_text(row) or _is_index([cell for cell in row.cells[cornered:] if cell])
-
-
-def _split(rows: list[Row]) -> tuple[list[Row], list[Row], list[Row]]:
-    """Separate the lines of text above and below the numbers from them."""
-    stop = len(rows)
-    while stop and _is_text(rows[stop - 1]):
-        stop -= 1
-    for index in range(stop - 1, 0, -1):  # Settings such as `fidelity, 0.9` below a matrix.
-        if not _is_text(rows[index]) and not (
-            _has_label(rows[index]) and len(filled(rows[index])) == 2
-        ):
-            stop = index + 1 if len(filled(rows[index])) > 3 else stop
-            break
-    if not stop:
-        example = f" (line {rows[0].line} is {' '.join(rows[0].cells)[:40]!r})" if rows else ""
-        raise InputError(f"there are no rows of numbers{example}")
-    last = rows[stop - 1]
-    start = 0
-    for row in rows[: stop - 1]:
-        setting = len(row.cells) != len(last.cells) and (
-            not _has_label(last) or len(filled(row)) == 2
-        )
-        if not (_is_text(row) or (_has_label(row) and setting)):
-            break
-        start += 1
-    return rows[:start], rows[start:stop], rows[stop:]
-
-
-def _is_index(cells: Sequence[str]) -> bool:
-    """Whether the cells count from 0 or 1, or list a basis like 00, 01, 11, 10 once or twice."""
-    if not cells or not all(re.fullmatch(r"[0-9]{1,12}", cell) for cell in cells):
-        return False
-    numbers = [int(cell) for cell in cells]
-    if numbers[0] <= 1 and numbers == list(range(numbers[0], numbers[0] + len(cells))):
-        return True
-    distinct = list(dict.fromkeys(cells))
-    if len(distinct) < 4 or len(cells) not in (len(distinct), 2 * len(distinct)):
-        return False
-    if any(len(cell) > 1 and cell[0] == "0" for cell in cells):
-        return True
-    try:
-        found = basis(distinct)
-    except InputError:
-        return False
-    return found is not None and min(numbers) in (0, 1, 11, 111, 1111)
-
-
-def _names_parts(cells: list[str]) -> bool:
-    return {part(cell) for cell in cells[-2:]} == {"real", "imaginary"}
-
-
-def _starts_with_indices(body: list[Row]) -> bool:
-    """Whether the first row numbers the columns."""
-    first, height, width = body[0].cells, len(body), len(body[-1].cells)
-    if height == 1:
-        return False
-    if not resembles_number(first[0]) and _is_index(first[1:]):
-        return len(first) == width
-    fits = height in (2, len(first) + 1) or (len(first) >= 4 and height != width)
-    return (
-        _is_index(first)
-        and len(first) > 1
-        and len(first) in (width, width - 1)
-        and fits
-        and (height, width) != (2, 2)
-    )
-
-
-def _row_labels(body: list[Row], header: Row | None) -> tuple[tuple[str, ...], list[Row]]:
-    """Take off a column that names the rows, or two that name each entry's row and column."""
-    height, width = len(body), len(body[-1].cells)
-    last = [row.cells[-1] for row in body]
-    if (
-        width > 2
-        and resembles_number(body[0].cells[0])
-        and not any(map(resembles_number, last))
-        and basis(last)
-    ):
-        return tuple(last), [Row(row.line, row.cells[:-1]) for row in body]
-    column = [row.cells[0] for row in body]
-    pairs = [" ".join(row.cells[:2]) for row in body]
-    firsts, seconds = set(column), {cell for row in body for cell in row.cells[1:2]}
-    count = 0
-    if (
-        width in (3, 4)
-        and height > 4
-        and firsts == seconds
-        and len(set(pairs)) == len(firsts) ** 2 == height
-    ):
-        count = 2
-    elif width > 1 and all(cell and not resembles_number(cell) for cell in column):
-        count = 1
-        if width == 2 or (width == 3 and height > 3):
-            _check_alike(body)
-    elif width > 1 and _is_index(column):
-        has_corner = header is not None and not header.cells[0] and len(header.cells) == width
-        two_parts = header is not None and _names_parts(header.cells) and width <= 3
-        needed = width == 3 if two_parts else height not in (1, width)
-        count = int(needed or (has_corner and height == 1))
-    labels = ((), tuple(column), tuple(pairs))[count]
-    return labels, [Row(row.line, row.cells[count:]) for row in body]
-
-
-def _check_alike(body: list[Row]) -> None:
-    """Beside a column ket, a setting such as `gamma, 0.3` would pass for an amplitude."""
-    patterns = [len(re.sub(r"[0-9]+", "0", row.cells[0])) for row in body]
-    for row, pattern in zip(body, patterns, strict=True):
-        if pattern != patterns[len(patterns) // 2]:
-            raise InputError(
-                f"line {row.line}: {row.cells[0]!r} is unlike the other row labels; "
-                "start the line with # if it is no amplitude, or else remove the labels"
-            )
 
 
 def _values(body: list[Row], decimal_comma: bool) -> np.ndarray:

@@ -10,7 +10,8 @@ import numpy as np
 from lochtorch import limits
 from lochtorch.errors import InputError, TooLargeError
 from lochtorch.readers.contents import MAX_DEPTH, Budget, Entry, Other, Table, child
-from lochtorch.readers.formats.cells import Row, to_table
+from lochtorch.readers.formats.cells import to_table
+from lochtorch.readers.formats.headings import Row
 from lochtorch.readers.labels import part
 from lochtorch.readers.numerals import PLAIN, last_digit, parse_number, resembles_number
 

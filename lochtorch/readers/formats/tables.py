@@ -16,7 +16,8 @@ from lochtorch import limits
 from lochtorch.errors import InputError, TooLargeError
 from lochtorch.readers.contents import Entry, Table
 from lochtorch.readers.formats.blocks import to_entries
-from lochtorch.readers.formats.cells import MAX_CELLS, MAX_ROWS, Row
+from lochtorch.readers.formats.cells import MAX_CELLS, MAX_ROWS
+from lochtorch.readers.formats.headings import Row
 from lochtorch.readers.formats.printed import Line, as_rows, as_stated, is_header
 from lochtorch.readers.labels import part
 from lochtorch.readers.numerals import MAX_LENGTH, PLAIN, pairs_to_numbers, parse_number

@@ -7,7 +7,8 @@ from typing import IO, Any
 from lochtorch.errors import InputError, TooLargeError
 from lochtorch.readers.contents import Budget, Entry, Other, Table, child
 from lochtorch.readers.formats.blocks import to_entries
-from lochtorch.readers.formats.cells import MAX_CELLS, MAX_ROWS, Row
+from lochtorch.readers.formats.cells import MAX_CELLS, MAX_ROWS
+from lochtorch.readers.formats.headings import Row
 from lochtorch.readers.numerals import PLAIN, resembles_number
 
 _ROWS_OF_A_SHEET = 2**20
