@@ -2,6 +2,7 @@
 
 import warnings
 from contextlib import contextmanager, suppress
+from functools import reduce
 
 import numpy as np
 import pytest
@@ -106,6 +107,19 @@ CALLS = {
         | QUICK
     ),
     "optimize_batch": lambda: {"tasks": [task()], "scheme": lt.CMPS(), "neighbours": False} | QUICK,
+    "solve": lambda: (
+        {"task": lt.Distillation([[1, 0, 0, 1]]), "effort": 0.1, "max_rounds": 1}
+        | {"seed": 0, "device": "cpu", "progress": None}
+    ),
+    "simplify": lambda: {"protocol": lt.textbook.dejmps(), "task": task()},
+    "to_qiskit": lambda: {"protocol": lt.textbook.dejmps(), "task": task()},
+    "to_qasm": lambda: {"protocol": lt.textbook.dejmps(), "task": task()},
+    "textbook_circuits.for_task": lambda: {"kind": "pumping", "task": task(), "hardware": None},
+    "Circuit": lambda: {"registers": 2, "hardware": None, "align": True, "train": True},
+    "Hardware": lambda: (
+        {"gate_error": 0.0, "gate_channel": None, "gate": "cz", "readout_error": 0.1}
+        | {"message_error": 0.1, "t1": 2.0, "t2": 1.0, "gate_time": 0.1}
+    ),
     "textbook.bbpssw": dict,
     "textbook.dejmps": dict,
     "textbook.epl": lambda: {"flip": True},
@@ -130,11 +144,12 @@ def in_a_folder_of_its_own(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+def find(name):
+    return reduce(getattr, name.split("."), lt)
+
+
 def call(name, arguments):
-    function = lt
-    for word in name.split("."):
-        function = getattr(function, word)
-    return function(**arguments)
+    return find(name)(**arguments)
 
 
 def numbers(result):
@@ -145,6 +160,12 @@ def numbers(result):
         return numbers(idle(result))
     if isinstance(result, lt.LOCC | lt.IPS | lt.CMPS):
         return numbers(task().evaluate(result.build(task(), seed=0)))
+    if isinstance(result, lt.CircuitProtocol):
+        return numbers(task().evaluate(result))
+    if isinstance(result, lt.Circuit):
+        return numbers(lt.optimize(task(), result, restarts=1, max_iterations=2))
+    if hasattr(result, "ladder"):
+        return numbers(result.result)
     if isinstance(result, lt.ComplexStiefel):
         return numbers(result.random(3, 2, generator=torch.Generator().manual_seed(0)))
     if isinstance(result, torch.nn.Module):
@@ -157,10 +178,10 @@ def numbers(result):
 
 
 def test_every_public_function_is_listed():
-    names = {name for name in lt.__all__ if callable(getattr(lt, name))}
-    names = {name for name in names if not name.endswith(("Error", "Warning"))}
-    names |= {f"{m}.{name}" for m in ("states", "channels") for name in getattr(lt, m).__all__}
-    assert names - set(CALLS) <= {"Result", "Status", "Task"}
+    names = [name for name in lt.__all__ if not name.endswith(("Error", "Warning"))]
+    names += [f"{m}.{name}" for m in ("states", "channels") for name in getattr(lt, m).__all__]
+    missing = {name for name in names if callable(find(name)) and name not in CALLS}
+    assert missing <= {"Answer", "CircuitProtocol", "Result", "Status", "Task"}
 
 
 TAKE_STATES = ["State", "entropy", "partial_trace", "partial_transpose", "states.aligned"]
