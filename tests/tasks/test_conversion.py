@@ -51,6 +51,15 @@ def test_known_values_are_found_and_lie_under_their_bounds(name):
         assert bound.value == pytest.approx(known, abs=2e-7)
 
 
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.slow] * (n == "two of four")) for n in TABLE]
+)
+def test_solve_finds_the_known_values_unaided(name):
+    arguments, _, known = TABLE[name]
+    answer = lt.solve(lt.Conversion(*arguments))
+    assert known - 2e-7 <= answer.result.value <= answer.bound.value + 1e-9
+
+
 def random_pure_pair(seed):
     """Two states of two qutrits in random bases, and Vidal's chance of turning one to the other."""
     weights = np.sort(np.random.default_rng(seed).dirichlet([3] * 3, size=2))

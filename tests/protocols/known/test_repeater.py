@@ -1,6 +1,9 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from dense import rotated
+from run_helpers import cli, table
 
 import lochtorch as lt
 from lochtorch.protocols.known import repeater
@@ -58,3 +61,16 @@ def test_other_networks_are_refused(links):
     task = lt.Conversion([lt.State(PHI, among=link) for link in links], lt.State(PHI, among="AB"))
     with pytest.raises(lt.InputError, match="two from each end"):
         repeater.for_task("purify_then_swap", task)
+
+
+@pytest.mark.slow
+def test_the_example_beats_each_protocol_at_its_own_probability(tmp_path):
+    config = Path(__file__).parents[3] / "configs/repeater.yaml"
+    assert cli("run", config, "--out", tmp_path).exit_code == 0
+    assert cli("verify", tmp_path).exit_code == 0
+    rows = table(tmp_path)
+    optimized = {float(r["floor"]): float(r["value"]) for r in rows if r["name"] == "optimized"}
+    for row in rows:
+        if row["kind"] == "baseline":
+            assert optimized[round(float(row["success_probability"]), 9)] > float(row["value"])
+    assert optimized[0.5] > 0.9856
