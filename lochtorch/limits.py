@@ -55,9 +55,12 @@ MAX_BOUND_COPIES = 30
 """Copies in one bound's program. Past this, rounding alone spoils the certificate."""
 
 MAX_BOUND_UNKNOWNS = 11_000
-"""Real unknowns of one bound's program, after symmetry reduction."""
+"""Real unknowns of one bound's program, after symmetry reduction, for most solvers."""
 
-MAX_BOUND_BLOCK = 256
+MAX_FIRST_ORDER_UNKNOWNS = 150_000
+"""The same for the first-order solver."""
+
+MAX_BOUND_BLOCK = 300
 """Rows of the largest matrix block in one bound's program."""
 
 MAX_BOUND_COEFFICIENTS = 25_000_000

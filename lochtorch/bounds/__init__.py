@@ -2,7 +2,7 @@
 
 from lochtorch.bounds.bound import Bound
 from lochtorch.bounds.check import check_certificate
-from lochtorch.bounds.compute import check_program, one_way, ppt, rains
+from lochtorch.bounds.compute import check_program, cost, one_way, ppt, rains, separable
 from lochtorch.bounds.request import kinds_for
 from lochtorch.bounds.solvers import SOLVERS
 
@@ -11,8 +11,10 @@ __all__ = [
     "Bound",
     "check_certificate",
     "check_program",
+    "cost",
     "kinds_for",
     "one_way",
     "ppt",
     "rains",
+    "separable",
 ]

@@ -16,6 +16,7 @@ from lochtorch.bounds.symmetry.reduction import (
     CopySymmetry,
     Symmetry,
 )
+from lochtorch.bounds.witness import PREFIX
 from lochtorch.errors import InputError
 from lochtorch.readers.archive import StrPath, check_format, read_archive, write_archive
 
@@ -29,13 +30,16 @@ _WHAT = "certificate"
 class Proof:
     """The claimed symmetry and a dual point per program. A trivial bound has no points.
 
-    Without `use_floor`, the program is the one that holds for every success probability.
+    Without `use_floor`, the program is the one that holds for every success probability. A
+    separable bound may be `borrowed` from the PPT program, and has a `witness` if it is small.
     """
 
     task: str
     use_floor: bool
     symmetry: Symmetry
     points: tuple[DualPoint, ...]
+    borrowed: bool
+    witness: Mapping[str, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -46,7 +50,7 @@ class Bound:
         value: The bound, proved by a checked dual point.
         status: "certified" if it is within 1e-6 of the solver's estimate of the relaxation's
             optimum, "loose" if it is further above, and "trivial" if it is the fidelity 1.
-        kind: "ppt", "one_way" or "rains".
+        kind: "ppt", "separable", "one_way" or "rains".
         sender: The party that sends, for a one-way bound.
         failure_branch: Whether a post-selected bound constrains the failure branch.
         success_probability: The least success probability for which it holds: 1 for a
@@ -87,7 +91,9 @@ class Bound:
             ],
             "margins": [point.margin for point in proof.points],
         }
-        arrays = {
+        if proof.borrowed:
+            meta["program"] = "ppt"
+        arrays = {**proof.witness} | {
             f"basis_{index}_{party}": basis.astype(complex)
             for index, claim in enumerate(proof.symmetry.copies)
             for party, basis in enumerate(claim.bases)
@@ -150,6 +156,8 @@ def _parse(meta: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Bound:
     symmetry = Symmetry(bool(meta["real"]), claims)
     if not math.isfinite(value := float(meta["value"])):
         raise ValueError(f"value must be finite, but it is {value}")
+    borrowed = meta["kind"] == "separable" and meta.get("program") == "ppt"
+    witness = {name: array for name, array in arrays.items() if name.startswith(PREFIX)}
     return Bound(
         value,
         _choice(meta, "status", STATUSES),
@@ -159,7 +167,7 @@ def _parse(meta: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Bound:
         meta["success_probability"],
         str(meta["solver"]),
         0.0,
-        Proof(str(meta["task"]), bool(meta["use_floor"]), symmetry, points),
+        Proof(str(meta["task"]), bool(meta["use_floor"]), symmetry, points, borrowed, witness),
     )
 
 

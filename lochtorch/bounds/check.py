@@ -9,13 +9,15 @@ from lochtorch.bounds.dual import proven_bound
 from lochtorch.bounds.programs.base import Relaxation
 from lochtorch.bounds.programs.size import measure
 from lochtorch.bounds.request import floor_of, make_request
+from lochtorch.bounds.symmetry.detection import diagonal_forms
 from lochtorch.bounds.symmetry.reduction import BLOCK_FORMS, Symmetry, apply_symmetry, fits
 from lochtorch.errors import InputError
 from lochtorch.readers.archive import StrPath
 from lochtorch.tasks import Task
 
 _AGREEMENT = 1e-9
-"""How far rounding on another machine may move a recomputed value."""
+_MOST_ROUNDING = 1e-7
+"""How far another machine may move a recomputed value, and how much more at a tiny floor."""
 
 
 def describe(task: Task) -> str:
@@ -39,6 +41,8 @@ def check_certificate(task: Task, path: StrPath) -> Bound:
         relaxation = make_request(
             task, claim.kind, claim.sender, claim.failure_branch, use_floor=proof.use_floor
         ).relaxation
+        if proof.borrowed:
+            relaxation = make_request(task, "ppt", None, True, use_floor=proof.use_floor).relaxation
         if proof.task != describe(task):
             raise InputError(f"it is for {proof.task!r:.80}, not {describe(task)!r}")
         if claim.success_probability != floor_of(task):
@@ -47,7 +51,8 @@ def check_certificate(task: Task, path: StrPath) -> Bound:
                 f"not {floor_of(task)}"
             )
         value = _recompute(relaxation, proof)
-        if not abs(value - claim.value) <= _AGREEMENT + 1e-14 / (relaxation.floor or 1):
+        rounding = min(1e-14 * max(relaxation.stake, 1 / (relaxation.floor or 1)), _MOST_ROUNDING)
+        if not abs(value - claim.value) <= _AGREEMENT + rounding:
             raise InputError(f"it claims {claim.value:.12g}, but here it proves {value:.12g}")
     except InputError as error:
         raise InputError(
@@ -61,7 +66,7 @@ def _recompute(relaxation: Relaxation, proof: Proof) -> float:
         return relaxation.ceiling
     if not _is_admissible(relaxation, proof.symmetry):
         raise InputError("its symmetry does not fit the copies")
-    reduction = apply_symmetry(relaxation.copies, proof.symmetry, on_support=relaxation.unbounded)
+    reduction = apply_symmetry(relaxation.copies, proof.symmetry, on_support=relaxation.on_support)
     if reduction.distance > 1e-3:
         raise InputError("the states do not have its symmetry")
     for outline in relaxation.outlines(reduction):
@@ -86,7 +91,8 @@ def _is_admissible(relaxation: Relaxation, symmetry: Symmetry) -> bool:
             and symmetry.copies[claim.like].like == claim.like
             and relaxation.copies[claim.like].dims == copy.dims
             and fits(claim.form, copy.dims)
-            and (relaxation.diagonal or claim.form in BLOCK_FORMS)
+            and claim.form
+            in BLOCK_FORMS + diagonal_forms(relaxation.diagonal, relaxation.isotropic)
             and len(claim.links) < dim
             and all(0 <= state < dim for link in claim.links for state in link)
             and (not shapes or (relaxation.rotate and shapes == [(n, n) for n in copy.dims]))

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from lochtorch.bounds.symmetry.block_operators import Map, Space
+from lochtorch.bounds.symmetry.block_operators import Blocks, Map, Space
+from lochtorch.bounds.symmetry.sectors import Exchange, Sectors
 
 
 @dataclass(frozen=True)
@@ -102,6 +103,15 @@ class Cone:
 
 
 @dataclass(frozen=True)
+class Constraint:
+    """The blocks of one positive operator, and an `exchange` with which it is known to commute."""
+
+    entries: int
+    space: Space | Sectors
+    exchange: Exchange
+
+
+@dataclass(frozen=True)
 class Program:
     """Maximise `objective` with `positive` in `cone` and `zero` equal to 0.
 
@@ -114,21 +124,31 @@ class Program:
     positive: Affine
     zero: Affine
     radius: float
-    scale: Affine | None = None
+    scale: Affine | None
+    constraints: tuple[Constraint, ...]
+    origin: np.ndarray
+    """For each element of the cone, its number among the entries of all `constraints`."""
+
+    def functionals(self, dual: np.ndarray) -> list[np.ndarray]:
+        """For each constraint in turn, the weights that a dual point puts on its entries."""
+        ends = np.cumsum([part.entries for part in self.constraints])
+        weights = np.zeros(ends[-1], dtype=complex)
+        np.add.at(weights, self.origin, dual.view(complex).conj() if self.cone.complex else dual)
+        return np.split(weights, ends[:-1])
 
 
 class Constraints:
     """Collects constraints in the order that certificates rely on."""
 
     def __init__(self) -> None:
-        self._positive: list[tuple[Affine, dict[int, np.ndarray]]] = []
+        self._positive: list[tuple[Affine, Constraint]] = []
         self._zero: list[Affine] = []
 
-    def positive(self, operator: Affine, space: Space) -> None:
-        self._positive.append((operator, space.blocks))
+    def positive(self, operator: Affine, space: Space | Sectors, exchange: Exchange = ()) -> None:
+        self._positive.append((operator, Constraint(len(operator.size), space, exchange)))
 
     def nonnegative(self, number: Affine) -> None:
-        self._positive.append((number, {1: np.zeros((1, 1, 1), dtype=int)}))
+        self.positive(number, Space(()))
 
     def zero(self, operator: Affine) -> None:
         self._zero.append(operator)
@@ -136,19 +156,27 @@ class Constraints:
     def maximise(
         self, objective: Affine, *, radius: float = 1.0, scale: Affine | None = None
     ) -> Program:
-        stacked = _stack([operator for operator, _ in self._positive])
-        starts = np.cumsum([0, *(len(operator.size) for operator, _ in self._positive)])
-        by_size: dict[int, list[np.ndarray]] = {}
-        for start, (_, blocks) in zip(starts, self._positive, strict=False):
-            for size, entries in blocks.items():
-                by_size.setdefault(size, []).append(start + entries.ravel())
-        sizes = sorted(by_size)
-        rows = np.concatenate([entries for size in sizes for entries in by_size[size]])
-        shapes = tuple((n, sum(map(len, by_size[n])) // (n * n)) for n in sizes)
+        operators, parts = zip(*self._positive, strict=True)
+        stacked = _stack(operators)
+        rows, shapes = gather([(part.entries, part.space.blocks) for part in parts])
         cone = Cone(shapes, stacked.matrix.dtype.kind == "c")
         positive = _real_rows(Affine(stacked.matrix[rows], stacked.size[rows]))
         zero = _real_rows(_stack(self._zero)) if self._zero else objective.constant(np.zeros(0))
-        return Program(_real(objective), cone, positive, zero, radius, scale and _real(scale))
+        scale = scale and _real(scale)
+        return Program(_real(objective), cone, positive, zero, radius, scale, parts, rows)
+
+
+def gather(parts: Sequence[tuple[int, Blocks]]) -> tuple[np.ndarray, tuple[tuple[int, int], ...]]:
+    """Sort the blocks of stacked vectors, each given by its length, into a cone's order."""
+    by_size: dict[int, list[np.ndarray]] = {}
+    start = 0
+    for length, blocks in parts:
+        for size, entries in blocks.items():
+            by_size.setdefault(size, []).append(start + entries.ravel())
+        start += length
+    sizes = sorted(by_size)
+    rows = np.concatenate([entries for size in sizes for entries in by_size[size]])
+    return rows, tuple((n, sum(map(len, by_size[n])) // (n * n)) for n in sizes)
 
 
 def _stack(parts: Sequence[Affine]) -> Affine:

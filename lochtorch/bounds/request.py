@@ -15,7 +15,9 @@ from lochtorch.bounds.programs.distillation import DistillationPPT
 from lochtorch.bounds.programs.extension import OneWayExtension
 from lochtorch.bounds.programs.max_rains import MaxRains
 from lochtorch.bounds.programs.merging import MergingPPT
+from lochtorch.bounds.programs.separable import DiscriminationSeparable, DistillationSeparable
 from lochtorch.bounds.programs.size import check_counts
+from lochtorch.bounds.symmetry.reduction import Copy
 from lochtorch.errors import InputError
 from lochtorch.quantum.parties import party_index, party_name
 from lochtorch.tasks import (
@@ -27,7 +29,7 @@ from lochtorch.tasks import (
     Task,
 )
 
-KINDS = {"ppt": "PPT", "one_way": "one-way", "rains": "max-Rains"}
+KINDS = {"ppt": "PPT", "separable": "separable", "one_way": "one-way", "rains": "max-Rains"}
 """Each kind of bound, and its name in a sentence."""
 
 
@@ -110,6 +112,26 @@ def _distillation_ppt(task: Distillation, options: Options) -> Relaxation:
     return DistillationPPT(copies, task.target_dim, options.floor, options.failure_branch)
 
 
+def doubles_first(task: Task) -> bool:
+    """Whether the separable bound doubles A and not the last party, because that is smaller."""
+    return task.parties == 2 and task.dims_in[0] < task.dims_in[1]
+
+
+def _doubled_last(task: Task, copies: list[Copy]) -> list[Copy]:
+    return [exchanged(copy) for copy in copies] if doubles_first(task) else copies
+
+
+def _distillation_separable(task: Distillation, options: Options) -> Relaxation:
+    if task.parties != 2:
+        raise InputError(
+            f"the separable bound on distillation needs two parties, but the task has "
+            f"{task.parties}; the PPT bound applies to it"
+        )
+    check_counts(len(task.copies), 2)
+    copies = _doubled_last(task, copies_of(task.copies))
+    return DistillationSeparable(copies, task.target_dim, options.floor)
+
+
 def _distillation_one_way(task: Distillation, options: Options) -> Relaxation:
     if task.parties != 2:
         raise InputError(f"the one-way bound needs two parties, but the task has {task.parties}")
@@ -144,6 +166,12 @@ def _discrimination_ppt(task: Discrimination, _: Options) -> Relaxation:
     return DiscriminationPPT(common_factors(task.hypotheses), _gains(task))
 
 
+def _discrimination_separable(task: Discrimination, _: Options) -> Relaxation:
+    check_counts(max(map(len, task.hypotheses)), task.parties)
+    copies = _doubled_last(task, common_factors(task.hypotheses))
+    return DiscriminationSeparable(copies, _gains(task))
+
+
 def _gains(task: Discrimination) -> np.ndarray:
     """The reward of each answer (rows) under each hypothesis, times the latter's prior."""
     return np.diag(task.priors) if task.rewards is None else task.rewards * task.priors
@@ -154,10 +182,14 @@ def _rains(task: CoherentInformation, _: Options) -> Relaxation:
 
 
 RELAXATIONS: dict[type[Task], Builders] = {
-    Distillation: {"ppt": _distillation_ppt, "one_way": _distillation_one_way},
+    Distillation: {
+        "ppt": _distillation_ppt,
+        "separable": _distillation_separable,
+        "one_way": _distillation_one_way,
+    },
     Conversion: {"ppt": _conversion_ppt},
     Merging: {"ppt": _merging_ppt},
-    Discrimination: {"ppt": _discrimination_ppt},
+    Discrimination: {"ppt": _discrimination_ppt, "separable": _discrimination_separable},
     CoherentInformation: {"rains": _rains},
 }
 """The bounds of each task. A subclass without an entry has those of its base."""

@@ -62,3 +62,23 @@ def choi_bound(objective, dims_in, dims_out):
     constraints.zero(effect - effect.constant(Product([(smaller, 1)]).space().identity))
     value = choi.mapped(space.functional([site.weights(objective.real if real else objective)]))
     return certify(constraints.maximise(value), "builtin").bound
+
+
+def lab(seed, noise, parties=2):
+    """The GHZ state mixed with a random complex one, as tomography might give it."""
+    dims = (2,) * parties
+    noisy = random_state(seed, dims, rank=2**parties).numpy()
+    return State((1 - noise) * ghz(2, parties) + noise * noisy, dims)
+
+
+def tutorial():
+    matrix = np.diag([0.47, 0.02, 0.11, 0.4004]).astype(complex)
+    matrix[np.triu_indices(4, 1)] = 0.01 - 0.004j, 0.006, 0.38 - 0.09j, 0.002, 0.005, 0.008 + 0.003j
+    matrix += np.triu(matrix, 1).conj().T
+    return State(matrix / np.trace(matrix))
+
+
+def both_damped(gamma):
+    kraus = [np.diag([1, (1 - gamma) ** 0.5]), np.array([[0, gamma**0.5], [0, 0]])]
+    both = [np.kron(a, b) for a in kraus for b in kraus]
+    return State(sum(operator @ ghz(2, 2) @ operator.T for operator in both))

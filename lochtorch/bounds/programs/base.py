@@ -45,11 +45,15 @@ class Product:
 
 @dataclass(frozen=True)
 class Outline:
-    """The shape of a program: `operators` unknown operators, positive under these `cuts`."""
+    """The shape of a program: `operators` unknown operators, positive under these `cuts`.
+
+    If they are `symmetric`, they live on half of the rows, and so do all transposes but the last.
+    """
 
     product: Product
     operators: float
     cuts: Sequence[Systems]
+    symmetric: bool = False
 
 
 class Relaxation(ABC):
@@ -59,6 +63,10 @@ class Relaxation(ABC):
     """The input, in which symmetry is looked for."""
     diagonal = True
     """Whether the program can use the symmetries that make it linear."""
+    isotropic = False
+    """Whether it can use the symmetry of isotropic copies even so."""
+    trims = True
+    """Whether a homogeneous program leaves out the basis states that the input never occupies."""
     rotate = True
     """Whether the optimum is unchanged by local unitaries on a copy."""
     joint = True
@@ -74,6 +82,10 @@ class Relaxation(ABC):
     def unbounded(self) -> bool:
         """Whether the program is homogeneous, with a scale in place of a radius."""
         return self.floor is None
+
+    @property
+    def on_support(self) -> bool:
+        return self.unbounded and self.trims
 
     @abstractmethod
     def outlines(self, reduction: Reduction) -> list[Outline]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lochtorch.bounds.conic import Constraints, Program, hermitian_variables, total
+from lochtorch.bounds.conic import Affine, Constraints, Program, hermitian_variables, total
 from lochtorch.bounds.programs.base import Outline, Product, Relaxation, expectation
 from lochtorch.bounds.symmetry.reduction import EPSILON, Copy, Reduction
 from lochtorch.bounds.symmetry.sites import cuts
@@ -40,6 +40,11 @@ class DiscriminationPPT(Relaxation):
             transposition = product.transposition(cut)
             for effect in effects:
                 constraints.positive(effect.mapped(transposition), product.space(cut))
+        return [constraints.maximise(self.reward(effects, reduction))]
+
+    def reward(self, effects: Sequence[Affine], reduction: Reduction) -> Affine:
+        """What a measurement earns, on any input as close to the symmetric one as the true one."""
+        space = Product.of(reduction.groups).space()
         states = [expectation(space, reduction.groups, h) for h in range(self.gains.shape[1])]
         terms = [
             float(gain) * effects[answer].mapped(states[hypothesis])
@@ -47,4 +52,4 @@ class DiscriminationPPT(Relaxation):
             if gain
         ]
         allowance = effects[0].constant(self.stake * reduction.distance)
-        return [constraints.maximise(total([*terms, allowance]))]
+        return total([*terms, allowance])

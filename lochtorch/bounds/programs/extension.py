@@ -51,9 +51,12 @@ class OneWayExtension(Relaxation):
         space = product.space()
         (choi,) = hermitian_variables(space, 1, real=reduction.real)
         constraints = Constraints()
-        constraints.positive(choi, space)
+        doubled: list[PhaseSite | BrauerSite] = [*sites, self.output]
+        constraints.positive(choi, space, [site.exchange() for site in doubled])
         for cut in _CUTS:
-            constraints.positive(choi.mapped(product.transposition(cut)), product.space(cut))
+            exchange = [site.exchange(cut) for site in doubled if cut == (0,)]
+            transposed = choi.mapped(product.transposition(cut))
+            constraints.positive(transposed, product.space(cut), exchange)
         swaps = [site.permutation((0, 2, 1)) for site in sites]
         constraints.zero(choi - choi.mapped(space.product_map([*swaps, self.output.swap])))
 

@@ -13,11 +13,18 @@ _MOST_PARTIES = 8
 
 @dataclass(frozen=True)
 class Size:
-    """Estimates of a program's real unknowns, its largest block and its cone's dimension."""
+    """Estimates of a program's real unknowns, its largest block and its cone's dimension.
+
+    `entries` are the elements of its blocks once these are split, and `density` the coefficients
+    in each of them.
+    """
 
     unknowns: int
     block: int
     rows: int
+    entries: int
+    density: int
+    real: bool
 
 
 def _count(number: float) -> str:
@@ -51,17 +58,23 @@ def measure(outline: Outline, *, real: bool) -> Size:
     """The size of a program. Raises `TooLargeError`, without advice, if it is past a limit."""
     space = outline.product.space()
     each = (space.entries + space.diagonal_entries) // 2 if real else space.entries
-    unknowns = each * math.ceil(2 * outline.operators) // 2
-    _limit(unknowns, limits.MAX_BOUND_UNKNOWNS, "real unknowns")
-    transposed = [outline.product.space(cut) for cut in outline.cuts]
-    block = max(part.largest_block for part in (space, *transposed))
+    unknowns = each * math.ceil(2 * outline.operators) // (7 if outline.symmetric else 2)
+    _limit(unknowns, limits.MAX_FIRST_ORDER_UNKNOWNS, "real unknowns")
+    spaces = [space, *(outline.product.space(cut) for cut in outline.cuts)]
+    block = max(part.largest_block for part in spaces)
     _limit(block, limits.MAX_BOUND_BLOCK, "rows in its largest block")
-    cones = math.ceil(outline.operators + 0.5) * (1 if real else 2)
-    transposed_rows = cones * sum(part.rows for part in transposed)
-    rows = cones * space.rows + transposed_rows
-    coefficients = 2 * (rows + transposed_rows * (outline.product.density - 1))
+    width, density = 1 if real else 2, min(outline.product.density, max(unknowns, 1))
+    if outline.symmetric:  # Its blocks come split, and all but the last have half of their rows.
+        entries = round(outline.operators * space.entries * (0.3 * len(outline.cuts) + 1))
+        rows = width * entries
+        coefficients = 2 * rows * density
+    else:
+        cones = math.ceil(outline.operators + 0.5)
+        entries = cones * sum(part.entries for part in spaces)
+        rows = cones * width * sum(part.rows for part in spaces)
+        coefficients = 2 * (rows + (rows - cones * width * space.rows) * (density - 1))
     _limit(coefficients, limits.MAX_BOUND_COEFFICIENTS, "coefficients")
-    return Size(unknowns, block, rows)
+    return Size(unknowns, block, rows, entries, density, real)
 
 
 def _limit(found: int, limit: int, what: str) -> None:

@@ -4,8 +4,10 @@ import warnings
 
 import numpy as np
 
+from lochtorch import limits
 from lochtorch.bounds.programs.size import Size
 from lochtorch.bounds.solvers import interior_point, libraries
+from lochtorch.bounds.solvers.choice import FIRST_ORDER
 from lochtorch.bounds.solvers.presolve import Inequalities
 from lochtorch.errors import ComputationError, InputError, TooLargeError
 
@@ -17,29 +19,31 @@ _BACK_ENDS = {
     "qics": libraries.qics,
     "scs": libraries.scs,
 }
-SOLVERS = tuple(_BACK_ENDS)
-DEFAULT = "builtin"
+SOLVERS = (*_BACK_ENDS, FIRST_ORDER)
 
 _MAX_DENSE_BYTES = 2**31
 
 
-def solver_name(solver: str | None) -> str:
+def solver_name(solver: str) -> str:
     """The back end that a user's choice names."""
-    if solver is None:
-        return DEFAULT
     if not isinstance(solver, str) or solver.strip().lower() not in SOLVERS:
         raise InputError(f"solver must be one of {', '.join(SOLVERS)}, but it is {solver!r}")
     return solver.strip().lower()
 
 
-def check_solver(solver: str, size: Size, *, real: bool) -> None:
+def check_solver(solver: str, size: Size) -> None:
     """Refuse a program that this back end cannot take."""
     if solver == "highs" and size.block > 1:
         raise InputError(
             f"solver 'highs' takes only linear programs, but this one has blocks of {size.block} "
             "rows; leave the solver out or choose another"
         )
-    width = 1 if real else 2
+    if solver != FIRST_ORDER and size.unknowns > limits.MAX_BOUND_UNKNOWNS:
+        raise TooLargeError(
+            f"the bound's program has {size.unknowns:,} real unknowns; the limit of solver "
+            f"{solver!r} is {limits.MAX_BOUND_UNKNOWNS:,}. The default solver would make it fit"
+        )
+    width = 1 if size.real else 2
     dense = {  # The largest dense array that each one forms.
         "cvxopt": size.rows * width * size.unknowns,
         "qics": size.rows * size.unknowns // 4,

@@ -13,7 +13,9 @@ from lochtorch.bounds.dual import (
     squared,
     value_and_payment,
 )
-from lochtorch.bounds.solvers import run
+from lochtorch.bounds.solvers import first_order, run
+from lochtorch.bounds.solvers.choice import FIRST_ORDER
+from lochtorch.bounds.solvers.first_order import Effort
 from lochtorch.bounds.solvers.presolve import Presolved
 from lochtorch.errors import ComputationError
 
@@ -30,8 +32,11 @@ class Solved:
     estimate: float
 
 
-def certify(program: Program, solver: str) -> Solved | None:
+def certify(program: Program, solver: str, effort: Effort | None = None) -> Solved | None:
     """Solve a program. None means that a homogeneous one has no provable bound below 1."""
+    if solver == FIRST_ORDER:
+        assert effort is not None
+        return _first_order(program, effort)
     presolved = Presolved(program)
     if program.scale is None:
         return _attempt(program, presolved, solver, 0.0)
@@ -49,8 +54,19 @@ def certify(program: Program, solver: str) -> Solved | None:
             return solved
         if math.isfinite(solved.bound) or solved.estimate > 1 - 1e-9:
             return None
-        margin = 3 * max(margin, value_and_payment(program, solved.point)[1])
+        margin = 1.5 * max(margin, value_and_payment(program, solved.point)[1])
     return None
+
+
+def _first_order(program: Program, effort: Effort) -> Solved | None:
+    try:
+        with np.errstate(all="ignore"):
+            point, estimate = first_order.solve(program, effort)
+    except np.linalg.LinAlgError as error:
+        if program.scale is not None:
+            return None
+        raise ComputationError(f"solver {FIRST_ORDER!r} failed: {error}") from error
+    return Solved(point, proven_bound(program, point), estimate)
 
 
 def _attempt(program: Program, presolved: Presolved, solver: str, margin: float) -> Solved:

@@ -43,6 +43,8 @@ class Presolved:
             scalars = count * program.cone.width
             largest = abs(self._positive[:scalars]).max(axis=1).toarray().ravel()
             self._row_scale[:scalars] = 1 / np.where(largest > 0, largest, 1)
+            if program.cone.complex:  # A scalar's imaginary part is only rounding.
+                self._row_scale[1:scalars:2] = 0
             matrix.data *= np.repeat(self._row_scale, np.diff(matrix.indptr))
         self._matrix = matrix
         self._cone = program.cone

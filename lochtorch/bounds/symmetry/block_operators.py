@@ -83,7 +83,7 @@ class Space:
         result = np.zeros(1, dtype=np.int64)
         for algebra, copies in self.factors:
             single = np.concatenate([block.T.ravel() for block in algebra.numbering()])
-            part = _rank(single[_multisets(algebra.entries, copies)], algebra.entries)
+            part = multiset_number(single[_multisets(algebra.entries, copies)], algebra.entries)
             result = np.add.outer(result * len(part), part).ravel()
         return result
 
@@ -131,7 +131,7 @@ def _count(kinds: int, length: int) -> int:
     return math.comb(kinds + length - 1, length)
 
 
-def _rank(strings: np.ndarray, kinds: int) -> np.ndarray:
+def multiset_number(strings: np.ndarray, kinds: int) -> np.ndarray:
     """The colexicographic number of the multiset along the last axis."""
     length = strings.shape[-1]
     if length == 1:
@@ -142,9 +142,9 @@ def _rank(strings: np.ndarray, kinds: int) -> np.ndarray:
 
 @lru_cache(maxsize=256)
 def _multisets(kinds: int, length: int) -> np.ndarray:
-    """Every multiset as a sorted row, in the order of `_rank`."""
+    """Every multiset as a sorted row, in the order of `multiset_number`."""
     strings = np.array(list(combinations_with_replacement(range(kinds), length)), dtype=np.int64)
-    return strings[np.argsort(_rank(strings, kinds))]
+    return strings[np.argsort(multiset_number(strings, kinds))]
 
 
 def _power(matrix: sparse.csr_array, copies: int) -> sparse.csr_array:
@@ -153,13 +153,13 @@ def _power(matrix: sparse.csr_array, copies: int) -> sparse.csr_array:
     result = matrix
     for length in range(2, copies + 1):
         strings = _multisets(rows, length)
-        left = result[_rank(strings[:, :-1], rows)]
+        left = result[multiset_number(strings[:, :-1], rows)]
         right = matrix[strings[:, -1]]
         shorter = _multisets(columns, length - 1)
         joined = np.empty((len(shorter), columns, length), dtype=np.int64)
         joined[..., :-1] = shorter[:, None]
         joined[..., -1] = np.arange(columns)
-        extended = _rank(joined, columns)
+        extended = multiset_number(joined, columns)
         # Each row is a product of two polynomials; take the terms of the right one in turn.
         result = sparse.csr_array((len(strings), _count(columns, length)), dtype=matrix.dtype)
         row = np.repeat(np.arange(len(strings)), np.diff(left.indptr))
@@ -184,7 +184,7 @@ def _power_blocks(algebra: Algebra, copies: int) -> Blocks:
     for choice in combinations_with_replacement(numbering, copies):
         digits = np.indices([len(block) for block in choice]).reshape(copies, -1)
         strings = [block[np.ix_(row, row)] for block, row in zip(choice, digits, strict=True)]
-        blocks.append(_rank(np.stack(strings, axis=-1), algebra.entries)[None])
+        blocks.append(multiset_number(np.stack(strings, axis=-1), algebra.entries)[None])
     return _by_size(blocks)
 
 

@@ -43,6 +43,20 @@ class BrauerSite:
         products = [[*np.outer(a, b).ravel(), 0, 0] for a, b in pairs]
         return np.array([[1, 0, 0, 1, 1, 1], [1, 0, 0, -1, 1, -1], *products]).T
 
+    def permutations(self) -> np.ndarray:
+        """The six transposed permutations as matrices, in the order of `_units`."""
+        one, d = np.eye(self.dim**3), self.dim
+        swap = one.reshape(d, d, d, -1).swapaxes(1, 2).reshape(one.shape)
+        pair = np.kron(np.outer(np.eye(d), np.eye(d)), np.eye(d))
+        return np.stack([one, swap, pair, swap @ pair @ swap, pair @ swap, swap @ pair])
+
+    def observables(self) -> np.ndarray:
+        """For each entry, the combination of `permutations` whose trace against X gives it."""
+        d = self.dim
+        repeats = np.array([d] * 4 + [d * d * (d + 1) / 2 - d, d * d * (d - 1) / 2 - d])
+        adjoint = [0, 2, 1, 3, 4, 5][: self._entries]
+        return self._units().T[adjoint] / repeats[: self._entries, None]
+
     def transposition(self, transposed: Systems) -> sparse.csr_array:
         if transposed == (0,):  # The permutations themselves: standard, trivial and sign blocks.
             swap = np.diag([1.0, -1.0])
@@ -61,6 +75,10 @@ class BrauerSite:
     def swap(self) -> sparse.csr_array:
         """The map that exchanges the last two systems."""
         return sparse.csr_array(np.diag([1.0, -1, -1, 1, 1, 1][: self._entries]))
+
+    def exchange(self, transposed: Systems = ()) -> sparse.csr_array:
+        """The map that multiplies from the left by the exchange of the last two systems."""
+        return sparse.csr_array(np.diag([1.0, 1, -1, -1, 1, -1][: self._entries]))
 
     @property
     def without_last(self) -> sparse.csr_array:

@@ -24,16 +24,29 @@ _LARGEST_ROTATED = 128
 _LARGEST_WITH_PHASES = 1024
 
 
+def diagonal_forms(diagonal: bool, isotropic: bool) -> tuple[str, ...]:
+    return DIAGONAL_FORMS if diagonal else ("isotropic",) * isotropic
+
+
 def no_symmetry(copies: Sequence[Copy]) -> Symmetry:
     return Symmetry(False, tuple(CopySymmetry(index) for index in range(len(copies))))
 
 
-def detect(copies: Sequence[Copy], *, diagonal: bool, rotate: bool, on_support: bool) -> Symmetry:
+def detect(
+    copies: Sequence[Copy],
+    *,
+    diagonal: bool,
+    rotate: bool,
+    on_support: bool,
+    isotropic: bool = False,
+) -> Symmetry:
     """Find the symmetry that leaves the fewest unknowns.
 
-    `diagonal` allows the forms that give a linear program, and `rotate` other local bases. With
-    `on_support`, a copy with empty rows gets neither, since both would hide those rows.
+    `diagonal` allows the forms that give a linear program, `isotropic` only that one, and `rotate`
+    other local bases. With `on_support`, a copy with empty rows gets none of these, since they
+    would hide those rows.
     """
+    forms = diagonal_forms(diagonal, isotropic)
     claims: list[CopySymmetry] = []
     aligned: dict[int, np.ndarray] = {}
     for index, copy in enumerate(copies):
@@ -42,7 +55,7 @@ def detect(copies: Sequence[Copy], *, diagonal: bool, rotate: bool, on_support: 
         if twin is not None:
             claims.append(claims[twin])
             continue
-        claim = _best_claim(index, copy, diagonal and free, rotate and free)
+        claim = _best_claim(index, copy, forms if free else (), rotate and free)
         matrices = rotated(copy.matrices, claim.bases)
         for first, known in aligned.items():
             if _close(Copy(copies[first].dims, known), copy.dims, matrices):
@@ -64,10 +77,10 @@ def _is_real(matrices: np.ndarray) -> bool:
     return bool(abs(matrices.imag).max() <= TOLERANCE)
 
 
-def _best_claim(index: int, copy: Copy, diagonal: bool, rotate: bool) -> CopySymmetry:
+def _best_claim(index: int, copy: Copy, forms: Sequence[str], rotate: bool) -> CopySymmetry:
     def attempt(bases: Bases) -> tuple[tuple[int, bool], CopySymmetry]:
         matrices = rotated(copy.matrices, bases)
-        claim = replace(_form(index, copy.dims, matrices, diagonal), bases=bases)
+        claim = replace(_form(index, copy.dims, matrices, forms), bases=bases)
         return (make_site(claim, copy.dims).algebra().entries, not _is_real(matrices)), claim
 
     attempts = [attempt(())]
@@ -76,8 +89,10 @@ def _best_claim(index: int, copy: Copy, diagonal: bool, rotate: bool) -> CopySym
     return min(attempts, key=lambda pair: pair[0])[1]
 
 
-def _form(index: int, dims: tuple[int, ...], matrices: np.ndarray, diagonal: bool) -> CopySymmetry:
-    for form in DIAGONAL_FORMS if diagonal else ():
+def _form(
+    index: int, dims: tuple[int, ...], matrices: np.ndarray, forms: Sequence[str]
+) -> CopySymmetry:
+    for form in forms:
         if fits(form, dims):
             site = make_site(CopySymmetry(index, form), dims)
             if all(abs(site.average(matrix) - matrix).max() <= TOLERANCE for matrix in matrices):

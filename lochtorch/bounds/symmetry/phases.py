@@ -110,18 +110,22 @@ class PhaseSite:
         rows, columns = self.positions(transposed)
         return digits(self.dims)[:, rows], digits(self.dims)[:, columns]
 
-    def _entries(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    def _entries(
+        self, rows: np.ndarray, columns: np.ndarray, transposed: Systems = ()
+    ) -> np.ndarray:
         """The numbers of the entries whose row and column have the given levels."""
         shape = self.dims * 2
-        own = np.ravel_multi_index(tuple(np.concatenate(self._levels())), shape)
+        own = np.ravel_multi_index(tuple(np.concatenate(self._levels(transposed))), shape)
         wanted = np.ravel_multi_index((*rows, *columns), shape)
         order = np.argsort(own)
         return order[np.searchsorted(own, wanted, sorter=order)]
 
-    def _selection(self, rows: np.ndarray, columns: np.ndarray) -> sparse.csr_array:
+    def _selection(
+        self, rows: np.ndarray, columns: np.ndarray, transposed: Systems = ()
+    ) -> sparse.csr_array:
         count = rows.shape[1]
-        data = (np.ones(count), self._entries(rows, columns), np.arange(count + 1))
-        return sparse.csr_array(data, shape=(count, self.algebra().entries))
+        data = (np.ones(count), self._entries(rows, columns, transposed), np.arange(count + 1))
+        return sparse.csr_array(data, shape=(count, self.algebra(transposed).entries))
 
     def transposition(self, transposed: Systems) -> sparse.csr_array:
         rows, columns = self._levels(transposed)
@@ -132,6 +136,11 @@ class PhaseSite:
         """The map that reorders systems of one owner."""
         rows, columns = self._levels()
         return self._selection(rows[list(order)], columns[list(order)])
+
+    def exchange(self, transposed: Systems = ()) -> sparse.csr_array:
+        """The map that multiplies from the left by the exchange of the last two systems."""
+        rows, columns = self._levels(transposed)
+        return self._selection(np.concatenate([rows[:-2], rows[:-3:-1]]), columns, transposed)
 
     def without_last(self) -> tuple["PhaseSite", sparse.csr_array]:
         """The site of all systems but the last, and the partial trace onto it."""

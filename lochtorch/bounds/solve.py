@@ -1,0 +1,155 @@
+"""From a relaxation to a proven value: reduce it, choose a solver, and judge what comes back."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+
+from lochtorch.bounds.conic import Program
+from lochtorch.bounds.dual import DualPoint
+from lochtorch.bounds.programs.base import Relaxation
+from lochtorch.bounds.programs.size import Size, measure
+from lochtorch.bounds.solvers import check_solver, choice, solver_name
+from lochtorch.bounds.solvers.certify import certify
+from lochtorch.bounds.solvers.first_order import TOLERANCE, Effort
+from lochtorch.bounds.symmetry.detection import detect, no_symmetry
+from lochtorch.bounds.symmetry.reduction import Reduction, Symmetry, apply_symmetry
+from lochtorch.errors import ComputationError, InputError, TooLargeError
+from lochtorch.quantum.checks import refusal, whole_number
+
+TIGHT = 1e-6
+_FAILED = 1e-2
+"""How far a proven bound may lie from the solver's estimate, to be tight and to be reported."""
+
+Progress = Callable[[float], None]
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The user's choices that do not change what is bounded. They are checked when made."""
+
+    solver: str | None = None
+    symmetry: bool = True
+    max_iterations: int | None = None
+    tolerance: float | None = None
+    progress: Progress | None = None
+
+    def __post_init__(self) -> None:
+        if self.solver is not None:
+            object.__setattr__(self, "solver", solver_name(self.solver))
+        if not isinstance(self.symmetry, bool | np.bool_):
+            raise InputError(f"symmetry must be True or False, but it is {self.symmetry!r}")
+        if self.max_iterations is not None:
+            steps = whole_number("max_iterations", self.max_iterations, 1)
+            object.__setattr__(self, "max_iterations", steps)
+        tolerance = self.tolerance
+        if tolerance is not None and not (isinstance(tolerance, Real) and 0 < tolerance < 1):
+            raise refusal("tolerance", "a number above 0 and below 1", tolerance)
+        if self.progress is not None and not callable(self.progress):
+            raise refusal("progress", "a function of the fraction done", self.progress)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A relaxation that is known to fit, and the `solvers` to try in turn."""
+
+    relaxation: Relaxation
+    symmetry: Symmetry
+    reduction: Reduction
+    sizes: list[Size]
+    solvers: list[str]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A proven `value`, `gap` away from the solver's estimate. Without `points` it is trivial."""
+
+    value: float
+    gap: float
+    solver: str
+    programs: list[Program]
+    points: tuple[DualPoint, ...]
+
+    @property
+    def status(self) -> str:
+        return "trivial" if not self.points else "certified" if self.gap <= TIGHT else "loose"
+
+
+def make_plan(relaxation: Relaxation, settings: Settings) -> Plan:
+    """Find and apply the symmetry, and refuse what is still too large."""
+    copies, on_support = relaxation.copies, relaxation.on_support
+    found = no_symmetry(copies)
+    if settings.symmetry:
+        found = detect(
+            copies,
+            diagonal=relaxation.diagonal,
+            isotropic=relaxation.isotropic,
+            rotate=relaxation.rotate,
+            on_support=on_support,
+        )
+    reduction = apply_symmetry(copies, found, on_support=on_support)
+    outlines = relaxation.outlines(reduction)
+    try:
+        sizes = [measure(outline, real=reduction.real) for outline in outlines]
+    except TooLargeError as error:
+        remedy = _remedy(relaxation, settings.symmetry)
+        raise TooLargeError(f"{error}. {remedy} would make it fit") from None
+    largest = max(sizes, key=lambda size: size.unknowns)
+    solvers = [settings.solver] if settings.solver else choice.choose(largest)
+    for size in sizes:
+        check_solver(solvers[0], size)
+    own_effort = settings.max_iterations or settings.tolerance
+    return Plan(relaxation, found, reduction, sizes, solvers[:1] if own_effort else solvers)
+
+
+def _remedy(relaxation: Relaxation, symmetry: bool) -> str:
+    remedies = [] if symmetry else ["leaving symmetry reduction on"]
+    if relaxation.joint and len(relaxation.copies) > 1:
+        remedies.append("fewer copies")
+    remedies.append("smaller dimensions")
+    text = ", ".join(remedies)
+    return f"{text.capitalize()}, or states with more symmetry (real, alike, isotropic)"
+
+
+def carry_out(plan: Plan, settings: Settings, known: float = math.inf) -> Outcome:
+    """Solve until the bound is tight. One that is `known` already counts towards that."""
+    programs = plan.relaxation.programs(plan.reduction)
+    best = _attempt(plan, programs, plan.solvers[0], settings, known)
+    for solver in plan.solvers[1:]:
+        if best.gap > TIGHT:
+            try:
+                other = _attempt(plan, programs, solver, settings, known)
+            except ComputationError:
+                continue
+            best = other if other.value <= best.value else best
+    return best
+
+
+def _attempt(
+    plan: Plan, programs: list[Program], solver: str, settings: Settings, known: float
+) -> Outcome:
+    relaxation = plan.relaxation
+    known = min(known, relaxation.ceiling) if relaxation.joint else math.inf
+    attempts = []
+    for program, size in zip(programs, plan.sizes, strict=True):
+        steps = settings.max_iterations or choice.default_steps(size)
+        progress = settings.progress or (lambda _: None)
+        effort = Effort(steps, float(settings.tolerance or TOLERANCE), known, progress)
+        attempts.append(certify(program, solver, effort))
+    solved = [attempt for attempt in attempts if attempt is not None]
+    if not solved:
+        return Outcome(relaxation.ceiling, math.inf, solver, programs, ())
+    gap = max(abs(part.bound - part.estimate) for part in solved)
+    failed = not gap <= _FAILED * max(relaxation.stake, 1.0)
+    if failed and not relaxation.unbounded and solver != choice.FIRST_ORDER:
+        raise ComputationError(
+            f"solver {solver!r} did not converge: its dual point proves a bound "
+            f"{gap:.1e} away from its own estimate; try another solver"
+        )
+    if solver == choice.FIRST_ORDER:  # It stops as soon as the known bound is tight.
+        gap = max(abs(min(part.bound, known) - part.estimate) for part in solved)
+    value = min(relaxation.combine(plan.reduction, [s.bound for s in solved]), relaxation.ceiling)
+    points = tuple(part.point for part in solved if math.isfinite(part.bound))
+    return Outcome(value, gap, solver, programs, points if len(points) == len(solved) else ())
