@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+from rich.console import Console
 
 from lochtorch.cli.shell import command
 from lochtorch.cli.show import ProtocolFile, Simplify
@@ -28,14 +29,14 @@ def export(
     simplify: Simplify = False,
 ) -> None:
     """Write a circuit, or a protocol on qubits, as OpenQASM 3."""
-    with command() as (console, _):
+    with command() as (console, errors):
         if out is not None and os.path.exists(out) and out.suffix.lower() not in _SUFFIXES:
             raise InputError(f"{out} exists and is no .qasm file: give --out another name")
         from lochtorch.circuits.export import qasm_text
         from lochtorch.readers.archive import replacing
         from lochtorch.views.show import open_source
 
-        source, circuit = _cheapest(open_source(file), simplify)
+        source, circuit = _cheapest(open_source(file), simplify, errors)
         origin = f"Row: {source.row}." if source.row else "Value: not known outside a run folder."
         text = qasm_text(circuit, [f"File: {file.name}", origin])
         if out is None:
@@ -46,19 +47,26 @@ def export(
         say(console, "\n".join([*circuit.metadata["costs"], f"Written to {out}"]))
 
 
-def _cheapest(source: Source, simplify: bool) -> tuple[Source, Any]:
+def _cheapest(source: Source, simplify: bool, errors: Console) -> tuple[Source, Any]:
     """Unasked, a protocol is simplified only if that saves gates and keeps the success rule."""
     from lochtorch.circuits.export import to_qiskit
     from lochtorch.protocols.file_format import ProtocolData
 
-    def sense(data: ProtocolData) -> object:
-        measured = [pair for pair in zip(data.parties, data.outcomes, strict=True) if pair[1] > 1]
-        return measured, data.success.tobytes(), data.labels
+    source = source.simplified() if simplify else source
+    circuit = to_qiskit(source.protocol(), source.task)
+    if simplify or source.task is None or not isinstance(source.data, ProtocolData):
+        return source, circuit
+    simple = source.simplified()
+    other = to_qiskit(simple.protocol(), simple.task)
+    gates, fewer = (sum(one.metadata["two_qubit_gates"].values()) for one in (circuit, other))
+    if fewer < gates:
+        if _outcomes(simple.data) == _outcomes(source.data):
+            return simple, other
+        say(errors, f"with --simplify, the {gates} two-qubit gates become {fewer}", "note")
+    return source, circuit
 
-    chosen = source.simplified() if simplify else source
-    options = [(chosen, to_qiskit(chosen.protocol(), chosen.task))]
-    if not simplify and source.task is not None and isinstance(source.data, ProtocolData):
-        simple = source.simplified()
-        if isinstance(simple.data, ProtocolData) and sense(simple.data) == sense(source.data):
-            options.append((simple, to_qiskit(simple.protocol(), simple.task)))
-    return min(options, key=lambda option: sum(option[1].metadata["two_qubit_gates"].values()))
+
+def _outcomes(data: Any) -> object:
+    """Who measures, and what each history means."""
+    measured = [pair for pair in zip(data.parties, data.outcomes, strict=True) if pair[1] > 1]
+    return measured, data.success.tobytes(), data.labels

@@ -233,3 +233,11 @@ def test_what_cannot_be_exported_is_refused(monkeypatch):
     monkeypatch.setitem(sys.modules, "qiskit", None)
     with pytest.raises(lt.InputError, match=r"lochtorch\[qiskit\]"):
         to_qiskit(lt.textbook.dejmps())
+
+
+def test_a_success_that_cannot_happen_does_not_happen():
+    measure = np.array([np.diag([1, 0]), np.diag([0, 1])], complex)[:, None]
+    silent = np.array([np.eye(2), np.zeros((2, 2))], complex)[:, None]
+    steps = measure[None], np.stack([measure, silent])
+    data = ProtocolData((0, 1), steps, (2, 2), (2, 2), np.array([True, False, False, True]))
+    check_branches(lt.ProtocolTree.from_data(data), PAIRS[:1])

@@ -40,8 +40,7 @@ class TreeCompiler:
 
     def __init__(self, data: ProtocolData) -> None:
         self.data = data = normal_form(data, TOLERANCE)
-        self._needed = data.success & live_histories(data, TOLERANCE)
-        if (count := self._needed.sum()) > _MAX_BRANCHES:
+        if (count := (data.success & live_histories(data, TOLERANCE)).sum()) > _MAX_BRANCHES:
             raise TooLargeError(f"it has {count:,} branches, and the limit is {_MAX_BRANCHES:,}")
         self.program, synthesizer = Program(), Synthesizer()
         self.parties = [
@@ -49,7 +48,8 @@ class TreeCompiler:
             for given, kept in zip(data.dims_in, data.dims_out, strict=True)
         ]
         stacks = tuple(np.eye(dim, dtype=complex)[None, None] for dim in data.dims_in)
-        self.branches: dict[Bits, _Branch] = {(): _Branch(0, stacks, (0,) * len(stacks))}
+        start = _Branch(0, stacks, (0,) * len(stacks))
+        self.branches: dict[Bits, _Branch] = {(): start} if count else {}
         for index in range(len(data.steps)):
             self._step(index)
         for party in range(len(self.parties)):
@@ -69,7 +69,7 @@ class TreeCompiler:
             if key not in stacks:
                 stacks[key] = padded(step[key[1]] @ branch.stacks[party][0, 0], 2**width)
             self.branches[bits] = branch.after(party, stacks[key])
-        needed = self._needed.reshape(prod(self.data.outcomes[:index]), outcomes, -1).any(2)
+        needed = self.data.success.reshape(prod(self.data.outcomes[:index]), outcomes, -1).any(2)
         needed = np.pad(needed, [(0, 0), (0, 2**width - outcomes)])
         first = sum(own == party for own, _ in self.program.places)
         start = len(self.program.places)
