@@ -53,7 +53,7 @@ def local_basis(operators: np.ndarray, factors: Sequence[int], index: int) -> np
     main = vectors[:, -1].reshape(size, size)
     main = max(main + dagger(main), 1j * (main - dagger(main)), key=np.linalg.norm)
     bras = [echelon(bra[None], 0)[0] for bra in dagger(np.linalg.eigh(main)[1])]
-    order = sorted(bras, key=lambda bra: (*-np.abs(bra).round(4), *-(bra.real - bra.imag)))
+    order = sorted(bras, key=lambda bra: (*-np.abs(bra).round(4), *-(bra.real - bra.imag).round(4)))
     return np.array(order)
 
 
