@@ -173,6 +173,12 @@ class DiscriminationSpec(TaskSpec):
             states.append(build_copies(item.copies, inputs, ("hypotheses", index, "copies")))
         return Discrimination(states, priors or None, rewards=self.rewards)
 
+    def default_protocols(self, task: Task) -> Entries:
+        protocols = super().default_protocols(task)
+        if self.rewards is not None:  # The last party must be able to name any answer.
+            protocols["locc"]["outcomes"] = [2] * (task.parties - 1) + [len(self.rewards)]
+        return protocols
+
 
 TASKS: dict[str, type[TaskSpec]] = {
     "distillation": DistillationSpec,

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 import torch
 from dense import random_state
+from run_helpers import cli, table, write
 
 import lochtorch as lt
 from lochtorch.verification import simulator
@@ -74,3 +75,19 @@ def test_bad_rewards_are_refused(rewards):
 def test_one_density_matrix_is_not_taken_for_four_kets():
     with pytest.raises(lt.InputError, match="one density matrix"):
         lt.Discrimination(lt.states.isotropic(0.7).numpy())
+
+
+@pytest.mark.slow
+def test_a_config_without_entries_has_room_for_every_answer(tmp_path):
+    text = """\
+task:
+  kind: discrimination
+  hypotheses:
+    - {copies: {state: ket, amplitudes: [1, 0, 0, 0]}}
+    - {copies: {state: ket, amplitudes: [0.6, 0, 0, 0.8]}}
+  rewards: [[1, -100], [-100, 1], [0, 0]]
+"""
+    assert cli("run", write(tmp_path, text), "--out", tmp_path / "out").exit_code == 0
+    assert cli("verify", tmp_path / "out").exit_code == 0
+    values = {row["name"]: float(row["value"]) for row in table(tmp_path / "out")}
+    assert values == pytest.approx(dict.fromkeys(["locc", "auto", "ppt"], 40 / 99), abs=1e-6)
