@@ -19,6 +19,7 @@ _Measure = Callable[[Score, slice], tuple[Tensor, Tensor | None, Tensor | None]]
 
 # The search aims this far above a floor, in log p, so that rounding cannot leave it below.
 _FLOOR_MARGIN = 1e-10
+_CEILING_STIFFNESS = 0.1
 
 
 @dataclass(frozen=True)
@@ -156,6 +157,18 @@ class Objective:
             return losses + wall.detach(), gradients + slope
 
         return with_barrier if barrier else plain
+
+    def capped(self, members: Members, ceilings: Tensor) -> Loss:
+        """A loss that holds the probability near or below each task's entry of ``ceilings``."""
+        logs = ceilings[members.owners].log()
+
+        def penalised(score: Score, part: slice) -> tuple[Tensor, Tensor, Tensor]:
+            probability = score.probability.clamp_min(1e-16)
+            excess = (probability.log() - logs[part]).clamp_min(0)
+            loss = _CEILING_STIFFNESS / 2 * excess.square() - score.value
+            return loss, -torch.ones_like(loss), _CEILING_STIFFNESS * excess / probability
+
+        return self._differentiated(members, penalised)
 
     def constraint(self, members: Members) -> Loss:
         """The shortfall as a function of the points."""

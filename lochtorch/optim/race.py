@@ -19,6 +19,7 @@ AGREEMENT = 1e-6
 _CAUTION = 1e-5
 _BARRIER = 2e-3
 _BARRIER_STEPS = 32
+_CHOOSY_STEPS = 48
 
 
 def explore(objective: Objective, members: Members, iterations: int) -> Members:
@@ -97,6 +98,25 @@ class Race:
         self._all_losses = torch.cat([self._all_losses, padded.index_copy(0, tasks, losses)], 1)
         self.starts[tasks] += losses.shape[1]
         return (self._losses[:, 0] < records - self._agreement).nonzero()[:, 0]
+
+    def choosier(self, points: Tensor) -> None:
+        """Run starts that are first held to half of their leader's success probability.
+
+        A protocol that succeeds less often may be better, and yet have a basin so narrow that
+        every free descent passes it on its way to the likelier one.
+        """
+        objective = self._objective
+        ceilings = objective.score(self.finalists[::FINALISTS]).probability / 2
+        tasks = self.tasks
+        if objective.floors is not None:
+            tasks = (1.5 * ceilings > objective.floors).nonzero()[:, 0]
+            ceilings = ceilings.maximum(objective.floors)
+        if len(tasks):
+            members = Members.at(points.to(self.leaders).expand(len(tasks), -1, -1), tasks)
+            stop = Stop(min(self._stop.iterations, _CHOOSY_STEPS), gradient=1e-5, gain=1e-6)
+            loss = partial(objective.capped, ceilings=ceilings)
+            held = minimize(objective.space, loss, members, stop).members.points
+            self.heat(held.view(len(tasks), *points.shape), tasks)
 
     def _run(self, points: Tensor, tasks: Tensor, records: Tensor) -> tuple[Members, Tensor]:
         """The members and their losses, both with the axes (tasks, count)."""

@@ -20,6 +20,7 @@ from lochtorch.protocols.schemes import Scheme
 from lochtorch.tasks.task import Task
 
 _HOPS = 4
+_CHOOSY_SHARE = 10
 
 
 @dataclass(frozen=True)
@@ -136,6 +137,8 @@ class Search:
         report(0.2)
         field = race.Race(rough, torch.cat([known.to(fresh), fresh], 1), settings.iterations)
         report(0.6)
+        if space.rigid and self.restarts >= _CHOOSY_SHARE:
+            field.choosier(starts.haar(space, self.restarts // _CHOOSY_SHARE, generator))
         self._hop(field, generator)
         sides = torch.stack([field.tasks - 1, field.tasks + 1], 1).clamp(0, len(self.tasks) - 1)
         for _ in range(len(self.tasks) - 1 if settings.neighbours else 0):

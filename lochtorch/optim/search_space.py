@@ -63,6 +63,13 @@ class SearchSpace(StiefelProduct):
         self._block_sizes = [block.size for block in self.blocks]
         self._fixed: dict[tuple[int, torch.dtype, torch.device], Tensor] = {}
 
+    @property
+    def rigid(self) -> bool:
+        """Whether one branch succeeds, and no step can shed probability without changing it."""
+        steps = self.layout.steps
+        spare = any(b.rows > max(b.used, steps[b.step].dim_before) for b in self.blocks)
+        return self.route.count == 1 and not self.route.complete and not spare
+
     def _block(self, index: int) -> Block:
         step = self.layout.steps[index]
         used = len(self.route.outcomes[index]) * step.rank * step.dim_after

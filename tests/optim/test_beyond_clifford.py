@@ -36,6 +36,11 @@ def test_three_pairs():
     low, high = (lt.Distillation([lt.states.depolarizing(g)] * 3, "zero") for g in (0.05, 0.1))
     found = lt.optimize(low, lt.CMPS())
     assert found.value > best_clifford(0.05) + 1.1e-3
-    # At the higher noise, this optimum's basin is too narrow for fresh starts.
     followed = lt.optimize(high, lt.CMPS(), starts=[found.protocol])
     assert followed.value > best_clifford(0.1) + 2.6e-4
+
+
+@pytest.mark.parametrize(("seed", "floor"), [(0, None), (1, None), (2, 0.1)])
+def test_a_narrow_basin_at_a_lower_probability_is_found_unaided(seed, floor):
+    task = lt.Distillation([lt.states.depolarizing(0.1)] * 3, "zero", floor)
+    assert lt.optimize(task, lt.CMPS(), seed=seed).value == pytest.approx(0.969745, abs=5e-7)
