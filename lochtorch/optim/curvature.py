@@ -20,6 +20,7 @@ _PROBE = 1e-7
 _PROBED_ENTRIES = 2**17
 _HESSIAN_ENTRIES = 2**24
 _FEWEST_STEPS = 48
+_TIE = 1e-10
 # In the units of a member's work: the calls of one step, and an eigendecomposition per rows³.
 _STEP_WORK = 6e4
 _EIGH_WORK = 0.03
@@ -116,12 +117,18 @@ def converge(
         return minimize(space, loss_of, members, stop, adjust=adjust)
     descent = minimize(space, loss_of, members, replace(stop, iterations=steps), adjust=adjust)
     owners, stop, rounds = members.owners, replace(stop, iterations=steps), stop.iterations // steps
-    for _ in range(2 * rounds):
-        losses = descent.losses
+    for left in range(2 * rounds, -1, -1):
+        losses, settled = descent.losses, descent.settled
         lowest = losses.new_zeros(int(owners.max()) + 1)
-        lowest = lowest.scatter_reduce(0, owners, losses, "amin", include_self=False)
-        slow = ((losses <= lowest[owners]) & ~descent.settled).nonzero()[:, 0]
-        if not len(slow):
+        behind = (
+            losses - lowest.scatter_reduce(0, owners, losses, "amin", include_self=False)[owners]
+        )
+        # Those that tie with one that has settled have arrived too.
+        tied = behind <= _TIE
+        arrived = lowest.index_add(0, owners, (tied & settled).to(lowest))[owners] > 0
+        settled |= tied & arrived
+        slow = ((behind <= 0) & ~settled).nonzero()[:, 0]
+        if not (left and len(slow)):
             break
         for index in slow.split(together):
             some = descent.members[index]

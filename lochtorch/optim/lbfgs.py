@@ -1,7 +1,7 @@
 """Riemannian L-BFGS for a batch, in which each member has its own step and its own stop."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import torch
@@ -185,33 +185,36 @@ def minimize(
     """Descend until every member has stopped. ``records`` has the loss to beat for each task.
 
     The host looks at the batch once per window, to take out those that have stopped. Before that,
-    ``adjust`` may change the members' multipliers and stiffness.
+    ``adjust`` may change the members' multipliers. None has settled while that moves its loss.
     """
     state = method(space, loss_of(members), members.points)
     moving = torch.arange(len(members.owners), device=members.owners.device)
     current, members, losses = members, members[moving], state.losses.clone()
     norms, counts = torch.zeros_like(losses), torch.zeros_like(moving)
     settled = torch.zeros_like(moving, dtype=torch.bool)
-    gain = earlier = torch.full_like(losses, torch.inf)
+    assured, drift = torch.full_like(losses, torch.inf), torch.zeros_like(losses)
+    gain = earlier = assured.clone()
     if records is None:
         records = losses.new_full((int(members.owners.max()) + 1,), torch.inf)
     taken = 0
     while True:
-        losses[moving], norm = state.losses, state.gradient_norms
-        best = records.scatter_reduce(0, members.owners, losses, "amin")[current.owners]
-        done = (norm <= stop.gradient) | (~(gain > stop.gain) & ~(norm < stop.fall * norms[moving]))
-        if stop.patience < torch.inf and taken:
-            windows: Tensor | float = stop.patience
-            if taken > _WINDOW:  # Gains that shrink as a geometric series tell how much is left.
-                windows = (_SAFETY * gain / (earlier - gain).clamp_min(0)).clamp(2, stop.patience)
-            done |= state.losses - windows * gain > best - stop.margin
-        norms[moving], settled[moving], counts[moving] = norm, done, taken
+        loss, norm = state.losses, state.gradient_norms
+        done = (norm <= stop.gradient) | ~((gain > stop.gain) | (norm < stop.fall * norms[moving]))
+        if adjust is not None:
+            done &= ~(drift > stop.gain) & (taken > 0)
+        if stop.patience < torch.inf:
+            # One that is still below its floor looks better than it is, and sets no record.
+            assured[moving] = loss if adjust is None else loss + stop.patience * drift.nan_to_num()
+            best = records.scatter_reduce(0, members.owners, assured, "amin")[current.owners]
+            done |= loss - _prospect(gain, earlier, stop, taken) > best - stop.margin
+        losses[moving], norms[moving], settled[moving], counts[moving] = loss, norm, done, taken
         staying = (~done).nonzero()[:, 0]
         if taken >= stop.iterations or len(staying) < len(moving):
             members.assign(moving, current.moved(state.points.clone()))
             if taken >= stop.iterations or not len(staying):
                 return Descent(members, losses, norms, counts, settled)
-            moving, current, gain = moving[staying], current[staying], gain[staying]
+            moving, current = moving[staying], current[staying]
+            gain, drift = gain[staying], drift[staying]
             state.keep(staying, loss_of(current))
         before, window = state.losses, min(_WINDOW, stop.iterations - taken)
         state.precondition()
@@ -219,8 +222,23 @@ def minimize(
             state.step()
         earlier, gain, taken = gain, (before - state.losses) * (_WINDOW / window), taken + window
         if adjust is not None:
-            current = adjust(current.moved(state.points))
+            # One that did not yield to the last push sits at a kink, or cannot reach its floor.
+            stubborn = (drift > stop.gain) & (gain < 0.01 * drift)
+            stiffness = torch.where(stubborn, 8 * current.stiffness, current.stiffness)
+            current = adjust(replace(current, points=state.points, stiffness=stiffness))
+            before = state.losses
             state.evaluate(loss_of(current))
+            drift = (state.losses - before).abs()
+
+
+def _prospect(gain: Tensor, earlier: Tensor, stop: Stop, taken: int) -> Tensor:
+    """How much more a member may gain, after these gains in its last two windows."""
+    if taken <= _WINDOW:
+        return stop.patience * gain
+    # Gains that shrink as a geometric series tell how much is left.
+    return (_SAFETY * gain / (earlier - gain).clamp_min(0)).nan_to_num().clamp(
+        2, stop.patience
+    ) * gain
 
 
 def as_rows(vectors: Tensor) -> Tensor:

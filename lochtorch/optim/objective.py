@@ -19,6 +19,7 @@ _Measure = Callable[[Score, slice], tuple[Tensor, Tensor | None, Tensor | None]]
 
 # The search aims this far above a floor, in log p, so that rounding cannot leave it below.
 _FLOOR_MARGIN = 1e-10
+_STIFFEST = 1e5
 _CEILING_STIFFNESS = 0.1
 
 
@@ -117,7 +118,10 @@ class Objective:
         multipliers = members.multipliers.addcmul(members.stiffness, shortfall).clamp_min(0)
         far = (multipliers - members.multipliers).abs() > 1e-3 * members.stiffness
         stiffness = torch.where(far, 1.2 * members.stiffness, members.stiffness)
-        return Members(members.points, members.owners, multipliers, stiffness.clamp_max(1e6))
+        # At the greatest stiffness, the floor is out of this member's reach.
+        yielding = (stiffness < _STIFFEST) | (shortfall < 0)
+        multipliers = torch.where(yielding, multipliers, members.multipliers)
+        return Members(members.points, members.owners, multipliers, stiffness.clamp_max(_STIFFEST))
 
     def loss(self, members: Members, caution: float, barrier: float = 0) -> Loss:
         """The function to minimise for these members.
