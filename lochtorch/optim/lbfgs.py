@@ -11,7 +11,7 @@ from torch.linalg import vector_norm
 from lochtorch.manifold import StiefelProduct, orthonormalize_near
 from lochtorch.optim.objective import Loss, Members
 
-_MEMORY = 8
+_MEMORY = 6
 _WINDOW = 8
 _LIGHTEST_NODE = 0.02
 _SAFETY = 6
@@ -136,7 +136,7 @@ class Lbfgs:
         taken = accepted.to(rise.dtype)
         self._points.lerp_(trial.nan_to_num_(), taken)
         self._gradients.lerp_(gradients.nan_to_num_(), taken)
-        trust = trust.addcmul(trust, taken, value=9).mul_(0.3)
+        trust = trust.addcmul(trust, taken, value=9).mul_(0.3)  # Times 3, or times 0.3.
         self._trust = torch.where(convex, trust.clamp_max(1), trust)
 
     def _retracted(self, stack: Tensor) -> Tensor:
@@ -235,10 +235,9 @@ def _prospect(gain: Tensor, earlier: Tensor, stop: Stop, taken: int) -> Tensor:
     """How much more a member may gain, after these gains in its last two windows."""
     if taken <= _WINDOW:
         return stop.patience * gain
-    # Gains that shrink as a geometric series tell how much is left.
-    return (_SAFETY * gain / (earlier - gain).clamp_min(0)).nan_to_num().clamp(
-        2, stop.patience
-    ) * gain
+    # Gains that shrink as a geometric series tell how much is left. The first is no part of it.
+    windows = (_SAFETY * gain / (earlier - gain).clamp_min(0)).nan_to_num()
+    return windows.clamp(2 if taken <= 2 * _WINDOW else 0.5, stop.patience) * gain
 
 
 def as_rows(vectors: Tensor) -> Tensor:

@@ -139,7 +139,7 @@ class Objective:
             offset, weight = multipliers.square() / (2 * stiffness), 0.5 / stiffness
 
         def penalised(score: Score, part: slice) -> tuple[Tensor, Tensor, Tensor | None]:
-            if self.floors is None and self.chance == 1:
+            if free:
                 return -score.value, minus_one[part], None
             probability = score.probability.clamp_min(1e-16)
             pull = price[part] / probability if self.chance < 1 else torch.zeros_like(probability)
@@ -150,10 +150,13 @@ class Objective:
                 loss = loss.addcmul_(push.square(), weight[part]).sub_(offset[part])
             return loss, minus_one[part], pull.div_(probability).neg_()
 
-        plain = self._differentiated(members, penalised)
+        # Where the loss is just minus the value, a task may know the gradient in closed form.
+        free = self.floors is None and self.chance == 1
+        shortcut = getattr(self._task, "value_and_gradients", None) if free else None
+        plain = self._differentiated(members, penalised, shortcut)
 
         def with_barrier(points: Tensor) -> tuple[Tensor, Tensor]:
-            with torch.inference_mode(False), torch.enable_grad():
+            with torch.inference_mode(False):  # This turns gradients on too.
                 leaf = points.clone().requires_grad_()
                 wall = -barrier * (self.space.first_weights(leaf) + 1e-12).log().sum(1)
                 (slope,) = torch.autograd.grad(wall.sum(), leaf)
@@ -183,14 +186,18 @@ class Objective:
 
         return self._differentiated(members, shortfall)
 
-    def _differentiated(self, members: Members, measure: _Measure) -> Loss:
+    def _differentiated(
+        self, members: Members, measure: _Measure, shortcut: Callable[..., Any] | None = None
+    ) -> Loss:
         """Only the task's score goes through autograd, whose calls cost more than small sums."""
         chunks = list(self._chunks(members.owners))
 
         def one_chunk(points: Tensor, part: slice, data: list[Tensor]) -> tuple[Tensor, Tensor]:
             tape: Tape = []
             branches = self.space.branches(points, tape)
-            with torch.inference_mode(False), torch.enable_grad():
+            if shortcut is not None and (direct := shortcut(branches, data)) is not None:
+                return -direct[0], self.space.differentiate(tape, direct[1]).neg_()
+            with torch.inference_mode(False):  # This turns gradients on too.
                 leaves = tuple(k.clone().requires_grad_() for k in branches.operators)
                 score = self._task.score(branches._replace(operators=leaves), data)
             value, *slopes = measure(Score(score.value.detach(), score.probability.detach()), part)
@@ -203,14 +210,13 @@ class Objective:
             return value, self.space.differentiate(tape, gradients)
 
         def value_and_gradient(points: Tensor) -> tuple[Tensor, Tensor]:
-            results = [one_chunk(points[part], part, data) for part, data in chunks]
-            value, gradient = map(_joined, zip(*results, strict=True))
+            if len(chunks) == 1:
+                value, gradient = one_chunk(points, *chunks[0])
+            else:
+                results = [one_chunk(points[part], part, data) for part, data in chunks]
+                value, gradient = map(torch.cat, zip(*results, strict=True))
             # One member outside the objective's domain must not spoil the batch.
             torch.view_as_real(gradient).nan_to_num_(0, 0, 0)
             return value.nan_to_num(torch.inf, torch.inf, torch.inf), gradient
 
         return value_and_gradient
-
-
-def _joined(parts: tuple[Tensor, ...]) -> Tensor:
-    return parts[0] if len(parts) == 1 else torch.cat(parts)

@@ -168,11 +168,10 @@ class Search:
     def _fresh(self, objective: Objective, known: Tensor, generator: torch.Generator) -> Tensor:
         """The starts of each task: explored from Haar, near the known points, and structured."""
         space, count = self.space, len(known)
-        relabelings, share = self.tasks[0].relabelings(), 3
-        if relabelings and space.layout.adaptive:
-            # The best trees may mix checks in several bases, which no near-diagonal start has.
-            share = 8 if race.spreads(objective) else 4
-        near, shuffled, gentle = (self.restarts // parts for parts in (6, share, share))
+        relabelings = self.tasks[0].relabelings()
+        # With many outcomes the best trees mix checks in several bases, unlike structured starts.
+        shares = (6, 8, 8) if relabelings and race.spreads(objective) else (6, 4, 3)
+        near, shuffled, gentle = (self.restarts // share for share in shares)
         if not relabelings:  # Then the order of the basis states hardly matters.
             shuffled, gentle = 0, gentle + shuffled
         haar = starts.haar(space, self.restarts - near - shuffled - gentle, generator)

@@ -32,6 +32,14 @@ class Branches(NamedTuple):
         picks = self.picks[party]
         return tensor if picks is None else tensor.index_select(1, picks)
 
+    def per_operator(self, party: int, tensor: Tensor) -> Tensor:
+        """The adjoint of :meth:`per_branch`, which sums the branches that share an operator."""
+        picks = self.picks[party]
+        if picks is None:
+            return tensor
+        total = tensor.new_zeros(*self.operators[party].shape[:2], *tensor.shape[2:])
+        return total.index_add_(1, picks, tensor)
+
     def discarding_outputs(self) -> "Branches":
         """The same branches with nothing kept, whose output "states" are their probabilities."""
         return self._replace(operators=tuple(k.flatten(2, 3).unsqueeze(2) for k in self.operators))

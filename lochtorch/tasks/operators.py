@@ -102,7 +102,7 @@ class _Outputs(torch.autograd.Function):
             factors.append((party, own, joint.view(own.shape[0], -1, own.shape[2])))
             joint = torch.bmm(own, factors[-1][2].mT)
         size = prod(kept)
-        ctx.saved = branches.picks, [k.shape for k in operators], dims, rows, maps, factors
+        ctx.saved = branches, dims, rows, maps, factors
         if summed:
             joint = joint.view(batch, -1, size * size).sum(1)
         leading = (batch,) if summed else (batch, -1)
@@ -111,7 +111,8 @@ class _Outputs(torch.autograd.Function):
     @staticmethod
     @once_differentiable
     def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:
-        picks, shapes, dims, rows, maps, factors = ctx.saved
+        branches, dims, rows, maps, factors = ctx.saved
+        shapes = [k.shape for k in branches.operators]
         grams, _, by_party, output = _shuffles(dims, tuple(shape[2] for shape in shapes))
         batch, count = shapes[0][0], factors[0][1].shape[0] // shapes[0][0]
         # These weights are the conjugate gradient, made Hermitian as every G is.
@@ -125,10 +126,7 @@ class _Outputs(torch.autograd.Function):
         pulled[0] = by_party(weights, back=True)
         gradients = []
         for party, (_, distinct, out, rank, dim) in enumerate(shapes):
-            gram = pulled[party].view(batch, count, out * out, -1)
-            if picks[party] is not None:
-                total = gram.new_zeros(batch, distinct, *gram.shape[2:])
-                gram = total.index_add_(1, picks[party], gram)
+            gram = branches.per_operator(party, pulled[party].view(batch, count, out * out, -1))
             if party == 0:
                 gram = apply_per_copy(gram, [matrices.mT for matrices in maps])
             gram = grams[party](gram, back=True).view(-1, out * dim, out * dim)

@@ -112,26 +112,35 @@ def pair_overlap(branches: Branches, state: Tensor) -> Tensor:
     return _PairOverlap.apply(first, second, state)
 
 
-class _PairOverlap(torch.autograd.Function):
-    """At two copies the time goes into calls, and this takes a third as many as autograd would."""
+def pair_overlap_and_gradients(branches: Branches, state: Tensor) -> tuple[Tensor, list[Tensor]]:
+    """The same without autograd, and its gradient in each party's operators."""
+    first, second = (branches.per_branch(party, k) for party, k in enumerate(branches.operators))
+    overlap, *gradients = _overlap(first, second, state)
+    return overlap, [branches.per_operator(party, g) for party, g in enumerate(gradients)]
 
+
+def _overlap(first: Tensor, second: Tensor, state: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    batch, count, kept, rank, dim = first.shape
+    a, b = first.reshape(batch * count, kept, -1), second.reshape(batch * count, kept, -1)
+    rows = torch.bmm(a.mT, b)
+    split = rows.view(-1, rank, dim, *second.shape[3:]).transpose(2, 3)
+    flat = split.reshape(state.shape[0], -1, state.shape[1])
+    applied = flat.baddbmm(flat, state, beta=0, alpha=2 / kept)
+    applied = applied.view(split.shape).transpose(2, 3).reshape(rows.shape)
+    for_a, for_b = torch.bmm(b.conj(), applied.mT), torch.bmm(a.conj(), applied)
+    # The overlap is quadratic in a, and so half of its product with the gradient.
+    overlap = (torch.view_as_real(a) * torch.view_as_real(for_a)).reshape(batch, -1).sum(1)
+    return overlap.mul_(0.5), for_a.view(first.shape), for_b.view(second.shape)
+
+
+class _PairOverlap(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, first: Tensor, second: Tensor, state: Tensor) -> Tensor:
-        batch, count, kept, rank, dim = first.shape
-        a, b = (k.reshape(batch * count, kept, -1) for k in (first, second))
-        rows = torch.bmm(a.mT, b)
-        split = rows.view(-1, rank, dim, *second.shape[3:]).transpose(2, 3)
-        applied = torch.bmm(split.reshape(state.shape[0], -1, state.shape[1]), state)
-        applied = applied.view(split.shape).transpose(2, 3).reshape(rows.shape)
-        ctx.save_for_backward(a, b, applied)
-        ctx.shapes = first.shape, second.shape
-        products = torch.view_as_real(rows).mul_(torch.view_as_real(applied))
-        return products.view(batch, -1).sum(1) / kept
+        overlap, *gradients = _overlap(first, second, state)
+        ctx.save_for_backward(*gradients)
+        return overlap
 
     @staticmethod
     @once_differentiable
     def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:
-        a, b, applied = ctx.saved_tensors
-        weights = (gradient * (2 / a.shape[1])).view(-1, 1, 1, 1, 1)
-        first, second = torch.bmm(b.conj(), applied.mT), torch.bmm(a.conj(), applied)
-        return first.view(ctx.shapes[0]) * weights, second.view(ctx.shapes[1]) * weights, None
+        return *(gradient.view(-1, 1, 1, 1, 1) * own for own in ctx.saved_tensors), None
