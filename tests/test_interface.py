@@ -128,6 +128,7 @@ CALLS = {
     "bounds.check_certificate": lambda: {"task": one_copy(), "path": certificate()},
     "bounds.one_way": lambda: {"task": one_copy(), "sender": "A"},
     "bounds.ppt": lambda: {"task": one_copy(), "solver": None, "symmetry": True},
+    "bounds.separable": lambda: {"task": one_copy()},
     "bounds.rains": lambda: {"task": lt.CoherentInformation(RHO)},
     "Task.evaluate": lambda: {"self": task(), "protocol": lt.textbook.dejmps(), "success": "zero"},
     "Task.output_state": lambda: {"self": task(), "protocol": lt.textbook.dejmps()},

@@ -161,7 +161,7 @@ def _single(job: Job, index: int, tick: Tick | None) -> Outcome:
 def _bound(task: Task, entry: BoundSpec, progress: Tick | None) -> Bound:
     from lochtorch import bounds
 
-    return getattr(bounds, entry.kind)(task, **entry.options())
+    return getattr(bounds, entry.kind)(task, **entry.options(), progress=progress)
 
 
 def _solved(job: Job, entry: AutoSpec, task: Task, progress: Tick) -> Outcome:

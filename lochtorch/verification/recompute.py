@@ -24,7 +24,7 @@ from lochtorch.protocols.success import NEGLIGIBLE_PROBABILITY, is_coin, success
 from lochtorch.runs.folder import RunFolder
 from lochtorch.runs.table import COST_COLUMNS, Row
 from lochtorch.tasks import Task
-from lochtorch.verification import simulator
+from lochtorch.verification import separable, simulator
 from lochtorch.verification.circuit_simulator import simulate_circuit
 from lochtorch.verification.conclusions import (
     rounding,
@@ -156,6 +156,9 @@ def _check_certificate(row: Row, task: Task, entry: BoundSpec, path: Path) -> It
         "value", row.value, bound.value, min(1e-9 + 1e-12 / (floor or 1), _BOUND_TOLERANCE)
     )
     yield from differs("success_probability", row.success_probability, floor, 0.0)
+    full = separable.check_separable(task, path)
+    if full is not None and not full <= bound.value + separable.TOLERANCE:
+        yield f"in the full space, the certificate proves only {full!r}"
     settings = {"kind": entry.kind, **entry.options()}
     for key in ("kind", "sender", "failure_branch"):
         if key in settings and settings[key] != getattr(bound, key):

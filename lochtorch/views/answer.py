@@ -24,6 +24,7 @@ from lochtorch.views.report import circuit_remarks, ladder
 from lochtorch.views.show import describe, print_lines
 from lochtorch.words import count
 
+_MAX_LINES = 24
 _LABELS = {
     "one_pair": "one pair after local unitaries",
     "dejmps": "DEJMPS on aligned copies",
@@ -49,7 +50,7 @@ def print_answer(directory: StrPath, console: Console) -> None:
         paths = {name: run.path(row) for name, row in done.items()}
         if len(run.config.sweep) == 1 and (best := paths.get("best")):
             console.print()
-            print_lines(describe(read_protocol(best), task), console)
+            print_lines(describe(read_protocol(best), task, max_lines=_MAX_LINES), console)
         console.print()
         for name, noun in ("best", "protocol"), ("circuit", "circuit"):
             if paths.get(name):

@@ -8,7 +8,7 @@ from pydantic import PlainValidator
 
 from lochtorch.config import fields
 from lochtorch.config.entries.base import EntrySpec
-from lochtorch.config.fields import Flag
+from lochtorch.config.fields import Flag, OptionalCount
 
 if TYPE_CHECKING:
     pass
@@ -20,6 +20,8 @@ class BoundSpec(EntrySpec):
     row_kind = "upper_bound"
     solver: Annotated[str | None, PlainValidator(lambda value: fields.text(value).lower())] = None
     symmetry: Flag = True
+    max_iterations: OptionalCount = None
+    tolerance: Annotated[float | None, PlainValidator(fields.between(0, 1, above=True))] = None
 
     def options(self) -> dict[str, Any]:
         """Give the keyword arguments."""
