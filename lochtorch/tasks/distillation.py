@@ -16,7 +16,7 @@ from lochtorch.quantum.states import maximally_entangled
 from lochtorch.tasks.conversion import Conversion
 from lochtorch.tasks.copies import Dims, checked_copies, party_dimensions
 from lochtorch.tasks.task import Score, Task
-from lochtorch.tasks.vectors import pair_overlap
+from lochtorch.tasks.vectors import pair_overlap, pair_overlap_and_gradients
 
 _LOW_RANK = 16
 
@@ -75,12 +75,18 @@ class Distillation(Conversion):
         return tuple(range(self.parties))
 
     def score(self, branches: Branches, data: Sequence[Tensor]) -> Score:
-        ranks = [operators.shape[3] for operators in branches.operators]
-        small = len(ranks) == len(data) == 2 and ranks[0] * ranks[1] <= _LOW_RANK
-        if small and branches.complete:
+        if _is_small(branches, data):
             overlap = pair_overlap(branches, data[0])
             return Score(overlap, torch.ones_like(overlap))
         return super().score(branches, data)
+
+    def value_and_gradients(
+        self, branches: Branches, data: Sequence[Tensor]
+    ) -> tuple[Tensor, list[Tensor]] | None:
+        """The value and its gradient in each party's operators, where that needs no autograd."""
+        if type(self).score is Distillation.score and _is_small(branches, data):
+            return pair_overlap_and_gradients(branches, data[0])
+        return None
 
     def columns(self) -> dict[str, float]:
         if self.copies[0].dims != self.dims_out:
@@ -94,3 +100,9 @@ class Distillation(Conversion):
 
     def suggestions(self, seed: int) -> Operators | None:
         return self._codes(seed) if self.target_dim == 2 else None
+
+
+def _is_small(branches: Branches, data: Sequence[Tensor]) -> bool:
+    """Whether two parties act at low rank on one group of copies, and every history counts."""
+    ranks = [operators.shape[3] for operators in branches.operators]
+    return branches.complete and len(ranks) == len(data) == 2 and ranks[0] * ranks[1] <= _LOW_RANK
