@@ -13,24 +13,28 @@ from lochtorch.circuits.builder import Builder, aligning, rewritten
 from lochtorch.circuits.file_format import AGREE, CircuitData
 from lochtorch.circuits.hardware import Hardware
 from lochtorch.circuits.protocol import CircuitProtocol, qubit_pairs
-from lochtorch.circuits.search.annealing import SKELETONS, Skeleton, anneal, shortlist
-from lochtorch.circuits.search.skeleton import circuit_of, twirled_model
-from lochtorch.circuits.search.training import Trained, Training
-from lochtorch.circuits.simulation import Simulator, entries
+from lochtorch.circuits.search.annealing import Skeleton, anneal, shortlist
+from lochtorch.circuits.search.skeleton import circuit_of, is_twirled, twirled_model
+from lochtorch.circuits.search.training import Training
+from lochtorch.circuits.simulation import Simulator
+from lochtorch.optim.polish import Polished
 from lochtorch.optim.result import Result, Status
 from lochtorch.tasks import Task
 
 _RESTARTS = 8
-_ITERATIONS = 1000
+_ITERATIONS = 400
 _TIE = 1e-9
 _LEAST_PROBABILITY = 1e-10
-_COLLAPSE = 1e-3
-_HEAT = 30
-_FINALISTS = 3
-_REACH = 0.01
-# The entries of states in one step of all starts. Large circuits get fewer starts, or none.
+_ROUNDS = 5
+_PATIENCE = 2
+_LEADERS = 3
+_REACH = 1e-3
+# Work is counted in the entries of states. Each start of a round adds _WORK to the budget, and a
+# heat has as many starts as could take _HEAT steps on one round's share.
 _WORK = 2**21
-_POLISH_WORK = 2**27
+_HEAT = 100
+_SMALL = 2**14
+_POLISH_WORK = 2**26
 
 
 class Settings(NamedTuple):
@@ -50,7 +54,7 @@ class Scored(NamedTuple):
     circuit: CircuitData
     value: float
     probability: float
-    training: Trained | None = None
+    training: Polished | None = None
 
 
 class Search:
@@ -74,8 +78,10 @@ class Search:
         skeletons = [self._realised(skeleton, gates) for skeleton in chosen]
         if train:
             one_sided = [one for one in scored if not _agrees(one.circuit)][-1:]
-            scored += self._train(skeletons + one_sided)
-        usable = [one for one in scored + skeletons if one.probability >= self._floor * (1 - 1e-13)]
+            record = max(one.value for one in scored + skeletons if self._usable(one))
+            rounds = 1 if is_twirled(aligned, self._hardware) else _ROUNDS
+            scored += self._train(skeletons + one_sided, record, rounds)
+        usable = list(filter(self._usable, scored + skeletons))
         highest = max(one.value for one in usable)
         best = min((one for one in usable if one.value >= highest - _TIE), key=_length)
         tops = [
@@ -87,7 +93,7 @@ class Search:
         return Result(
             value=min(best.value, 1.0),
             success_probability=min(best.probability, 1.0) if checks else 1.0,
-            status=self._status(best),
+            status=best.training.status if best.training else Status.CONVERGED,
             protocol=CircuitProtocol(best.circuit),
             gradient_norm=best.training.gradient_norm if best.training else 0.0,
             starts=len(tops),
@@ -106,7 +112,7 @@ class Search:
             if self._task.success == "best" or _agrees(circuit):
                 yield circuit
 
-    def _score(self, circuit: CircuitData, training: Trained | None = None) -> Scored:
+    def _score(self, circuit: CircuitData, training: Polished | None = None) -> Scored:
         device = self._settings.device
         gates = torch.tensor(circuit.unitaries[None], device=device)
         output = Simulator(circuit, self._copies, device)(gates)
@@ -131,42 +137,34 @@ class Search:
         circuits = (circuit_of(skeleton.genes, self._hardware, rest) for rest in rests)
         return max((self._score(rewritten(c, gates)) for c in circuits), key=lambda one: one.value)
 
-    def _train(self, entrants: list[Scored]) -> list[Scored]:
-        """Race the starts of each circuit, and polish the leaders among those that have gained."""
-        settings, gaining, left = self._settings, [], _WORK
+    def _train(self, entrants: list[Scored], untrained: float, rounds: int) -> list[Scored]:
+        """Race the circuits, give the leaders more starts, and polish those that have gained."""
+        settings, floor = self._settings, self._task.min_success_probability
         iterations, most = settings.iterations or _ITERATIONS, 2 * (settings.restarts or _RESTARTS)
-        for index, entrant in enumerate(entrants):
-            size = entries(entrant.circuit)
-            starts = min(max(_WORK // SKELETONS // size, 1), most)
-            if index and size > max(left, _WORK // 100):
-                continue
-            left -= starts * size
-            training = Training(entrant.circuit, self._copies, self._floor, settings.device)
-            training.scatter(starts, self._random)
-            training.heat(min(_HEAT, iterations), keep=-(-starts // 4))
-            training.heat(min(_HEAT, iterations), keep=1)
-            if training.merit > entrant.value + _TIE or entrant.probability < self._floor:
-                gaining.append((training, size))
-            settings.progress(0.5 + 0.35 * (index + 1) / len(entrants))
-        scored = [one for one in entrants if one.probability >= self._floor]
-        for training, size in sorted(gaining, key=lambda one: -one[0].merit)[:_FINALISTS]:
-            values = (one.value for one in scored if one.probability >= self._floor)
-            if all(value - training.merit < _REACH * (1 - value) + 1e-4 for value in values):
-                steps = settings.iterations or min(_ITERATIONS, _POLISH_WORK // size + _HEAT)
-                trained = training.polish(steps, settings.tolerance)
-                scored.append(self._score(trained.circuit, trained))
+        trainings = [Training(c.circuit, self._copies, floor, settings.device) for c in entrants]
+        records, budget, spent = [untrained], _WORK * most * rounds, 0
+        for turn in range(rounds):
+            records.append(records[-1])
+            for training in trainings[: _LEADERS if turn else None]:
+                if spent < budget or (not turn and training.size < _SMALL):
+                    count = min(max(_WORK * most // (_HEAT * training.size), 1), most)
+                    steps = training.heat(count, records[-1], iterations, self._random)
+                    spent += steps * training.size
+                    records[-1] = max(records[-1], training.merit)
+                settings.progress(0.5 + 0.4 * max(min(spent / budget, 1), turn / rounds))
+            trainings.sort(key=lambda training: -training.merit)
+            if turn >= _PATIENCE and records[-1] < records[-1 - _PATIENCE] + 1e-6:
+                break
+        scored, record = [], records[-1]
+        for training in trainings[:_LEADERS]:
+            if training.merit > max(untrained + _TIE, record - _REACH * (1 - record) - 1e-6):
+                steps = settings.iterations or min(_ITERATIONS, _POLISH_WORK // training.size + 32)
+                scored.append(self._score(*training.polish(steps, settings.tolerance)))
+                record = max(record, scored[-1].value)
         return scored
 
-    def _status(self, best: Scored) -> Status:
-        chance = 0.5 ** best.circuit.count("measure")
-        if self._task.min_success_probability is None and best.probability < _COLLAPSE * chance:
-            return Status.COLLAPSED
-        if best.training is None:
-            return Status.CONVERGED
-        if not best.training.settled:
-            return Status.BUDGET_EXHAUSTED
-        small = best.training.gradient_norm**2 <= self._settings.tolerance
-        return Status.CONVERGED if small else Status.STALLED
+    def _usable(self, one: Scored) -> bool:
+        return one.probability >= self._floor * (1 - 1e-13)
 
 
 def _agrees(circuit: CircuitData) -> bool:

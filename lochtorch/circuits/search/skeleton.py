@@ -50,6 +50,14 @@ def twirled_model(
     return Model(weights, *noises, offsets, sizes, fields, registers, float(floor))
 
 
+def is_twirled(copies: Sequence[np.ndarray], hardware: Hardware) -> bool:
+    """Whether the copies are mixtures of Bell states, and all noise treats 0 and 1 alike."""
+    rest = max(np.abs(noise.expectations(copy) * (1 - np.eye(4))).max() for copy in copies)
+    damped = noise.decays(hardware) and any(hardware.t1)
+    biased = any(zero != one for zero, one in hardware.readout_error)
+    return rest < 1e-9 and not (damped or biased or any(hardware.gate_channel))
+
+
 def _turn(paulis: Sequence[int]) -> np.ndarray:
     """The gates that turn these three Paulis into X, ±Y and Z."""
     x, _, z = np.eye(3)[np.array(paulis) - 1]
