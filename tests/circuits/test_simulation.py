@@ -14,6 +14,7 @@ import lochtorch as lt
 from lochtorch.circuits import textbook
 from lochtorch.circuits.hardware import Hardware
 from lochtorch.circuits.protocol import CircuitProtocol
+from lochtorch.manifold import RiemannianAdam
 from lochtorch.verification.circuit_simulator import simulate_circuit
 
 
@@ -140,8 +141,6 @@ def test_a_circuit_that_never_succeeds_has_no_value():
 
 
 def test_the_module_trains_with_geoopt():
-    from lochtorch.manifold import RiemannianAdam
-
     task = differing_task(2)
     circuit = textbook.for_task("dejmps", task, LAB)
     before, adam = task.evaluate(circuit).item(), RiemannianAdam(circuit.parameters(), lr=0.02)
