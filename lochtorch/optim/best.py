@@ -78,6 +78,11 @@ def best_histories(
     return [replace(r, seconds=seconds) if isinstance(r, Result) else r for r in results]
 
 
+def largest_variant(task: Task) -> Task:
+    """The task whose search takes the most memory, of those that are searched for this one."""
+    return Choosing(task, _BLUR) if task.success == "best" else task
+
+
 def without_coins(starts: Sequence[ProtocolTree]) -> list[ProtocolTree]:
     """The starts as their schemes have them, since the search chooses the histories anew."""
     starts = [starts] if isinstance(starts, ProtocolTree) else starts

@@ -1,22 +1,11 @@
 """Meeting a floor on the success probability exactly."""
 
-from dataclasses import replace
-
 import torch
 from torch import Tensor
 
 from lochtorch.optim.objective import Members, Objective
 
 _NEWTON_STEPS = 60
-
-
-def tighten(objective: Objective, members: Members) -> tuple[Members, Tensor]:
-    """Update the augmented Lagrangian, and tell how far each member was from its constraint."""
-    shortfall = objective.shortfall(objective.score(members).probability, members.owners)
-    multipliers = (members.multipliers + members.stiffness * shortfall).clamp_min(0)
-    error = (multipliers - members.multipliers).abs() / members.stiffness
-    stiffness = torch.where(error > 1e-4, 3 * members.stiffness, members.stiffness)
-    return replace(members, multipliers=multipliers, stiffness=stiffness), error
 
 
 def meets_floor(objective: Objective, probability: Tensor, owners: Tensor) -> Tensor:

@@ -9,7 +9,7 @@ import torch
 
 from lochtorch.errors import ComputationError, InputError
 from lochtorch.optim import resources
-from lochtorch.optim.best import best_histories, without_coins
+from lochtorch.optim.best import best_histories, largest_variant, without_coins
 from lochtorch.optim.own_search import SelfSearching
 from lochtorch.optim.resources import embedded_starts, plan_batches, resolve_device
 from lochtorch.optim.result import Result
@@ -171,7 +171,7 @@ def batch_size(
     if not isinstance(task, Task):
         raise refusal("task", "a task such as Distillation(copies)", task)
     if not isinstance(scheme, SelfSearching):
-        starts = without_coins(starts)
+        task, starts = largest_variant(task), without_coins(starts)
         return resources.batch_size(task, scheme, restarts=restarts, device=device, starts=starts)
     resolve_device(device)
     if not isinstance(starts, Sequence) or len(starts):

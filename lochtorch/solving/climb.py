@@ -14,6 +14,7 @@ from lochtorch.errors import ComputationError, InputError, LochtorchWarning, Too
 from lochtorch.optim.resources import checked_space, resolve_device
 from lochtorch.optim.result import Status
 from lochtorch.optim.run import check_progress
+from lochtorch.protocols.schemes import IPS
 from lochtorch.quantum.checks import random_seed, refusal, whole_number
 from lochtorch.quantum.devices import on_cpu
 from lochtorch.solving import proof
@@ -26,7 +27,6 @@ from lochtorch.tasks.task import Task
 
 # A certified bound may be this far above the optimum of its program.
 _MET = 1e-6
-_CHEAP_BOUND = 3.0
 _FOR_GROWTH = 0.4
 _MOST_EFFORT = 1e4
 
@@ -91,7 +91,7 @@ def solve(
     ladder.add_baselines()
     for alternatives in first_rungs(task):
         ladder.search(alternatives)
-    tighten(_CHEAP_BOUND)
+    tighten(proof.CHEAP)
     for alternatives in further_rungs(task, grows):
         if ladder.value < aim():
             ladder.search(alternatives, _FOR_GROWTH * account.budget * grows)
@@ -121,12 +121,13 @@ def check_solvable(
         raise refusal("effort", f"a number above 0 and at most {_MOST_EFFORT:g}", effort)
     most = math.inf if max_rounds is None else whole_number("max_rounds", max_rounds, 0)
     resolved = resolve_device(device)
+    IPS(outcomes=1).layout(task)  # Even doing nothing may be too large.
     refusals = []
     for alternatives in (*first_rungs(task), *further_rungs(task, grows=True)):
-        for scheme, success in alternatives:
+        for scheme, success, _ in alternatives:
             if rounds_of(scheme) <= most:
                 try:
-                    checked_space(task.with_success(success, None), scheme, 1, resolved)
+                    checked_space(task.with_success(success, 1.0), scheme, 1, resolved)
                 except InputError as error:
                     refusals.append(error)
                 else:

@@ -7,14 +7,15 @@ clock is read, so a seed fixes the result on any machine.
 from collections.abc import Callable
 from math import log2, prod
 
+from lochtorch.optim.resources import step_work
 from lochtorch.optim.search_space import SearchSpace
 from lochtorch.protocols.schemes import IPS
 from lochtorch.tasks.task import Task
 
 _SECONDS = 25.0
 _LARGEST_FACTOR = 3.0
-_SEARCH_OVERHEAD = 0.3
-_SECONDS_PER_ENTRY = 8e-6
+_SEARCH_OVERHEAD = 0.4
+_SECONDS_PER_ENTRY = 3e-6
 _LEAF_OVERHEAD = 1e-5
 _LEAF_SECONDS_PER_ENTRY = 2.5e-8
 
@@ -63,8 +64,10 @@ def search_budget(task: Task, effort: float) -> float:
 
 def search_seconds(task: Task, space: SearchSpace, restarts: int) -> float:
     """The work of one search without warm starts."""
-    entries = task.cost(space.route) + 8 * space.size
+    entries = step_work(task, space)
     work = _SEARCH_OVERHEAD + _SECONDS_PER_ENTRY * restarts * entries
+    if task.success == "best":  # Several rules are searched.
+        return 6 * work
     return work if task.min_success_probability is None else 2 * work
 
 
@@ -72,5 +75,5 @@ def leaf_seconds(task: Task) -> float:
     """The work that one leaf of a tree adds to one step."""
     layout = IPS(outcomes=1).layout(task.with_success("all", None))
     space = SearchSpace(layout, merge=task.sums_branches)
-    work = _LEAF_OVERHEAD + _LEAF_SECONDS_PER_ENTRY * (task.cost(space.route) + 8 * space.size)
+    work = _LEAF_OVERHEAD + _LEAF_SECONDS_PER_ENTRY * step_work(task, space)
     return work if task.min_success_probability is None else 2 * work

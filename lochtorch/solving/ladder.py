@@ -8,6 +8,7 @@ from typing import NamedTuple
 import torch
 
 from lochtorch.errors import ComputationError, InputError, LochtorchError, TooLargeError
+from lochtorch.optim.best import largest_variant
 from lochtorch.optim.resources import checked_space, count_restarts
 from lochtorch.optim.result import Result, Status
 from lochtorch.optim.run import optimize
@@ -29,7 +30,7 @@ TIE = 1e-7
 _RESTARTS = 24
 _FEWEST_RESTARTS = 4
 _ITERATIONS = 200
-_SHARE = 0.15
+_SHARE = 0.2
 _WARM = 3
 _LINES = 2
 _PATIENCE = 8
@@ -96,7 +97,7 @@ class Ladder:
             fitting.append(min(options, key=lambda option: option[-1]))
         if not fitting:
             return
-        (scheme, _), task, restarts, work = fitting[0]
+        (scheme, *_), task, restarts, work = fitting[0]
         # Smaller problems are worth their cost where the task knows some, and no floor slows them.
         warm = not task.post_selected and _WARM * work <= allowed and bool(task.reductions(scheme))
         run = partial(optimize, task, scheme, seed=self._seed, device=self._device)
@@ -129,7 +130,7 @@ class Ladder:
             floor = self._task.min_success_probability
             task = self._aligned.task.with_success(attempt.success, floor)
             try:
-                space = checked_space(task, attempt.scheme, _FEWEST_RESTARTS, self._device)
+                space = checked_space(largest_variant(task), attempt.scheme, 1, self._device)
             except TooLargeError as error:
                 self.failure = error
                 continue
@@ -137,12 +138,11 @@ class Ladder:
                 continue
             if not space.size:
                 continue
-            searches = 3 if attempt.success == "best" else 1
-            restarts = max(_FEWEST_RESTARTS, min(_RESTARTS, count_restarts(task, space, None)))
-            while (work := searches * search_seconds(task, space, restarts)) > allowed:
-                if restarts == _FEWEST_RESTARTS:
+            most = max(_FEWEST_RESTARTS, min(_RESTARTS, count_restarts(task, space, None)))
+            for restarts in range(most, _FEWEST_RESTARTS - 1, -1):
+                work = search_seconds(task, space, restarts)
+                if work <= allowed * attempt.promise:
                     break
-                restarts -= 1
             yield attempt, task, restarts, work
 
     def grow(self, aim: float, effort: float) -> None:

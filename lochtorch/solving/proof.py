@@ -5,10 +5,21 @@ from typing import Any, NamedTuple
 
 from lochtorch import bounds
 from lochtorch.errors import InputError
-from lochtorch.tasks import Task
+from lochtorch.quantum.devices import on_cpu
+from lochtorch.solving.effort import search_budget
+from lochtorch.tasks import Distillation, Task
 
 Prover = Callable[..., bounds.Bound]
 """Takes a task, a kind of bound, ``progress`` and the bound's options."""
+
+CHEAP = 3.0
+"""A bound that takes no more work is computed early, since it may end the search."""
+
+# A bound may take this many times the work of the search.
+_ALLOWANCE = 1.6
+# With fewer steps of the first-order solver, a bound seldom gets below the next simpler one.
+_FEWEST_STEPS = {"rains": 100, "ppt": 100, "separable": 400}
+_MOST_STEPS = 3000
 
 
 class Planned(NamedTuple):
@@ -21,23 +32,39 @@ class Planned(NamedTuple):
 
 def prove(task: Task, kind: str, **options: Any) -> bounds.Bound:
     """Compute the bound of this kind."""
-    options.pop("progress")
     bound: bounds.Bound = getattr(bounds, kind)(task, **options)
     return bound
 
 
 def planned_bounds(task: Task, effort: float) -> list[Planned]:
-    """The bounds that are worth their cost, with the tightest last."""
+    """The tightest bound that is worth its cost, after any cheap ones that may do as well."""
+    allowance = max(CHEAP, _ALLOWANCE * search_budget(task, effort))
     planned = []
-    for kind in "rains", "ppt":
-        try:
-            bounds.check_program(task, kind)
-        except InputError:
-            continue
-        planned.append(Planned(kind, {}, 1.0))
-    return planned
+    for kind in (kind for kind in _FEWEST_STEPS if kind in bounds.kinds_for(task)):
+        # Without post-selection, distillation gains next to nothing over PPT.
+        minor = kind == "separable" and isinstance(task, Distillation) and not task.post_selected
+        plan = _within(task, kind, allowance, round(_MOST_STEPS * max(effort, 1)))
+        if plan and not (minor and plan.work > CHEAP * effort):
+            planned.append(plan)
+    return [plan for plan in planned if plan.work <= CHEAP or plan is planned[-1]]
 
 
+def _within(task: Task, kind: str, allowance: float, most_steps: int) -> Planned | None:
+    """The bound, with a budget of steps that keeps it within ``allowance``, if it fits at all."""
+    fewest = _FEWEST_STEPS[kind]
+    try:
+        work, least = (bounds.cost(task, kind, max_iterations=n) for n in (None, fewest))
+    except InputError:
+        return None
+    if least > allowance:
+        return None
+    if work <= CHEAP or work == least:  # The interior-point method takes no budget.
+        return Planned(kind, {}, work)
+    steps = min(int(fewest * allowance / least), most_steps)
+    return Planned(kind, {"max_iterations": steps}, min(work, allowance))
+
+
+@on_cpu
 def final_bound(task: Task, effort: float = 1.0) -> tuple[str, dict[str, Any]] | None:
     """The kind and the options of the tightest bound that ``solve`` would compute for the task."""
     planned = planned_bounds(task, effort)

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from math import prod
 from typing import NamedTuple
 
+from lochtorch import limits
 from lochtorch.errors import InputError
 from lochtorch.protocols.known.aligned import local_unitaries, textbook_protocol
 from lochtorch.protocols.schemes import CMPS, IPS, LOCC, Scheme
@@ -14,13 +16,15 @@ from lochtorch.tasks.task import Task
 
 # Up to this many outcomes, a measurement gets one more than it needs to read what is discarded.
 _FEW = 8
+_SLIGHT = 0.2
 
 
 class Attempt(NamedTuple):
-    """A scheme, and the rule to search it with."""
+    """A scheme, and the rule to search it with. One with less ``promise`` gets fewer starts."""
 
     scheme: Scheme
     success: Success
+    promise: float = 1.0
 
 
 Alternatives = list[Attempt]
@@ -39,7 +43,7 @@ def first_rungs(task: Task) -> Iterator[Alternatives]:
     """Protocols in which nobody waits for a message. They often meet the bound already."""
     rule = task.success
     if isinstance(rule, str):
-        yield [Attempt(IPS(1, rank), "all") for rank in _ranks(task)]
+        yield [Attempt(IPS(1, rank), "all", _SLIGHT) for rank in _ranks(task)]
     if task.frame.dims_work != task.dims_out:
         if rule == "best":
             yield [Attempt(CMPS(), rule), Attempt(CMPS(), "agree"), Attempt(CMPS(), "zero")]
@@ -71,7 +75,8 @@ def further_rungs(task: Task, grows: bool) -> Iterator[Alternatives]:
         if rule == "best":
             counts[-1] = 2
         fewer = [counts[0]] + [2] * (len(order) - 1)
-        yield [_in_turn(task, order, c) for c in (counts, fewer, [2] * len(order))]
+        options = (counts, fewer, [2] * len(order))
+        yield [_in_turn(task, order, own) for own in options if prod(own) <= limits.MAX_NODES]
     if rule == "all":
         for party in speakers:
             yield [_in_turn(task, [party], [_outcomes(task, party)], r) for r in _ranks(task)[:-1]]
@@ -95,7 +100,10 @@ def _for_listed(task: Task, rule: tuple[tuple[int, ...], ...]) -> Iterator[Alter
 
 def _in_turn(task: Task, order: list[int], counts: list[int], response_rank: int = 1) -> Attempt:
     scheme = LOCC([party_name(party) for party in order], counts, response_rank=response_rank)
-    return Attempt(scheme, unless_given_up(counts) if task.success == "best" else task.success)
+    rule = unless_given_up(counts) if task.success == "best" else task.success
+    # A lone speaker seldom does well if another party too has something to discard.
+    silent = [p for p in _speakers(task) if p not in order and task.dims_in[p] > task.dims_out[p]]
+    return Attempt(scheme, rule, _SLIGHT if silent else 1.0)
 
 
 def _speakers(task: Task) -> list[int]:

@@ -1,0 +1,81 @@
+import numpy as np
+import pytest
+import torch
+
+import lochtorch as lt
+from lochtorch.optim.objective import Members
+from lochtorch.solving.effort import Effort
+from lochtorch.solving.growth.grower import Grower
+from lochtorch.solving.growth.moves import Moves
+from lochtorch.solving.growth.objective import ForestObjective
+from lochtorch.solving.growth.tree import Node, from_protocol, scheme_of, to_protocol, walk
+from lochtorch.verification import simulator
+
+CPU = torch.device("cpu")
+
+
+def random_state(seed, dims):
+    rng, size = np.random.default_rng(seed), np.prod(dims)
+    factor = rng.normal(size=(size, size)) + 1j * rng.normal(size=(size, size))
+    return lt.State(factor @ factor.conj().T / np.linalg.norm(factor) ** 2, dims)
+
+
+COPIES = [random_state(0, (2, 3)), random_state(1, (2, 1))]
+TASKS = {
+    "deterministic": lt.Distillation(COPIES),
+    "best": lt.Distillation(COPIES, "best", 0.3),
+    "three parties": lt.Distillation([random_state(2, (2, 3, 2))], "best", 0.3),
+    "discrimination": lt.Discrimination([[random_state(seed, (2, 3))] for seed in range(3)]),
+    "merging": lt.Merging(lt.states.haar(0, (2, 2, 3)), entanglement_in=2),
+    "coherent information": lt.CoherentInformation([random_state(3, (3, 2))]),
+}
+
+
+def simulated(task, data):
+    data.check(1e-12)
+    found = simulator.simulate(task, data)
+    return found.value, found.success_probability
+
+
+@pytest.mark.parametrize("scheme", [lt.CMPS(2), lt.IPS(3), lt.LOCC("BAA", response_rank=2)])
+def test_a_protocol_keeps_its_score_as_a_sparse_tree(scheme):
+    task = lt.Distillation(COPIES, "agree")
+    data = scheme.build(task, seed=1).to_data()
+    tree = from_protocol(data, task.frame)
+    assert simulated(task, to_protocol(tree, task.frame)) == pytest.approx(
+        simulated(task, data), abs=1e-12
+    )
+    for _, node in walk(tree):
+        if isinstance(node, Node):
+            assert node.children.count(None) <= 1
+            assert all(getattr(child, "party", None) != node.party for child in node.children)
+
+
+@pytest.mark.parametrize("task", TASKS.values(), ids=TASKS)
+def test_trees_of_different_shapes_score_as_they_do_alone(task):
+    moves = Moves(task, seed=0)
+    trees = [from_protocol(lt.LOCC("AB").build(task).to_data(), task.frame)]
+    while len(trees) < 6:
+        trees.append(moves.propose(trees[-1], trees[:1]) or trees[0])
+    assert len({scheme_of(tree) for tree in trees}) > 2
+    objective = ForestObjective(task, trees, CPU, lambda leaves: None)
+    order = torch.tensor([4, 0, 5, 2])
+    members = Members.at(objective.forest.points[:, None], torch.arange(6))[order]
+    for index, *score in zip(order, *objective.score(members), strict=True):
+        rebuilt = objective.forest.tree(index, objective.forest.points[index])
+        expected = simulated(task, to_protocol(rebuilt, task.frame))
+        assert list(map(float, score)) == pytest.approx(expected, abs=1e-10)
+
+
+def test_growth_finds_the_measurements_that_tell_states_apart():
+    """Only if B speaks first can A know its basis."""
+    kets = [np.kron(a, [1, 0]) for a in ([1, 0], [0, 1])]
+    kets += [np.kron(a, [0, 1]) for a in ([1, 1], [1, -1])]
+    task = lt.Discrimination([[lt.State(ket, (2, 2))] for ket in kets])
+    seed = from_protocol(
+        lt.optimize(task, lt.LOCC("AB"), restarts=4).protocol.to_data(), task.frame
+    )
+    grown = list(Grower(task, Effort(10, 0, None), 3, 0, CPU).grow([seed], 8, aim=1 - 1e-6))
+    assert grown[0].merit == pytest.approx((2 + 2**0.5) / 4, abs=1e-6)
+    assert grown[-1].merit == pytest.approx(1, abs=1e-6)
+    assert scheme_of(grown[-1].tree) == lt.LOCC("BA")
