@@ -78,3 +78,15 @@ def test_the_config_has_every_key(tmp_path):
 def test_the_config_refuses_impossible_hardware(given, tmp_path):
     with pytest.raises(lt.InputError):
         HardwareSpec.parse(given).build(Inputs(tmp_path))
+
+
+def test_the_config_reads_a_channel_and_hashes_its_file(tmp_path):
+    spec, hashes = HardwareSpec.parse({"gate_channel": {"A": "kraus.npy", "B": None}}), set()
+    for seed in range(2):
+        np.save(tmp_path / "kraus.npy", random_channel(seed))
+        inputs = Inputs(tmp_path)
+        assert spec.build(inputs) == Hardware(gate_channel={"A": random_channel(seed), "B": None})
+        hashes.add(inputs.fingerprint(spec))
+    assert len(hashes) == 2
+    shared = HardwareSpec.parse({"gate_channel": {"path": "kraus.npy"}}).build(inputs)
+    assert shared == Hardware(gate_channel=random_channel(1))

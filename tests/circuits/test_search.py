@@ -15,9 +15,10 @@ from pretend_gpu import DEVICE, PretendGpu
 
 import lochtorch as lt
 from lochtorch.circuits import noise, textbook
-from lochtorch.circuits.builder import rewritten
+from lochtorch.circuits.builder import Builder, rewritten
 from lochtorch.circuits.search import compiled
 from lochtorch.circuits.search.skeleton import circuit_of, twirled_model
+from lochtorch.circuits.search.training import Training
 from lochtorch.optim.lbfgs import Lbfgs
 from lochtorch.verification.circuit_simulator import simulate_circuit
 
@@ -225,3 +226,13 @@ def test_wrong_arguments_are_refused():
         isotropic_task(2).evaluate(textbook.for_task("pumping", isotropic_task(3)))
     with pytest.raises(lt.InputError, match="made of the gates"):
         textbook.for_task("dejmps", isotropic_task(2)).on(lt.Hardware(gate="cx"))
+
+
+def test_a_circuit_without_checks_can_be_trained():
+    builder, task = Builder(2, LAB), differing_task(2)
+    builder.cx(0, 1)
+    circuit = builder.finish()
+    training = Training(circuit, [copy.numpy() for copy in task.copies], None, torch.device("cpu"))
+    training.heat(2, 0, 16, np.random.default_rng(0))
+    plain = simulate_circuit(task, training.polish(16, 1e-8)[0])
+    assert plain.value > simulate_circuit(task, circuit).value + 0.01

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import torch
@@ -21,6 +21,7 @@ from lochtorch.optim.polish import Polished, polish
 from lochtorch.tasks.task import Score, conditional
 
 _CHUNK_ENTRIES = 2**17
+_HEAT_WORK = 2**27
 _CAUTION = 1e-9
 _RACE = Stop(iterations=160, gradient=1e-5, gain=1e-8, patience=12, margin=3e-7)
 # A Clifford circuit is stationary in both value and probability, and a soft floor leaves it there.
@@ -45,7 +46,8 @@ class GateObjective(Objective):
         space.layers = [(1, 2 * space.size)]
         self.space, self.dtype = space, torch.complex128
         self.work, self.chance = entries(circuit), 0.5 ** circuit.count("measure")
-        self.floors = floor and torch.tensor([floor], dtype=torch.float64).to(device)
+        self.floors = torch.tensor([floor], dtype=torch.float64).to(device) if floor else None
+        self._task = cast(Any, None)  # The circuit scores itself.
         self._simulator = Simulator(circuit, copies, device)
         self._chunk = max(1, _CHUNK_ENTRIES // self.work)
 
@@ -58,7 +60,9 @@ class GateObjective(Objective):
         scores = map(self._run, members.points.split(self._chunk))
         return Score(*map(torch.cat, zip(*scores, strict=True)))
 
-    def _differentiated(self, members: Members, measure: Callable[..., Any]) -> Loss:
+    def _differentiated(
+        self, members: Members, measure: Callable[..., Any], shortcut: Any = None
+    ) -> Loss:
         def one_chunk(points: Tensor, part: slice) -> tuple[Tensor, Tensor]:
             with torch.inference_mode(False), torch.enable_grad():
                 leaf = points[part].clone().requires_grad_()
@@ -106,7 +110,9 @@ class Training:
             objective.space,
             partial(objective.loss, caution=_CAUTION),
             replace(members, stiffness=members.stiffness * _STIFFNESS),
-            replace(_RACE, iterations=min(iterations, _RACE.iterations)),
+            replace(
+                _RACE, iterations=min(iterations, _RACE.iterations, _HEAT_WORK // self.size + 16)
+            ),
             torch.full_like(members.stiffness[:1], -record),
             adjust=objective.adjust,
         )
