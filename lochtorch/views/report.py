@@ -122,7 +122,7 @@ def ladder(run: RunFolder, row: Row) -> list[str]:
     best: dict[int, float] = {}
     for rung in record.details["ladder"] if record and record.details else ():
         best[rung["rounds"]] = max(rung["value"], best.get(rung["rounds"], -math.inf))
-    return [f"{count(rounds, 'round')}: {value_text(best[rounds])}" for rounds in sorted(best)]
+    return [f"{count(rounds, 'round')}: {best[rounds]:.7f}" for rounds in sorted(best)]
 
 
 def _floor_cell(row: Row) -> dict[str, str]:

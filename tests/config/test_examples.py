@@ -43,6 +43,7 @@ def test_every_task_has_a_starter():
     [
         ("distillation", "gamma=0.2", "two_rounds", 0.90294118),
         ("coherent_information", "gamma=0.3", "two_rounds", 0.296462),
+        ("conversion", "gamma=0.1", "c_measures", 0.856096),
         ("merging", "sample=0", "one_round", 0.5),
         ("discrimination", "gamma=0.3", "a_then_b", 0.931564),
     ],
@@ -54,7 +55,7 @@ def test_starters_run(tmp_path, task, point, name, least):
     assert values(tmp_path / "out", name)[0] > least - 1e-6
 
 
-@pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.parametrize("name", [*EXAMPLES, "repeater"])
 def test_examples_are_valid(name):
     result = cli("run", ROOT / f"configs/{name}.yaml", "--dry-run")
     assert (result.exit_code, result.stderr) == (0, "")
