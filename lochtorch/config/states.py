@@ -79,8 +79,11 @@ class StateSpec(Spec):
     among: Parties = None
     align: Flag = False
 
-    def build(self, inputs: Inputs, place: Place) -> State:
-        """Make one copy. Errors and warnings name ``place``, which is within the task."""
+    def build(self, inputs: Inputs, place: Place, target_dim: int | None = None) -> State:
+        """Make one copy. Errors and warnings name ``place``, which is within the task.
+
+        ``align`` aims at Φ of ``target_dim``, or at the largest that the copy can hold.
+        """
         from lochtorch.quantum.states import aligned
 
         with at(*place), warnings.catch_warnings(record=True) as caught:
@@ -89,7 +92,8 @@ class StateSpec(Spec):
                 for noise in self.noise:
                     state = noise.apply(state)
             if self.align:
-                state = aligned(state)
+                fits = target_dim and all(dim >= target_dim for dim in state.dims if dim > 1)
+                state = aligned(state, target_dim=target_dim if fits else None)
         for warning in caught:
             message = f"{spell(('task', *place))}: {warning.message}"
             warnings.warn(message, warning.category, stacklevel=2)
@@ -243,11 +247,13 @@ parse_state = fields.tagged("state", STATES)
 Copies = Annotated[tuple[StateSpec, ...], PlainValidator(fields.several(parse_state))]
 
 
-def build_copies(copies: tuple[StateSpec, ...], inputs: Inputs, place: Place) -> list[State]:
+def build_copies(
+    copies: tuple[StateSpec, ...], inputs: Inputs, place: Place, target_dim: int | None = None
+) -> list[State]:
     """Make a list of copies, with each ``repeat`` written out."""
     count = sum(copy.repeat for copy in copies)
     if count > limits.MAX_COPIES:
         cause = f"has {count} copies, and the limit is {limits.MAX_COPIES}"
         raise ConfigError(cause, place, too_large=True)
-    states = [copy.build(inputs, (*place, index)) for index, copy in enumerate(copies)]
+    states = [copy.build(inputs, (*place, index), target_dim) for index, copy in enumerate(copies)]
     return [state for state, copy in zip(states, copies, strict=True) for _ in range(copy.repeat)]

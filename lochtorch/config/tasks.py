@@ -69,7 +69,7 @@ class DistillationSpec(TaskSpec):
     def build(self, inputs: Inputs) -> Task:
         from lochtorch.tasks import Distillation
 
-        copies = build_copies(self.copies, inputs, ("copies",))
+        copies = build_copies(self.copies, inputs, ("copies",), self.target_dim)
         floor = self.min_success_probability
         return Distillation(copies, self.success, floor, target_dim=self.target_dim)
 
