@@ -27,6 +27,8 @@ class Inputs:
 
     Attributes:
         readings: One line for each state file that has been read, which says how it was taken.
+        by_position: Hash as if every file were one plain array, which is how stored rows may
+            have taken it.
     """
 
     def __init__(self, directory: Path, copies: Mapping[str, Path] | None = None) -> None:
@@ -34,6 +36,7 @@ class Inputs:
         self.copies = dict(copies or {})
         self.digests: dict[str, str] = {}
         self.readings: dict[Hashable, str] = {}
+        self.by_position = False
 
     def locate(self, path: str) -> Path:
         """Find the file for a path as the config gives it, with either kind of slash."""
@@ -63,7 +66,11 @@ class Inputs:
     def _content(self, value: Any) -> Any:
         if isinstance(value, Spec):
             fields = type(value).model_fields
-            read = value.as_read(self) if isinstance(value, FileReader) else {}
+            read = (
+                value.as_read(self)
+                if isinstance(value, FileReader) and not self.by_position
+                else {}
+            )
             value = {key: item for key, item in value if item != fields[key].default} | read
         if isinstance(value, dict):
             return {key: self._content(item) for key, item in value.items()}

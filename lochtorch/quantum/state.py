@@ -20,6 +20,7 @@ ComplexArray = NDArray[np.complex128]
 
 _EXACT = 1e-13
 _QUIET = 1e-10
+_SLACK = 1 + 1e-9
 
 
 class State(torch.Tensor):
@@ -58,7 +59,7 @@ class State(torch.Tensor):
         parties = holders(owners, among)
         array, own = _unwrap(data)
         tolerance = data.tolerance if isinstance(data, Table) else ROUNDING
-        matrix = _density_matrix(array, flag("repair", repair), tolerance * (1 + 1e-9))
+        matrix = _density_matrix(array, flag("repair", repair), tolerance * _SLACK)
         factors = factor_dimensions(len(matrix), dims, own, parties)
         if parties is not None:
             return wrap(*gathered(matrix, factors, parties), placed=True)
@@ -204,7 +205,7 @@ def _nearest_state(
         raise InputError(
             f"the matrix is not a state: {causes}. Set repair to true to take the nearest state"
         )
-    if trace > 0 and abs(trace - 1) > tolerance:
+    if trace > 0 and abs(trace - 1) > (ROUNDING * _SLACK if repair else tolerance):
         eigenvalues = eigenvalues / trace  # Counts are a state in other units.
     shifts = (np.cumsum(eigenvalues[::-1]) - 1) / np.arange(1, len(eigenvalues) + 1)
     nearest = (vectors * np.maximum(eigenvalues - shifts.max(), 0)) @ vectors.conj().T

@@ -91,7 +91,9 @@ def candidates(entries: list[Entry], tables: list[Table]) -> list[Candidate]:
 def with_imaginary(real: Table, imaginary: Table, origin: str = "") -> Candidate:
     """Join two parts, and say so."""
     remark = f"imaginary part from {origin or imaginary.name}"
-    return Candidate(joined(real, imaginary).but(remark=remark, rearranged=True), (real, imaginary))
+    changed = real.rearranged or bool(imaginary.values.any())
+    whole = joined(real, imaginary).but(remark=remark, rearranged=changed)
+    return Candidate(whole, (real, imaginary))
 
 
 def chosen(

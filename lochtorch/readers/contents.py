@@ -69,6 +69,11 @@ class Table:
             changes["doubts"] = (*self.doubts, doubt)
         return replace(self, **changes)
 
+    def moved(self, values: np.ndarray, **changes: Any) -> "Table":
+        """A copy with other numbers, which is rearranged unless they are the same."""
+        differ = not np.array_equal(values, self.values)
+        return self.but(values=values, rearranged=self.rearranged or differ, **changes)
+
 
 class Other(NamedTuple):
     """A part of a file that gives no numbers: text, something left unread, or a failure."""

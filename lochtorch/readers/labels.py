@@ -159,11 +159,10 @@ def ordered(table: Table) -> Table:
     if first.order == second.order == sorted(first.order):
         return table.but(doubt=first.doubt)
     values = table.values[first.order]
-    return table.but(
-        values=values[:, second.order] if values.ndim == 2 else values,
+    return table.moved(
+        values[:, second.order] if values.ndim == 2 else values,
         remark=f"reordered by the labels {listing(list(rows if first is down else columns), 4)}",
         doubt=first.doubt,
-        rearranged=True,
     )
 
 

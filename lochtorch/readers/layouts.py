@@ -178,12 +178,15 @@ def _vector(table: Table, size: int | None) -> Table:
                 f"its numbers are a ket of dimension {len(values)}, and also a flattened density "
                 f"matrix of dimension {len(matrix.values)}; give dims to say which is meant"
             )
-    heads = (table.name, *table.text[-1:])
+    called_counts = any(map(names_counts, (table.name, *table.text[-1:])))
+    # A few small numbers, or as many as dims calls for, are a ket with a doubt.
+    few = len(values) < 16 and not table.rows and values.real.max() < 10 * _SMALLEST_COUNT
     table = ordered(_within_limit(table))
-    if _like_counts(
-        values, 0 if any(map(names_counts, heads)) else _SMALLEST_COUNT
-    ) and not is_normalised(values):
-        raise InputError(f"{COUNTS}. If they are the amplitudes of a ket, normalise them")
+    if not is_normalised(values):
+        if called_counts and _like_counts(values, 0):
+            raise InputError(f"{COUNTS}. If they are the amplitudes of a ket, normalise them")
+        if _like_counts(values) and not few and size != len(values):
+            raise InputError(f"{COUNTS}. If they are a ket, normalise it or give its dims")
     confirmed = size == len(values) and is_normalised(values, table.tolerance)
     return table.but(doubt="" if confirmed else ket_doubt(table.values))
 

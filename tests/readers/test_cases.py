@@ -10,6 +10,7 @@ import pytest
 import lochtorch as lt
 from lochtorch.config.inputs import Inputs
 from lochtorch.config.states import parse_state
+from lochtorch.config.tasks import parse_task
 from lochtorch.runs.loading import load_config
 
 CASES = Path(__file__).parent / "cases"
@@ -120,3 +121,50 @@ def test_a_second_file_is_hashed_and_listed_for_copying(tmp_path):
     assert set(inputs.digests) == {"part_re.csv", "part_im.csv"}
     np.savetxt(tmp_path / "part_im.csv", -GOOD.imag)
     assert Inputs(tmp_path).fingerprint(spec) != before
+
+
+def test_labels_that_move_no_number_keep_the_hash(tmp_path):
+    (tmp_path / "a.csv").write_text("HH,VH,HV,VV\n.4,0,0,.3\n0,.1,0,0\n0,0,.1,0\n.3,0,0,.4")
+    np.savez(tmp_path / "a.npz", rho=GOOD.real, rho_imag=0 * GOOD.imag)
+    for keys in ({"path": "a.csv"}, {"path": "a.npz", "variable": "rho"}):
+        new, old = fingerprints(tmp_path, **keys)
+        assert new == old
+
+
+@pytest.mark.parametrize(("scale", "dims"), [(1, None), (1, (2, 2)), (100, (2, 2))])
+def test_whole_amplitudes_are_a_ket_with_a_warning(tmp_path, scale, dims):
+    ket = np.array([7, 14, 6, 12])
+    np.savetxt(tmp_path / "a.csv", scale * ket)
+    with pytest.warns(lt.LochtorchWarning, match="may be counts"):
+        state = lt.states.from_file(tmp_path / "a.csv", dims)
+    np.testing.assert_allclose(state, np.outer(ket, ket) / 425)
+
+
+@pytest.mark.parametrize("dims", [None, (2, 2), (4, 4)])
+def test_dims_do_not_make_counts_a_ket(tmp_path, dims):
+    np.savez(tmp_path / "a.npz", counts=np.arange(16))
+    for path in (CASES / "counts.csv", tmp_path / "a.npz"):
+        with pytest.raises(lt.InputError, match="fit a density"):
+            lt.states.from_file(path, dims)
+
+
+def test_repair_does_not_depend_on_the_digits_written(tmp_path):
+    (tmp_path / "a.csv").write_text(".41,0,0,.3\n0,.15,0,0\n0,0,.05,0\n.3,0,0,.4")
+    with pytest.warns(lt.LochtorchWarning, match="trace is 1.01"):
+        state = lt.states.from_file(tmp_path / "a.csv", repair=True)
+    np.testing.assert_allclose(1.01 * state.numpy().diagonal(), [0.41, 0.15, 0.05, 0.4])
+
+
+def test_align_aims_at_the_target_of_the_task():
+    # The best pair of qubits lies in one part of the mixture, and the best Φ of four in the other.
+    pair, wide = np.zeros((2, 4, 4))
+    pair[[0, 1], [1, 0]], wide[range(4), range(4)] = 0.5**0.5, 0.5
+    rho = 0.45 * np.outer(pair, pair) + 0.55 * np.outer(wide, wide)
+    copies = [{"state": "matrix", "matrix": rho.tolist()}, {"state": "bell", "name": "psi-"}]
+    copies = [copy | {"align": True} for copy in copies]
+    for dim in (2, 4):
+        spec = parse_task({"kind": "distillation", "copies": copies, "target_dim": dim})
+        first, second = spec.build(Inputs(CASES)).copies
+        np.testing.assert_array_equal(first, lt.states.aligned(rho, target_dim=dim))
+        assert second[0, 3].real == pytest.approx(0.5)
+        assert (first.numpy()[np.ix_([0, 5], [0, 5])].sum().real / 2 > 0.44) == (dim == 2)

@@ -113,7 +113,7 @@ def as_stated(table: Table) -> Table:
         raise InputError("this is a superoperator or a vectorised operator; print the state itself")
     bra = re.search(r"type ?= ?'?bra|\bBra\(", header, re.IGNORECASE)
     if bra:
-        table = table.but(values=table.values.conj(), remark="a bra, conjugated", rearranged=True)
+        table = table.moved(table.values.conj(), remark="a bra, conjugated")
     if shape := re.search(rf"(?:shape|size) ?= ?\((\d{{1,9}}), ?(\d{{1,9}})\)|{_JULIA}", header):
         lengths = [length for length in shape.groups() if length]
         if math.prod(map(int, lengths)) != table.values.size:
