@@ -88,9 +88,10 @@ class Store:
         with self._translating():
             query = f"SELECT {_FIELDS} FROM records WHERE key = ?"
             found = self._database.execute(query, (key,)).fetchone()
-            return None if found is None else Record(*found)._replace(details=self._details(key))
+            return None if found is None else Record(*found)._replace(details=self.details(key))
 
-    def _details(self, key: bytes) -> Any:
+    def details(self, key: bytes) -> Any:
+        """Give the details of the record under a key."""
         if not self._has_details:
             return None
         found = self._database.execute("SELECT json FROM details WHERE key = ?", (key,)).fetchone()

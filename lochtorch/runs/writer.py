@@ -28,6 +28,7 @@ from lochtorch.runs.jobs import Outcome
 from lochtorch.runs.plan import Batch, Plan
 from lochtorch.runs.store import FAILED, Record, Store
 
+_COMPLETENESS = 1e-12
 _PACKAGES = ("torch", "geoopt", "numpy", "scipy", "picos", "cvxopt", "qics", "scs", "clarabel")
 
 
@@ -58,7 +59,11 @@ class Writer:
                 strays[key] = record.file
                 if record.status != FAILED:
                     orphans, example = orphans + 1, example or record.label
-            elif record.status != FAILED and self._has_file(record) and not _is_rounding(record):
+            elif (
+                record.status != FAILED
+                and self._has_file(record)
+                and not self._is_rounding(key, record)
+            ):
                 finished.add(key)
         if orphans and not prune:
             raise InputError(
@@ -82,6 +87,25 @@ class Writer:
             return not self.files
         path = folder.within(self.directory, record.file)
         return path.is_file() and file_digest(path) == record.sha256
+
+    def _is_rounding(self, key: bytes, record: Record) -> bool:
+        """Whether a baseline's stored value came of rounding, so that the row is due again.
+
+        Its protocol never succeeds, or was scored with operators that are not quite complete.
+        """
+        from lochtorch.protocols.file_format import read_protocol
+        from lochtorch.protocols.success import NEGLIGIBLE_PROBABILITY
+
+        if record.status != "exact" or self.store.details(key):  # Details mark a circuit.
+            return False
+        if (record.success_probability or 0) <= NEGLIGIBLE_PROBABILITY:
+            return record.value != 0
+        try:
+            if record.file and self.manifest["inputs"]:
+                read_protocol(folder.within(self.directory, record.file)).check(_COMPLETENESS)
+        except InputError:
+            return True
+        return False
 
     def _describe(self, settings: dict[str, Any]) -> None:
         """Write the resolved config, the copies of its files and the record of this run."""
@@ -177,14 +201,6 @@ class Writer:
         """Put the table in order, and mark the run as finished."""
         self.write_table(self.plan.keys)
         self._write_manifest(finished=True)
-
-
-def _is_rounding(record: Record) -> bool:
-    """Whether a baseline that never succeeds was stored with a value, and so is due again."""
-    from lochtorch.protocols.success import NEGLIGIBLE_PROBABILITY
-
-    never = (record.success_probability or 0) <= NEGLIGIBLE_PROBABILITY
-    return record.status == "exact" and never and record.value != 0
 
 
 def _versions() -> dict[str, str]:

@@ -56,7 +56,9 @@ def print_answer(directory: StrPath, console: Console) -> None:
             if paths.get(name):
                 say(console, f"The {noun} is in {paths[name]}")
         if "best" in done:
-            console.print(Text(_conclusion(done, compare(run, rows)["best"]), "bold"), soft_wrap=True)
+            console.print(
+                Text(_conclusion(done, compare(run, rows)["best"]), "bold"), soft_wrap=True
+            )
 
 
 def _print_table(run: RunFolder, rows: dict[str, Row], floor: float, console: Console) -> None:

@@ -95,3 +95,18 @@ def test_a_tiny_floor_excuses_no_bound(tmp_path):
     path = tmp_path / "out/results.csv"
     path.write_text(path.read_text().replace(f"upper_bound,{rows[0]['value']}", "upper_bound,0.99"))
     assert "value is 0.99, but recomputing" in "\n".join(verify_run(tmp_path / "out").problems)
+
+
+def test_a_stored_row_of_rounded_operators_is_computed_again(tmp_path, monkeypatch):
+    step = np.eye(2)[None, None, None] * (1 + 4e-9)
+    write_protocol(
+        ProtocolData((0,), (step,), (2, 2), (2, 2), np.array([True])), tmp_path / "p.npz"
+    )
+    text = "task: {kind: distillation, copies: {state: isotropic, fidelity: 0.8}}\n"
+    text += "protocols: {mine: {kind: file, path: p.npz}}"
+    with monkeypatch.context() as patch:
+        patch.setattr(ProtocolData, "exact", lambda data: data)
+        assert run(tmp_path, text)[2].problems
+    for said in "1 row computed", "1 kept from before":
+        printed_text, _, found = run(tmp_path, text)
+        assert (said in printed_text, found.problems) == (True, [])
