@@ -117,6 +117,36 @@ class RunFolder:
         """Give what the run stored for this task and entry, or None if it never computed them."""
         with self.config.explaining(row.point):
             key = self.config.key(row.point, row.name)
+        return self._record(key)
+
+    def misread(self) -> str:
+        """Say why not to trust the rows, if they took a state file in a way that was wrong."""
+        inputs = Inputs(self.directory, self.config.inputs.copies)
+        if not inputs.copies or not os.path.isfile(self.directory / STORE):
+            return ""
+        inputs.by_position = True
+        plain = Config(document.read(self.directory / CONFIG, slack=RESOLVED_SLACK), inputs)
+        for point in range(len(plain.sweep) if plain.task_section.mentions else 1):
+            try:
+                with plain.explaining(point):
+                    if self._record(plain.key(point, self.names[0])) is None:
+                        continue
+            except InputError:  # A missing or damaged file is another matter.
+                continue
+            try:
+                with self.config.explaining(point):
+                    if self._record(self.config.key(point, self.names[0])) is not None:
+                        continue
+                mend = "run its config again, with --prune or another --out"
+            except InputError as error:
+                mend = f"the file is now refused: {error}"
+            return (
+                "the rows of this run took a state file as one plain array, whatever its labels, "
+                f"headers or layout, so they may be those of another state; {mend}"
+            )
+        return ""
+
+    def _record(self, key: bytes) -> Record | None:
         try:
             if self._store is None:
                 # Nothing writes to a finished run, and its file system may have no locks.

@@ -50,6 +50,8 @@ def verify_run(directory: StrPath) -> Verification:
     """
     run = RunFolder(directory)
     found = Verification()
+    if misread := run.misread():
+        return Verification(problems=[misread])
     has_store = (run.directory / STORE).is_file()
     if not has_store:
         found.problems.append(f"{STORE} is missing, so changes in late digits cannot be found")

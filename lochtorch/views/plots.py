@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from lochtorch.errors import LochtorchWarning
 from lochtorch.readers.archive import StrPath, replacing
 from lochtorch.runs.folder import PLOT, RunFolder
 from lochtorch.views.plot_data import Arrangement, Results, Series, arrange, read_results
@@ -30,6 +31,8 @@ _MAX_TICKS = 30
 def plot_run(directory: StrPath) -> Path:
     """Draw the plot of a run into its folder, and give its path."""
     run = RunFolder(directory)
+    if misread := run.misread():
+        warnings.warn(misread, LochtorchWarning, stacklevel=2)
     path = run.directory / PLOT
     with warnings.catch_warnings(), replacing(path) as stream:
         warnings.filterwarnings("ignore", message="Glyph .* missing")
