@@ -4,6 +4,7 @@ import doctest
 import pkgutil
 import re
 import shlex
+from glob import iglob
 from importlib import import_module
 from pathlib import Path
 
@@ -37,7 +38,7 @@ def test_examples_run(page, tmp_path, monkeypatch, capsys):
                 assert promised in printed
         else:
             for command, shown in re.findall(r"^\$ lochtorch (.*)\n((?:[^$].*\n)*)", text, re.M):
-                result = cli(*shlex.split(command))
+                result = cli(*(next(iglob(word), word) for word in shlex.split(command)))
                 assert result.exit_code == 0, result.stderr
                 for number in re.findall(r"\d\.\d{6}", shown):
                     assert number in result.stdout
