@@ -1,4 +1,4 @@
-"""Compute and draw the figures of the paper: python scripts/reproduce.py [NAME ...] [--quick]."""
+"""Compute and draw the figures: python scripts/reproduce.py [NAME ...] [--quick]."""
 
 import argparse
 import sys

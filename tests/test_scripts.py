@@ -22,7 +22,7 @@ def test_the_quick_form_makes_every_committed_figure(tmp_path):
     result = script("reproduce.py", "--quick", "--out", tmp_path)
     assert result.returncode == 0, result.stderr
     tables = sorted((ROOT / "figures").glob("*.csv"))
-    assert len(tables) == 7
+    assert len(tables) == 8
     for table in tables:
         assert (tmp_path / table.name).with_suffix(".png").stat().st_size > 10_000
         missing = header(table) - header(tmp_path / table.name)

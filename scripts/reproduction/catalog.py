@@ -38,6 +38,19 @@ _FEWER = ("sweep.sample.range=2000",)
 _FEW_STARTS = "optimizer={restarts: 3, warm_starts: false}"
 _ASSISTED = (*_FEWER, "task.entanglement_in=2", f"protocols.cmps.{_FEW_STARTS}")
 _CATALYTIC = (*_FEWER, "task.entanglement_in=2", "task.entanglement_out=2", _FEW_STARTS)
+_DAMPED_CIRCUITS = (
+    "task.copies={state: ket, amplitudes: [1, 0, 0, 0.92+0.39i], repeat: $pairs, "
+    "noise: {channel: amplitude_damping, gamma: 0.3, parties: B}}",
+    "protocols={pumping: pumping, trained: {kind: circuit, registers: 3}, "
+    "aligned: {kind: circuit, registers: 3, train: false}, "
+    "clifford: {kind: circuit, registers: 3, train: false, align: false}}",
+    "sweep.pairs=[2, 3, 4, 5, 6]",
+)
+
+
+def _textbook(kind: str, pairs: str) -> Changes:
+    return f"protocols={{known: {kind}}}", f"sweep.pairs=[{pairs}]"
+
 
 RECIPES = {
     "fig1_average_fidelity": Recipe({"main": ()}, ("sweep.gamma=[0.2]",)),
@@ -113,5 +126,16 @@ RECIPES = {
             "catalytic_post_selected": (*_CATALYTIC, *_POST_SELECTED),
         },
         ("sweep.sample.range=3",),
+    ),
+    "fig8_circuits": Recipe(
+        {
+            "three": (),
+            "four": ("protocols.found.registers=4", "sweep.pairs=[4, 5, 6, 8, 11, 18]"),
+            "double": _textbook("double_selection", "3"),
+            "nested": _textbook("nested_dejmps", "4, 8, 16"),
+            "damped": _DAMPED_CIRCUITS,
+        },
+        ("sweep.pairs=[2]",),
+        {"double": ("sweep.pairs=[3]",), "nested": ("sweep.pairs=[4]",)},
     ),
 }

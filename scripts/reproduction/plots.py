@@ -8,16 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from reproduction.circuits import draw_circuits
+from reproduction.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED
 from reproduction.table import Table
 
-BLUE, ORANGE, GREEN, RED, PURPLE, GREY = (
-    "#0072b2",
-    "#e69f00",
-    "#009e73",
-    "#d55e00",
-    "#cc79a7",
-    "0.5",
-)
 NOISE = "noise γ"
 
 # The best bilocal Clifford protocols on copies of fidelity 0.7, from the data published with
@@ -280,4 +274,5 @@ _FIGURES = {
     "fig5_running_time": _running_time,
     "fig6_coherent_information": _coherent_information,
     "fig7_merging": _merging,
+    "fig8_circuits": draw_circuits,
 }

@@ -19,6 +19,8 @@ def write_table(folders: Mapping[str, Path], path: Path, *, timed: bool) -> None
             line.update(row.variables | row.columns | {row.name: row.value})
             if row.kind == "achieved" and row.success_probability != 1:
                 line[f"{row.name}_probability"] = row.success_probability
+            if "pairs_consumed" in row.costs:
+                line[f"{row.name}_pairs"] = row.costs["pairs_consumed"]
             if timed:
                 line["seconds"] = row.seconds
     columns = {column: None for line in lines.values() for column in line}

@@ -236,3 +236,9 @@ def test_a_circuit_without_checks_can_be_trained():
     training.heat(2, 0, 16, np.random.default_rng(0))
     plain = simulate_circuit(task, training.polish(16, 1e-8)[0])
     assert plain.value > simulate_circuit(task, circuit).value + 0.01
+
+
+@slow
+def test_a_trained_circuit_of_fewer_pairs_is_not_overlooked():
+    """The best Clifford circuit for these five pairs gives 0.9808."""
+    assert found(lt.Distillation([lt.states.amplitude_damping(0.3)] * 5, "agree"), 3).value > 0.983

@@ -8,9 +8,10 @@ import numpy as np
 
 from lochtorch.circuits.search.compiled import CHECK, FIELDS, REGISTER, SKIP, Archive, Model, walk
 
-SKELETONS = 6
-"""How many of the best skeletons go on to be trained."""
+FEW_PAIRS = (2, 3, 4)
+"""Training can gain more on circuits this small than further pairs do."""
 
+_SKELETONS = 6
 _NEAR_FLOOR = 0.6
 _CHAINS = 8
 _REPLACED = 2
@@ -60,15 +61,12 @@ def anneal(
 
 
 def shortlist(skeletons: list[Skeleton], floor: float) -> list[Skeleton]:
-    """The best few, two that training may lift onto the floor, and the best of two and three pairs.
-
-    Training can gain more on those small ones than further pairs do.
-    """
+    """The best few, two that training may lift onto the floor, and the best of few pairs."""
     skeletons = sorted(skeletons, key=lambda s: (-round(s.fidelity, 10), len(s.genes), s.pairs))
     above = _distinct([one for one in skeletons if one.probability >= floor])
     below = _distinct([one for one in skeletons if _NEAR_FLOOR * floor < one.probability < floor])
-    chosen = above[:SKELETONS] + below[:2]
-    for pairs in (2, 3):
+    chosen = above[:_SKELETONS] + below[:2]
+    for pairs in FEW_PAIRS:
         chosen += [one for one in above if one.pairs == pairs][:1]
     return list({id(one): one for one in chosen}.values())
 

@@ -13,7 +13,7 @@ from lochtorch.circuits.builder import Builder, aligning, rewritten
 from lochtorch.circuits.file_format import AGREE, CircuitData
 from lochtorch.circuits.hardware import Hardware
 from lochtorch.circuits.protocol import CircuitProtocol, qubit_pairs
-from lochtorch.circuits.search.annealing import Skeleton, anneal, shortlist
+from lochtorch.circuits.search.annealing import FEW_PAIRS, Skeleton, anneal, shortlist
 from lochtorch.circuits.search.skeleton import circuit_of, is_twirled, twirled_model
 from lochtorch.circuits.search.training import Training
 from lochtorch.circuits.simulation import Simulator
@@ -27,13 +27,12 @@ _TIE = 1e-9
 _LEAST_PROBABILITY = 1e-10
 _ROUNDS = 5
 _PATIENCE = 2
-_LEADERS = 3
+_LEADERS = 2
 _REACH = 1e-3
 # Work is counted in the entries of states. Each start of a round adds _WORK to the budget, and a
 # heat has as many starts as could take _HEAT steps on one round's share.
 _WORK = 2**21
 _HEAT = 100
-_SMALL = 2**14
 _POLISH_WORK = 2**26
 
 
@@ -145,8 +144,8 @@ class Search:
         records, budget, spent = [untrained], _WORK * most * rounds, 0
         for turn in range(rounds):
             records.append(records[-1])
-            for training in trainings[: _LEADERS if turn else None]:
-                if spent < budget or (not turn and training.size < _SMALL):
+            for training in _contenders(trainings) if turn else trainings:
+                if spent < budget or training.pairs in FEW_PAIRS:
                     count = min(max(_WORK * most // (_HEAT * training.size), 1), most)
                     steps = training.heat(count, records[-1], iterations, self._random)
                     spent += steps * training.size
@@ -165,6 +164,14 @@ class Search:
 
     def _usable(self, one: Scored) -> bool:
         return one.probability >= self._floor * (1 - 1e-13)
+
+
+def _contenders(ranked: list[Training]) -> list[Training]:
+    """The leaders, and the best of each small size. Two pairs need no second round."""
+    chosen = ranked[:_LEADERS]
+    for pairs in FEW_PAIRS[1:]:
+        chosen += [training for training in ranked if training.pairs == pairs][:1]
+    return list(dict.fromkeys(chosen))
 
 
 def _agrees(circuit: CircuitData) -> bool:

@@ -85,6 +85,7 @@ class Training:
 
     Attributes:
         merit: Their fidelity, or -1 while none meet the floor.
+        pairs: The copies that the circuit consumes.
         size: The work of one step of one start.
     """
 
@@ -100,7 +101,7 @@ class Training:
         self._task = torch.zeros(1, dtype=torch.long, device=device)
         given = torch.tensor(self._circuit.unitaries).view(1, 1, -1)
         self._leader = Members.at(given.to(device), self._task)
-        self.merit, self.size = -np.inf, self._objective.work
+        self.merit, self.pairs, self.size = -np.inf, circuit.pairs, self._objective.work
 
     def heat(self, count: int, record: float, iterations: int, random: np.random.Generator) -> int:
         """Run more starts, for as long as they may beat ``record``. Gives the steps taken."""
