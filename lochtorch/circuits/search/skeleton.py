@@ -99,7 +99,7 @@ def circuit_of(skeleton: np.ndarray, hardware: Hardware, last_rest: int = 3) -> 
             empty.discard(register)
             untouched.discard(register)
         for register, frame, *_ in gate:
-            take(register, _turn(FRAMES[frame, 1:]))
+            take(register, _turn(FRAMES[frame, 1:].tolist()))
         builder.cz(gate[0][REGISTER], gate[1][REGISTER])
         for register, _, check, *_ in gate:
             if check:
