@@ -2,17 +2,21 @@
 
 import math
 import re
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
 from lochtorch.errors import InputError
-from lochtorch.readers.contents import Entry, Other, Table, UndecidedError, listing
+from lochtorch.readers.contents import Entry, Other, Table, UndecidedError, child, listing
 from lochtorch.readers.labels import part, stem
-from lochtorch.readers.layouts import Likeness, arranged, is_normalised, likeness
+from lochtorch.readers.layouts import arranged
+from lochtorch.readers.likeness import Likeness, is_normalised, like_imaginary, likeness
 from lochtorch.readers.parts import is_real, joined
 
 _NAMES_ORDER = re.compile(r"basis|label|order|index|column|row|comment|note|descr", re.IGNORECASE)
+_MODULUS = {"abs", "absolute", "mag", "magnitude", "mod", "modulus", "amp", "amplitude"}
+_PHASE = {"arg", "angle", "phase", "phases"}
 
 
 class Candidate(NamedTuple):
@@ -73,11 +77,13 @@ def candidates(entries: list[Entry], tables: list[Table]) -> list[Candidate]:
     imaginary = [entry for entry in entries if part(entry.name) == "imaginary"]
     by_stem = {stem(entry.name): entry for entry in imaginary}
     reals = sum(part(entry.name) == "real" for entry in entries)
+    named = {entry.name.lower(): entry for entry in entries}
     found = []
     for table in tables:
         kind, other = part(table.name), by_stem.get(stem(table.name))
         if kind == "real" and reals == len(imaginary) == 1:
             other = imaginary[0]
+        other = other or _abbreviated(table, named)
         if other is None or kind == "imaginary" or not is_real(table.values):
             found.append(Candidate(table, (table,)))
         elif isinstance(other, Table) or other.error:
@@ -106,17 +112,7 @@ def chosen(
     if len(found) == 1:
         table, sources = found[0]
         return reported(arranged(table, index=index, size=size), sources, entries)
-    states: list[tuple[Table | UndecidedError, tuple[Entry, ...]]] = []
-    for table, sources in found:
-        try:
-            state = arranged(table, size=size)
-        except UndecidedError as error:
-            states.append((error, sources))
-        except InputError:
-            continue
-        else:
-            if _convinces(state, found):
-                states.append((state, sources))
+    states = _possible_states(found, size, counted=index is not None)
     stacks = [sources for state, sources in states if isinstance(state, UndecidedError)]
     if len(states) == 1 or (index is not None and len(stacks) == 1):
         sources = (stacks or [states[0][1]])[0]
@@ -147,12 +143,40 @@ def chosen(
     )
 
 
+def _possible_states(
+    found: list[Candidate], size: int | None, *, counted: bool
+) -> list[tuple[Table | UndecidedError, tuple[Entry, ...]]]:
+    """Those that may be the state. A poor one keeps its number among ``run1``, ``run2``, ..."""
+    states: list[tuple[Table | UndecidedError, tuple[Entry, ...]]] = []
+    for table, sources in found:
+        try:
+            states.append((arranged(table, size=size), sources))
+        except UndecidedError as error:
+            states.append((error, sources))
+        except InputError:
+            continue
+    good = [not isinstance(state, Table) or _convinces(state, found) for state, _ in states]
+    if counted:
+        series = [
+            (re.sub(r"\d+", "", state.name), state.values.shape) if isinstance(state, Table) else ()
+            for state, _ in states
+        ]
+        good = list(map(set(compress(series, good)).__contains__, series))
+    return list(compress(states, good))
+
+
 def reported(table: Table, sources: tuple[Entry, ...], entries: list[Entry]) -> Table:
     """The table, with its name and with what else the file holds."""
     used = set(map(id, sources))
     rest = [entry for entry in entries if id(entry) not in used and not _is_dims(entry)]
     texts = [entry.name for entry in rest if isinstance(entry, Other) and entry.text]
     others = [entry.name for entry in rest if not (isinstance(entry, Other) and entry.text)]
+    phases = [name for name in others if _PHASE & set(stem(name))]
+    if phases and _MODULUS & set(stem(table.name)) and is_real(table.values):
+        raise InputError(
+            f"{table.name} and {phases[0]} are a modulus and a phase; save complex entries, "
+            "or real and imaginary parts"
+        )
     if table.name and (rest or not table.place):
         table = table.but(remarks=(f"from {table.name}", *table.remarks))
     if len(sources) == 1 and part(table.name) == "real" and is_real(table.values):
@@ -200,7 +224,7 @@ def _with_unnamed(found: list[Candidate]) -> list[Candidate]:
         and len(candidate.sources) == 1
         and is_real(values)
     ]
-    odd = [c for c in squares if _is_antisymmetric(c.table.values.astype(complex))]
+    odd = [c for c in squares if like_imaginary(c.table.values)]
     even = [c for c in squares if odd and likeness(c.table.values.astype(complex)) >= Likeness.NEAR]
     if len(odd) != 1 or len(even) != 1 or odd[0].table.values.shape != even[0].table.values.shape:
         return found
@@ -212,9 +236,22 @@ def _with_unnamed(found: list[Candidate]) -> list[Candidate]:
     return [Candidate(whole, (even[0].table, odd[0].table)), *rest]
 
 
-def _is_antisymmetric(matrix: np.ndarray) -> bool:
-    largest = np.abs(matrix).max()
-    return bool(largest <= 1 and np.abs(matrix + matrix.T).max() <= 0.1 * largest)
+def _abbreviated(table: Table, named: dict[str, Entry]) -> Table | None:
+    """The imaginary part of ``rho_r`` or ``rerho``, if its name and its numbers both fit."""
+    parent, _, own = table.name.lower().rpartition(".")
+    for found in re.finditer(r"real|re(?!al)|r", own[:80]):
+        start, stop = found.span()
+        short = {"real": "imag", "re": "im", "r": "i"}[found[0]]
+        other = named.get(child(parent, own[:start] + short + own[stop:]))
+        if isinstance(other, Table) and other.values.shape == table.values.shape:
+            real, imaginary = table.values.squeeze(), other.values.squeeze()
+            if not is_real(imaginary) or not imaginary.any() or not is_real(real):
+                continue
+            if real.ndim == 1 and is_normalised(np.hstack([real, imaginary])):
+                return other
+            if real.ndim == 2 and len(real) == len(real.T) and like_imaginary(imaginary):
+                return other
+    return None
 
 
 def _convinces(state: Table, found: list[Candidate]) -> bool:

@@ -18,6 +18,7 @@ _PARTS = dict.fromkeys(("re", "real", "realteil", "ℜ"), "real") | dict.fromkey
 )
 _BELL = re.compile(r"(?:phi|psi|[φϕψ])[\W_]*?(?:[-+⁺⁻]|plus|minus|[pm]\b)", re.IGNORECASE)
 _KNOWN = r"(?:[0-9]{2,10}|[HV]{2,10})"
+_SETTINGS = re.compile(r"\b[HVDARLPM]{2,10}(?:\W{1,12}[HVDARLPM]{2,10}\b){8,}")
 _IN_TEXT = re.compile(rf"(?<![\w.])(?:{_KNOWN}|{_BELL.pattern})(?!\w|\.\d)", re.IGNORECASE)
 _RUN = re.compile(rf"{_IN_TEXT.pattern}(?:(?:\W|and){{1,12}}{_IN_TEXT.pattern})+", re.IGNORECASE)
 
@@ -46,6 +47,17 @@ def stem(name: str) -> tuple[str, ...]:
     return tuple(word for word in _words(name) if word not in _PARTS and word != "part")
 
 
+def is_label(text: str) -> bool:
+    """Whether the text names a vector of the basis, as 01 and |HV> do."""
+    return bool(re.fullmatch(rf"\W*{_KNOWN}\W*", text.upper()))
+
+
+def names_errors(name: str) -> bool:
+    """Whether a column's header speaks of error bars."""
+    words = r"err(?:ors?)?|std|stdev|stderr|sd|uncertaint\w+|unc"
+    return name in ("±", "+/-") or any(re.fullmatch(words, word) for word in _words(name[:80]))
+
+
 def names_counts(name: str) -> bool:
     """Whether a name or a column's header speaks of measured counts."""
     return any(re.fullmatch(r"counts?|coinc\w*|clicks|cps|shots", word) for word in _words(name))
@@ -65,7 +77,7 @@ def basis(labels: Sequence[str]) -> Basis | None:
     known = [a[0].isdecimal() or set(a) == {"H", "V"} for a in alphabets]
     keys = list(zip(*places, strict=True))
     if not len(set(keys)) == len(keys) == math.prod(map(len, alphabets)):
-        if all(known) and all(re.fullmatch(rf"\W*{_KNOWN}\W*", text.upper()) for text in labels):
+        if all(known) and all(map(is_label, labels)):
             raise UndecidedError(
                 f"the labels {listing(list(labels))} do not list each vector of a basis once; "
                 "correct them, and write out the entries that are zero"
@@ -119,7 +131,10 @@ def _stated_in(text: Iterable[str], size: int) -> tuple[str, ...]:
     """The labels in a title or a comment such as ``basis: HH, HV, VV, VH``."""
     found = set()
     for line in text:
-        for run in _RUN.finditer(re.sub(r"(?<=[|<⟨]\w)[, ] ?(?=\w[|>⟩])", "", line[:20_000])):
+        line = re.sub(r"(?<=[|<⟨]\w)[, ] ?(?=\w[|>⟩])", "", line[:20_000])
+        # The settings of a tomography often begin with HH, HV, VV, VH.
+        line = _SETTINGS.sub(lambda run: "" if re.search("[DARLPM]", run[0]) else run[0], line)
+        for run in _RUN.finditer(line):
             labels = tuple(dict.fromkeys(match[0] for match in _IN_TEXT.finditer(run[0])))
             # A date or a list of settings is no basis, and has no label that is all zeros or ones.
             first = any(set(label) in ({"0"}, {"1"}) or not label.isdecimal() for label in labels)

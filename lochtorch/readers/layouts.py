@@ -7,48 +7,25 @@ import math
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from enum import IntEnum
 
 import numpy as np
 
 from lochtorch import limits
 from lochtorch.errors import InputError, TooLargeError
-from lochtorch.readers.contents import ROUNDING, Table, UndecidedError
+from lochtorch.readers.contents import Table, UndecidedError
 from lochtorch.readers.labels import COUNTS, names_counts, ordered
+from lochtorch.readers.likeness import (
+    SMALLEST_COUNT,
+    Likeness,
+    is_normalised,
+    like_counts,
+    like_flattened,
+    like_imaginary,
+    likeness,
+)
 from lochtorch.readers.parts import halvings, is_real, squeezed, taken, with_named_parts
 
-_LOOSE = 0.1
-_SMALLEST_COUNT = 10
 _MOST_NUMBERS = 2 * limits.MAX_STATE_DIMENSION**2
-
-
-class Likeness(IntEnum):
-    """How much a square matrix is like a density matrix."""
-
-    NONE = 0
-    HERMITIAN = 1
-    NEAR = 2
-    """Of about the trace and the size of one, as a fit without constraints is."""
-    STATE = 3
-
-
-def likeness(matrix: np.ndarray, tolerance: float = ROUNDING) -> Likeness:
-    """Grade a square matrix."""
-    largest = np.abs(matrix).max()
-    if not 0 < largest < 1e100:
-        return Likeness.NONE
-    trace, asymmetry = matrix.trace(), np.abs(matrix - matrix.conj().T).max()
-    if max(abs(trace - 1), asymmetry) <= tolerance and np.linalg.eigvalsh(matrix)[0] >= -tolerance:
-        return Likeness.STATE
-    if asymmetry > _LOOSE * largest or trace.real <= 0:
-        return Likeness.NONE
-    near = abs(trace - 1) <= _LOOSE and np.linalg.norm(matrix) <= 1 + 2 * _LOOSE
-    return Likeness.NEAR if near else Likeness.HERMITIAN
-
-
-def is_normalised(ket: np.ndarray, tolerance: float = _LOOSE / 2) -> bool:
-    """Whether the squares sum to about 1."""
-    return bool(np.abs(ket).max() < 2 and abs(np.vdot(ket, ket) - 1) <= tolerance)
 
 
 def arranged(table: Table, *, index: int | None = None, size: int | None = None) -> Table:
@@ -68,7 +45,7 @@ def arranged(table: Table, *, index: int | None = None, size: int | None = None)
         return _vector(table, size)
     if _is_square(values.shape) and values.size > 1:
         table = ordered(_within_limit(table))
-        if _like_counts(values) and likeness(table.values) == Likeness.NONE:
+        if like_counts(values) and likeness(table.values) == Likeness.NONE:
             raise InputError(COUNTS)
         return table
     if found := _best(_matrices(halvings(table), size), Likeness.HERMITIAN):
@@ -83,33 +60,16 @@ def arranged(table: Table, *, index: int | None = None, size: int | None = None)
 def ket_doubt(ket: np.ndarray) -> str:
     """Why a vector may be something else than a ket, or nothing."""
     folds = [way.values for way in _matrices([Table(ket)], None)]
-    if np.count_nonzero(ket) > 1 and any(map(_like_flattened, folds)):
+    if np.count_nonzero(ket) > 1 and any(map(like_flattened, folds)):
         return "taken as a ket, but it may be a flattened density matrix"
-    if _like_counts(ket, 0) and not is_normalised(ket):
-        small = len(ket) < 16 and ket.real.max() < _SMALLEST_COUNT and not (ket.real % 1).any()
+    if like_counts(ket, 0) and not is_normalised(ket):
+        small = len(ket) < 16 and ket.real.max() < SMALLEST_COUNT and not (ket.real % 1).any()
         return "" if small else "taken as a ket and normalised, but it may be counts or weights"
     return ""
 
 
-def _like_flattened(matrix: np.ndarray) -> bool:
-    """Near a state, or else Hermitian in most entries, uneven, and no normalised ket."""
-    if likeness(matrix) >= Likeness.NEAR:
-        return True
-    sizes = np.abs(matrix[matrix != 0])
-    mirrored = (np.abs(matrix - matrix.conj().T)[matrix != 0] <= 0.01 * sizes).mean()
-    return bool(mirrored > 0.6 and np.ptp(sizes) > 0.01 * sizes.max() and not is_normalised(matrix))
-
-
 def _is_square(shape: tuple[int, ...]) -> bool:
     return len(shape) == 2 and shape[0] == shape[1]
-
-
-def _like_counts(values: np.ndarray, least: float = _SMALLEST_COUNT) -> bool:
-    """Real, of several sizes, and not negative but for a subtracted background."""
-    real = values.real
-    if not is_real(values) or real.max() < least or real.min() < -real.max() * _LOOSE / 2:
-        return False
-    return len(np.unique(real[real != 0])) > 1
 
 
 def _finite(table: Table) -> Table:
@@ -180,12 +140,12 @@ def _vector(table: Table, size: int | None) -> Table:
             )
     called_counts = any(map(names_counts, (table.name, *table.text[-1:])))
     # A few small numbers, or as many as dims calls for, are a ket with a doubt.
-    few = len(values) < 16 and not table.rows and values.real.max() < 10 * _SMALLEST_COUNT
+    few = len(values) < 16 and not table.rows and values.real.max() < 10 * SMALLEST_COUNT
     table = ordered(_within_limit(table))
     if not is_normalised(values):
-        if called_counts and _like_counts(values, 0):
+        if called_counts and like_counts(values, 0):
             raise InputError(f"{COUNTS}. If they are the amplitudes of a ket, normalise them")
-        if _like_counts(values) and not few and size != len(values):
+        if like_counts(values) and not few and size != len(values):
             raise InputError(f"{COUNTS}. If they are a ket, normalise it or give its dims")
     confirmed = size == len(values) and is_normalised(values, table.tolerance)
     return table.but(doubt="" if confirmed else ket_doubt(table.values))
@@ -193,11 +153,13 @@ def _vector(table: Table, size: int | None) -> Table:
 
 def _stackings(table: Table) -> Iterator[tuple[str, int, int]]:
     """How a table may be a stack: what its items are, the axis, and the length of one item."""
-    shape = table.values.shape
+    shape = table.values.shape if table.values.size else ()
     if len(shape) == 2 and not _is_square(shape) and min(shape) > 1:
         axis = int(shape[1] > shape[0])
         if max(shape) % min(shape) == 0:
             yield "block", axis, min(shape)
+        if shape[1] % 2 == 0 and shape[0] % (shape[1] // 2) == 0 and shape[0] > shape[1] > 4:
+            yield "block", 0, shape[1] // 2  # Each with its two parts beside each other.
         yield from (("row", 0, 1), ("column", 1, 1))
     elif len(shape) > 2:
         for axis in (0, len(shape) - 1):
@@ -205,12 +167,26 @@ def _stackings(table: Table) -> Iterator[tuple[str, int, int]]:
                 yield f"along axis {axis}, item", axis, 1
 
 
-def _items(table: Table, index: int, size: int | None) -> Iterator[Table]:
+def _members(values: np.ndarray, axis: int, length: int) -> np.ndarray:
+    """The indices of each item along the axis. An imaginary part is no item of its own."""
+    members = np.arange(values.shape[axis]).reshape(-1, length)
+    blocks = np.moveaxis(values, axis, 0)
+    blocks = blocks.reshape(len(members), length, *blocks.shape[1:]).squeeze()
+    if not _is_square(blocks.shape[1:]) or not is_real(values):
+        return members
+    pieces = np.array_split(blocks, min(len(blocks), 1 + blocks.size // _MOST_NUMBERS))
+    odd = np.concatenate([like_imaginary(piece) for piece in pieces])
+    if 2 * odd.sum() == len(odd):
+        return np.hstack([members[~odd], members[odd]])
+    return members[:0] if blocks[odd].any() else members
+
+
+def _items(table: Table, index: int, size: int | None, fewest: int = 1) -> Iterator[Table]:
     for kind, axis, length in _stackings(table):
-        count = table.values.shape[axis] // length
-        if index < count:
-            item = taken(table, axis, range(index * length, (index + 1) * length))
-            note = f"{kind} {index} of a stack of {count}"
+        members = _members(table.values, axis, length)
+        if len(members) >= max(index + 1, fewest):
+            item = taken(table, axis, members[index].tolist())
+            note = f"{kind} {index} of a stack of {len(members)}"
             with suppress(InputError):
                 yield arranged(item.but(remark=note, rearranged=True), size=size)
 
@@ -236,7 +212,7 @@ def _shape_error(table: Table) -> InputError:
         return TooLargeError(f"a state may have dimension {most}, but this one has {shape[0]}")
     if table.values.size and any(
         _grade(item) >= Likeness.NEAR
-        for item in _items(table, 0, None)
+        for item in _items(table, 0, None, fewest=2)
         if item.values.ndim == 2 or not table.place
     ):
         return UndecidedError(f"it holds a stack of shape {shape}; choose one state with `index`")
@@ -247,7 +223,7 @@ def _shape_error(table: Table) -> InputError:
         numbers = f"{' x '.join(map(str, shape))} numbers" if shape else "one number"
         found = f"{table.place} hold {numbers}"
     message = f"a state must be a square matrix, or a ket in one row or one column, but {found}"
-    if table.values.size > 1 and _like_counts(table.values):
+    if table.values.size > 1 and like_counts(table.values):
         message += f". It seems that {COUNTS}"
     elif shape[1:] == (2,):
         message += "; if these are real and imaginary parts, put the header `re,im` above them"

@@ -28,6 +28,12 @@ _NUMBER = re.compile(
     rf"(?:\s*(?P<between>\+\s*-|[+-])\s*(?P<imaginary>{_IMAGINARY}))?|(?P<alone>{_IMAGINARY}))"
 )
 _PAIR = re.compile(rf"\(\s*([+-]?{_DECIMAL})\s*,\s*([+-]?{_DECIMAL})\s*\)", re.IGNORECASE)
+ERROR_BAR = re.compile(
+    r"(?<=[0-9ij)]) ?(?:±|\+/-) ?[0-9.][0-9.,]*(?<!,)(?:[eE][+-]?[0-9]+)?(?![\w.])"
+    r"|(?<=[0-9])\([0-9]{1,3}\)"
+)
+"""The end of `0.45 ± 0.01` or of `0.450(12)`."""
+
 _PLACEHOLDER = re.compile(
     r"[-+(]*(?:nan|inf|infinity)(?:[-+ij)].*)?|na|n/a|n\.a\.|none|null|true|false|missing"
     r"|indeterminate|[-?.]{1,2}|\.\.\.|#.*|=.*[0-9].*|.*\b(?:sqrt|exp|pi)\b.*[0-9].*|.*√.*"

@@ -15,7 +15,7 @@ from lochtorch.quantum.checks import listed
 from lochtorch.quantum.linalg import permute_systems
 from lochtorch.quantum.parties import party_name
 from lochtorch.quantum.state import State, as_state, numbers, wrap
-from lochtorch.readers.layouts import Likeness, is_normalised, likeness
+from lochtorch.readers.likeness import Likeness, is_normalised, likeness
 
 Dims = tuple[int, ...]
 

@@ -16,13 +16,15 @@ from lochtorch.readers.formats.headings import (
     row_labels,
     split_off_text,
     starts_with_indices,
+    without_side_columns,
 )
 from lochtorch.readers.labels import part
-from lochtorch.readers.numerals import last_digit, parse_number
+from lochtorch.readers.numerals import ERROR_BAR, MAX_LENGTH, last_digit, parse_number
 
 MAX_ROWS = 5 * limits.MAX_STATE_DIMENSION
 MAX_CELLS = 5 * limits.MAX_STATE_DIMENSION
 
+_MARKED = re.compile(r"[%±]|\+/-|[0-9]\(")
 _WORDED = re.compile(r"[a-z.]+ [-+]?[0-9][-+0-9.,eij]*")
 
 
@@ -34,6 +36,7 @@ def to_table(rows: Sequence[Row], *, decimal_comma: bool, titled: bool = False) 
     used = [
         row._replace(cells=_without_trailing_blanks(row.cells)) for row in rows if any(row.cells)
     ]
+    used, error_columns = without_side_columns(used)
     titles, body, footers = split_off_text(used)
     first_cell = filled(body[0])[0]
     indent = min(next(i for i, cell in enumerate(row.cells) if cell) for row in body)
@@ -42,6 +45,7 @@ def to_table(rows: Sequence[Row], *, decimal_comma: bool, titled: bool = False) 
         titles.append(body.pop(0))
     header = titles[-1] if titles and not titles[-1].printed else None
     labels, body = row_labels(body, header)
+    body, error_bars = _plain(body)
     values = _values(body, decimal_comma)
     names = filled(header) if header else []
     width = values.shape[1]
@@ -66,7 +70,17 @@ def to_table(rows: Sequence[Row], *, decimal_comma: bool, titled: bool = False) 
         headers=tuple(row.cells[0] for row in titles if row.printed),
         unit=last_digit(dict.fromkeys(cell for row in body for cell in row.cells)),
     )
-    return _passing_over(table, beside)
+    remark = "passed over the error bars" if error_bars or error_columns else ""
+    return _passing_over(table.but(remark=remark), beside)
+
+
+def _plain(body: list[Row]) -> tuple[list[Row], bool]:
+    """The cells without error bars and with percentages written out, and whether any had a bar."""
+    cells = {cell for row in body for cell in row.cells if len(cell) <= MAX_LENGTH}
+    bare = {cell: ERROR_BAR.sub("", cell) for cell in filter(_MARKED.search, cells)}
+    plain = {cell: re.sub(r"^([-+]?[0-9.,]+) ?%$", r"\1e-2", text) for cell, text in bare.items()}
+    rows = [Row(row.line, [plain.get(cell, cell) for cell in row.cells]) for row in body]
+    return rows, any(cell != text for cell, text in bare.items())
 
 
 def _passing_over(table: Table, rows: list[Row]) -> Table:

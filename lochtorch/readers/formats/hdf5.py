@@ -1,11 +1,13 @@
 """HDF5 files, such as MATLAB's -v7.3. Nothing outside the file is ever followed."""
 
 import math
+import re
 from collections.abc import Iterator
 from typing import IO, Any
 
 import numpy as np
 
+from lochtorch import limits
 from lochtorch.errors import InputError
 from lochtorch.readers.contents import Budget, Entry, Other, child
 from lochtorch.readers.labels import part
@@ -14,6 +16,7 @@ MAGIC = b"\x89HDF\r\n\x1a\n"
 
 _OUTSIDE = "it points outside the file, which is never followed; save the array itself"
 _MOST_WORDS = 2048
+_STATING = re.compile(r"^dims$|basis|labels|^order$", re.IGNORECASE)
 
 
 def entries(stream: IO[bytes], budget: Budget, *, column_major: bool) -> list[Entry]:
@@ -32,12 +35,13 @@ class _Walk:
         import h5py
 
         self.budget.visit(depth)  # This also ends a cycle of links.
+        yield from self._attributes(name, node)
         if isinstance(node, h5py.Dataset):
             yield from self._dataset(name, node, depth)
         elif "MATLAB_sparse" in node.attrs:
             yield Other(name, error=InputError("it is sparse; save full(...) of it, or use -v7"))
         elif isinstance(node, h5py.Group):
-            for key in node:
+            for key in sorted(node, key=lambda key: re.sub(r"\d+", lambda n: n[0].zfill(20), key)):
                 own, link = child(name, key), node.get(key, getlink=True)
                 if key in ("#refs#", "#subsystem#", "_types"):
                     continue
@@ -47,6 +51,20 @@ class _Walk:
                     self.budget.visit(depth)
                     outside = isinstance(link, h5py.ExternalLink)
                     yield Other(own, error=InputError(_OUTSIDE) if outside else None)
+
+    def _attributes(self, name: str, node: Any) -> Iterator[Entry]:
+        """Those that may state the dimensions or the order of the basis."""
+        for key in filter(_STATING.search, map(str, node.attrs)):
+            self.budget.visit(0)
+            stored = node.attrs.get_id(key)
+            # Strings of any length may all point to the same one, which fills the file.
+            each = self.file.id.get_filesize() if stored.dtype.hasobject else stored.dtype.itemsize
+            if math.prod(stored.shape or ()) * each > limits.MAX_STATE_FILE_BYTES:
+                yield Other(child(name, key))
+                continue
+            value = np.asarray(node.attrs[key])
+            value = value.astype(str) if value.dtype.hasobject else value
+            yield self.budget.load(child(name, key), value.nbytes, value.copy)
 
     def _dataset(self, name: str, dataset: Any, depth: int) -> Iterator[Entry]:
         import h5py

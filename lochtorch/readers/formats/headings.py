@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from lochtorch.errors import InputError
-from lochtorch.readers.labels import basis, part
+from lochtorch.readers.labels import basis, is_label, names_errors, part
 from lochtorch.readers.numerals import resembles_number
 
 
@@ -28,7 +28,9 @@ def _has_label(row: Row) -> bool:
 
 def _is_text(row: Row) -> bool:
     """Whether the row starts with a word, and words outnumber its numbers after that."""
-    rest = filled(row)[1:]
+    first, *rest = filled(row)
+    if len(rest) == 2 and is_label(first) and is_label(rest[0]) and resembles_number(rest[1]):
+        return False  # One entry of a matrix, as in `HH, VV, 0.4`.
     return _has_label(row) and 2 * sum(map(resembles_number, rest)) <= len(rest)
 
 
@@ -38,6 +40,37 @@ def is_heading(row: Row) -> bool:
     if len(row.cells) < 4 + cornered or not (cornered or "00" in row.cells):
         return _is_text(row)
     return _is_text(row) or _is_index([cell for cell in row.cells[cornered:] if cell])
+
+
+def without_side_columns(rows: list[Row]) -> tuple[list[Row], bool]:
+    """The rows without columns of error bars, and whether there were any.
+
+    A list of entries also loses its line numbers, and names each entry's row before its column.
+    """
+    for start, header in enumerate(rows[:50]):
+        names, below = header.cells, rows[start + 1 : start + 3]
+        if not _is_text(header) or any(_is_text(r) or len(r.cells) != len(names) for r in below):
+            continue
+        kept = [i for i, name in enumerate(names) if i == 0 or not names_errors(name)]
+        errors = len(names) - len(kept)
+        if place := row_and_column(names):
+            kept = [*place, *(i for i in kept if i > max(place))]
+        elif 2 * errors < len(names) - 1 and not names_parts([names[i] for i in kept]):
+            break  # A title may speak of errors, and have as many words as there are columns.
+        narrowed = [
+            row._replace(cells=[row.cells[i] for i in kept])
+            if len(row.cells) == len(names)
+            else row
+            for row in rows[start:]
+        ]
+        return rows[:start] + narrowed, errors > 0
+    return rows, False
+
+
+def row_and_column(names: list[str]) -> tuple[int, int] | None:
+    """Where the header of a list of entries names their row and their column, if it does."""
+    words = [name.lower().replace("column", "col") for name in names[:3]]
+    return (words.index("row"), words.index("col")) if {"row", "col"} <= set(words) else None
 
 
 def split_off_text(rows: list[Row]) -> tuple[list[Row], list[Row], list[Row]]:

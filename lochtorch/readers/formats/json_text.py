@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,15 @@ import numpy as np
 from lochtorch import limits
 from lochtorch.errors import InputError, TooLargeError
 from lochtorch.readers.contents import MAX_DEPTH, Budget, Entry, Other, Table, child
-from lochtorch.readers.formats.cells import to_table
-from lochtorch.readers.formats.headings import Row
+from lochtorch.readers.formats.cells import MAX_ROWS, to_table
+from lochtorch.readers.formats.headings import Row, row_and_column
 from lochtorch.readers.labels import part
+from lochtorch.readers.likeness import is_normalised
 from lochtorch.readers.numerals import PLAIN, last_digit, parse_number, resembles_number
 
 _COMMENT = re.compile(r"^[ \t]*(?://|#|```).*", re.MULTILINE)
+_PYTHON = re.compile(r"'([^'\n]*)'|[\w.]{0,40}\(|\)|([-\w.][-+\w. ]*)")
+_KEY = re.compile(r"\W*(?:[0-9]+(?:\|[0-9]+)?|[HVDARL]+)\W*")
 _MOST_VALUES = 4 * limits.MAX_STATE_DIMENSION**2
 
 
@@ -23,11 +27,12 @@ def entries(text: str, budget: Budget) -> list[Entry] | None:
     """Every array, under its dotted path, or None if the text is not meant as JSON."""
     comments = tuple(_COMMENT.findall(text)[:100])
     text = _COMMENT.sub("", text)
-    is_object = re.match(r"""[\s\[]*\{\s*(?:["'“”}]|/\*|\w+\s*:)""", text)
+    is_object = re.match(r"""[\s\[]*\{\s*(?:["'“”}]|/\*|np\.str_|\w+\s*:)""", text)
     if not is_object and not re.match(r"\s*\[", text):
         return None
     if text.count(",") + text.count("[") > _MOST_VALUES:
         raise TooLargeError(f"it has more than {_MOST_VALUES:,} values, the limit")
+    text = _as_json(text)
     try:
         # Numbers stay text, since their digits say how they were rounded.
         data = json.loads(
@@ -44,6 +49,16 @@ def entries(text: str, budget: Budget) -> list[Entry] | None:
         ) from None
     found = _flattened("", data, budget, 0)
     return [entry.but(text=comments) if isinstance(entry, Table) else entry for entry in found]
+
+
+def _as_json(text: str) -> str:
+    """Respell a dictionary that Python printed, and make a list of one object per line."""
+    if re.match(r"\s*\{(?:np\.str_\()?'", text):
+        text = _PYTHON.sub(lambda m: json.dumps(m[1] or m[2]) if m[1] or m[2] else "", text)
+    lines = text.strip().splitlines()
+    if len(lines) > 1 and all(line[:1] + line.rstrip()[-1:] == "{}" for line in lines):
+        return "[" + ",\n".join(lines) + "]"
+    return text
 
 
 def _object(pairs: list[tuple[str, Any]]) -> Any:
@@ -66,13 +81,10 @@ def _object(pairs: list[tuple[str, Any]]) -> Any:
 
 def _flattened(name: str, data: Any, budget: Budget, depth: int) -> Iterator[Entry]:
     budget.visit(depth)
+    if keyed := _by_keys(name, data) or _from_records(name, data):
+        yield keyed
+        return
     if isinstance(data, dict):
-        if len(data) > 2 and all(re.fullmatch(r"\W*(?:[0-9]+|[HVDARL]+)\W*", key) for key in data):
-            shape, cells = _grid(list(data.values()))
-            if len(shape) == 1 and not any(isinstance(cell, list | dict) for cell in cells):
-                entry = _array(name, shape, cells)
-                yield entry.but(rows=tuple(data)) if isinstance(entry, Table) else entry
-                return
         for key, value in data.items():
             yield from _flattened(child(name, key), value, budget, depth + 1)
         return
@@ -88,6 +100,60 @@ def _flattened(name: str, data: Any, budget: Budget, depth: int) -> Iterator[Ent
     else:
         for index, item in enumerate(data):
             yield from _flattened(child(name, index), item, budget, depth + 1)
+
+
+def _by_keys(name: str, data: Any) -> Entry | None:
+    """An array whose keys name its entries, as in the dictionaries of Qiskit and pandas."""
+    if not isinstance(data, dict) or len(data) < 2 or not all(map(_KEY.fullmatch, data)):
+        return None
+    keys, items = tuple(data), list(data.values())
+    nested = all(isinstance(item, dict) and item.keys() == data.keys() for item in items)
+    shape, cells = _grid([[item[key] for item in items] for key in keys] if nested else items)
+    if any(isinstance(cell, list | dict) for cell in cells) or shape[1 + nested :] not in ([], [2]):
+        return None
+    table = _array(name, shape, cells)
+    if not isinstance(table, Table):
+        return table if len(keys) > 2 else None
+    if table.values.ndim > 1 + nested:
+        table = table.but(
+            values=table.values @ [1, 1j], doubt="took pairs for real and imaginary parts"
+        )
+    if nested:
+        return table.but(rows=keys, doubt="took the outer keys for the columns, as pandas does")
+    return _with_zeros(table, keys) or (table.but(rows=keys) if len(keys) > 2 else None)
+
+
+def _with_zeros(table: Table, keys: tuple[str, ...]) -> Table | None:
+    """Qiskit leaves out the zeros, and names an entry of a matrix `column|row`."""
+    parts = [key.split("|") for key in keys]
+    bits, axes = len(parts[0][0]), len(parts[0])
+    pattern = re.compile(r"\|".join([f"[01]{{{bits}}}"] * axes))
+    if not 2 <= bits * axes <= 12 or not all(map(pattern.fullmatch, keys)):
+        return None
+    if axes == 1 and not is_normalised(table.values):
+        return None
+    values = np.zeros((2**bits,) * axes, complex)
+    for key, value in zip(parts, table.values, strict=True):
+        values[tuple(int(label, 2) for label in reversed(key))] = value
+    return table.but(
+        values=values, doubt="took the keys for column|row, as Qiskit does" * (axes - 1)
+    )
+
+
+def _from_records(name: str, data: Any) -> Table | None:
+    """A list of objects that are the rows of a matrix, or its entries."""
+    if not isinstance(data, list) or not 3 < len(data) <= MAX_ROWS or not isinstance(data[0], dict):
+        return None
+    keys = list(data[0])
+    if len(list(filter(_KEY.fullmatch, keys))) != len(data) and not row_and_column(keys):
+        return None
+    if not all(isinstance(item, dict) and item.keys() == data[0].keys() for item in data):
+        return None
+    lines = [keys, *([str(item[key]) for key in keys] for item in data)]
+    with suppress(InputError):
+        table = to_table([Row(*line) for line in enumerate(lines)], decimal_comma=False)
+        return table.but(name=name, place="")
+    return None
 
 
 def _grid(data: Any) -> tuple[list[int], list[Any]]:

@@ -3,6 +3,9 @@
 import math
 import re
 from fractions import Fraction
+from itertools import islice
+
+import numpy as np
 
 from lochtorch.errors import InputError, TooLargeError
 from lochtorch.readers.contents import Table
@@ -11,21 +14,37 @@ from lochtorch.readers.formats.cells import MAX_ROWS
 Line = tuple[int, str]
 
 _OPENING = re.compile(
-    r"\s*(?:(?P<name>[^\W\d][\w.() ]{0,60}?)\s*[=:]\s*)?"
+    r"\s*(?:(?:- )?(?P<name>[^\W\d][\w.() ]{0,60}?)(?:\s*[=:]\s*| (?=\[\[)))?"
     r"(?:(?P<call>[\w.]{1,40}\(\s*)|(?:Complex|Float|Int)[\w{}]{1,12}(?=\[))?"
-    r"(?P<bracket>[\[{])[^a-hk-z]"
+    r"(?P<bracket>[\[{])(?:[^a-hk-z]|array\()"
 )
-_AFTER = re.compile(r"(?:,\s*(?:dtype=[\w.]+|(?:dims|shape)=\([\d, ]*\)))*[ \t);,]*(?=\n|\Z)")
+_KEYWORD = r"(?:dtype|device|grad_fn|requires_grad)=[\w.:'<>]+|(?:dims|shape)=\([\d, ]*\)"
+_AFTER = re.compile(rf"(?:,\s*(?:{_KEYWORD}))*[ \t);,]*(?=\n|\Z)")
 _JULIA = r"(?:(\d{1,9})×(\d{1,9})|(\d{1,9})-element) [A-Za-z]"
+_SCALE = r"(?<= )(1\.0+e[+-]\d\d) \*|Common scale factor is (\d\.?\d*(?:e[+-]\d\d)?)"
+_COLUMNS = re.compile(r"\s*Columns? (\d{1,4})(?: (?:through|and) \d{1,4})?:?")
 _HEADER = re.compile(
-    rf"\s*(?:Quantum object|Qobj data|{_JULIA}|\w*(?:Operator|Ket|Bra)\(dim=|basis: *\[)",
+    rf".{{0,80}}?(?:Quantum object|(?:Operator|Ket|Bra)\(dim=)"
+    rf"|\s*(?:Qobj data|{_JULIA}|basis: *\[|(?:{_SCALE})$)",
     re.IGNORECASE,
 )
+_RESPELLINGS = [
+    (re.compile(pattern), plain)
+    for pattern, plain in (
+        (r"^Out ?\[\d+\](?://\w+)? ?[:=]", ""),  # Notebooks.
+        (r"^\d+×\d+×\d+ Array.*", ""),  # Julia's stacks.
+        (r"^\[(:, :, \d+)\] =$", r"array(\1) ="),
+        (r"np\.(?:complex|float)\d+\(([^()]{1,80})\)", r"\1"),
+        (r"Complex\[([^,\]]{1,40}), ?([^,\]]{1,40})\]", r"\1+\2j"),  # Mathematica.
+        (r"(?<=[\d.])`[\d.]*", ""),
+        (r"\\(?:begin|end)\{\w+\}(?:\{[clr|]+\})?|\\\\$", ""),  # LaTeX.
+    )
+]
 _FROM_THE_RIGHT = "its last subsystem is the first factor, and so A"
 
 
 def is_header(line: str) -> bool:
-    """Whether QuTiP or Julia printed this line above an array, or it stands for Qiskit's dims."""
+    """Whether a program printed this line above an array, or it stands for Qiskit's dims."""
     return bool(_HEADER.match(line)) or line.startswith("Qiskit dims=")
 
 
@@ -35,6 +54,9 @@ def as_rows(lines: list[Line]) -> list[Line]:
         lines = [(n, re.sub(r"\[,(\d+)\]|\[ *(\d+),\]", r"V\1\2", line)) for n, line in lines]
     if any(is_header(line) for _, line in lines):  # Julia prints the zeros of a sparse matrix so.
         lines = [(number, line.replace("⋅", "0")) for number, line in lines]
+    for pattern, plain in _RESPELLINGS:
+        lines = [(number, pattern.sub(plain, line)) for number, line in lines]
+    lines = _unwrapped([(number, line) for number, line in lines if line.strip()])
     rows: list[Line] = []
     start = 0
     while start < len(lines):
@@ -51,6 +73,28 @@ def as_rows(lines: list[Line]) -> list[Line]:
     return rows
 
 
+def _unwrapped(lines: list[Line]) -> list[Line]:
+    """Put the groups of columns that MATLAB and Octave print above each other side by side."""
+    rows: list[Line] = []
+    top = height = 0
+    remaining = iter(lines)
+    for number, line in remaining:
+        found = _COLUMNS.fullmatch(line)
+        if found is None:
+            rows.append((number, line))
+        elif found[1] == "1":
+            top, height = len(rows), 0
+        else:
+            height = height or len(rows) - top
+            group = list(islice(remaining, height))
+            if not 0 < len(group) == len(rows) - top:
+                raise InputError(f"line {number}: these columns differ in length from those above")
+            rows[top:] = [
+                (n, f"{a}  {b}") for (n, a), (_, b) in zip(rows[top:], group, strict=True)
+            ]
+    return rows
+
+
 def _end_of_literal(lines: list[Line], start: int, column: int) -> int:
     depth = 0
     for index in range(start, len(lines)):
@@ -58,7 +102,7 @@ def _end_of_literal(lines: list[Line], start: int, column: int) -> int:
         depth += line.count("[") + line.count("{") - line.count("]") - line.count("}")
         if depth == 0:
             following = lines[index + 1][1] if index + 1 < len(lines) else ""
-            return index + 1 + bool(re.match(r"\s*(?:dims=|dtype=|shape=|\))", following))
+            return index + 1 + bool(re.match(rf"\s*(?:{_KEYWORD}|\))", following))
     raise InputError(f"line {lines[start][0]}: the brackets that open here do not match up")
 
 
@@ -88,7 +132,8 @@ def _literal(lines: list[Line], found: re.Match[str]) -> list[Line]:
 
 def _row_pattern(text: str, called: bool, line: int) -> str:
     if re.search(r"[\[{]", text[1:]):
-        if stray := re.search(r"[^\s,;\0\[\]{}]+", re.sub(r"[\[{][^\[\]{}]*[\]}]", "", text)):
+        between = re.sub(r"[\[{][^\[\]{}]*[\]}]|array\(|(?<=\])\)", "", text)
+        if stray := re.search(r"[^\s,;\0\[\]{}]+", between):
             raise InputError(
                 f"line {line}: {stray[0][:40]!r} stands between the bracketed rows; "
                 "write each entry as a plain number"
@@ -97,6 +142,9 @@ def _row_pattern(text: str, called: bool, line: int) -> str:
     if ";" not in text and (called or text[0] == "{" or ",\n" in text):
         return r"[^\[\]{}]+"
     if re.fullmatch(r"(?:[^,;\n]{50,75}\n )+[^,;\n]{1,75}", text):
+        height = text.count("\n") + 1
+        if text.count("j\n") == height - 1 and not 2 < height == text.count("j") / height:
+            return r"[^\[\]]+"  # Complex entries that make no matrix of two parties.
         raise InputError(
             f"line {line}: this may be a ket that NumPy wrapped, or the rows of a matrix; "
             "write a ket on one line, or end each row of a matrix with a semicolon"
@@ -105,12 +153,17 @@ def _row_pattern(text: str, called: bool, line: int) -> str:
 
 
 def as_stated(table: Table) -> Table:
-    """The table with the dimensions that its own header states, and a bra turned into a ket."""
+    """The table with the dimensions and the scale of its header, and a bra turned into a ket."""
     header = " ".join(line for line in table.headers)
     if not header:
         return table
     if re.search(r"type ?= ?'?(?:super|operator-?(?:ket|bra))", header, re.IGNORECASE):
         raise InputError("this is a superoperator or a vectorised operator; print the state itself")
+    if scale := re.search(_SCALE, header):
+        factor = float(scale[1] or scale[2])
+        with np.errstate(over="ignore"):
+            values = table.values * factor
+        table = table.moved(values, unit=table.unit * factor, remark=f"times {factor:g}")
     bra = re.search(r"type ?= ?'?bra|\bBra\(", header, re.IGNORECASE)
     if bra:
         table = table.moved(table.values.conj(), remark="a bra, conjugated")

@@ -87,6 +87,8 @@ def _lines(text: str) -> tuple[list[Line], tuple[str, ...], str | None]:
         if comment and len(comments) < MAX_ROWS:
             comments.append(comment[0])
         line = match[0][: comment.start() if comment else None].rstrip()
+        if name := re.fullmatch(r"# name: (\w+)", match[0]):  # Octave saves a variable so.
+            line = f"{name[1]} ="
         if not lines and (found := re.fullmatch(r'"?sep=(.)"?[,;\s]*', match[0], re.IGNORECASE)):
             declared = found[1]
         elif line.strip(" \t,;"):
@@ -112,7 +114,13 @@ def _dialects(lines: list[Line], declared: str | None) -> Iterator[_Dialect]:
     if declared is not None:
         yield _Dialect(f"{declared!r} between entries", partial(_delimited, declared))
         return
-    for mark, name in (("\t", "tabs"), (";", "semicolons"), (",", "commas"), ("|", "bars")):
+    for mark, name in (
+        ("\t", "tabs"),
+        (";", "semicolons"),
+        (",", "commas"),
+        ("|", "bars"),
+        ("&", "ampersands"),
+    ):
         if any(mark in line for _, line in lines):
             yield _Dialect(f"{name} between entries", partial(_delimited, mark))
     if any(pairs_to_numbers(line) for _, line in lines[-3:]):
@@ -142,7 +150,8 @@ def _delimited(mark: str, line: str) -> list[str]:
 
 def _words(line: str) -> list[str]:
     """Split at spaces, but not inside quotes or parentheses, nor around the sign of `1 + 2i`."""
-    line = re.sub(r"(?<=[\d.]) ?([+-]) (?=[\d.ijIJ])", r"\1", " ".join(line.split()))
+    line = re.sub(r" ?(±|\+/-) ?(?=[\d.])", r"\1", " ".join(line.split()))
+    line = re.sub(r"(?<=[\d.]) ?([+-]) (?=[\d.ijIJ])|(?<=\d) (?=%)", r"\1", line)
     return _limited(re.findall(r'"[^"]{0,200}"(?!\S)|\([^()]{0,200}\)(?!\S)|\S+', line.rstrip(";")))
 
 
