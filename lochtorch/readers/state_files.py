@@ -17,6 +17,7 @@ from lochtorch.readers.contents import Budget, Entry, Table
 from lochtorch.readers.formats import interpreted
 from lochtorch.readers.labels import part, stem
 from lochtorch.readers.parts import is_real
+from lochtorch.readers.variables import dotted, is_within, only, selected
 from lochtorch.words import printable
 
 _MOST_KRAUS_NUMBERS = 2**20
@@ -66,7 +67,7 @@ def read_operators(
         found = _candidates(source, entries)
         stacks = [_operators(candidate.table) for candidate in found]
         if len({stack.shape[1:] for stack in stacks}) > 1 or max(map(len, stacks)) > 1:
-            choice.only([candidate.table for candidate in found], "variable")
+            only([candidate.table for candidate in found], "variable")
         sources = tuple(entry for candidate in found for entry in candidate.sources)
         return choice.reported(found[0].table.but(values=np.concatenate(stacks)), sources, entries)
 
@@ -83,15 +84,11 @@ def warn_of_doubts(path: StrPath, table: Table) -> None:
 
 
 def _read(source: Source, interpret: Callable[[list[Entry]], Table]) -> Table:
-    names = [
-        choice.dotted(name) for name in (source.variable, source.imag) if isinstance(name, str)
-    ]
+    names = [dotted(name) for name in (source.variable, source.imag) if isinstance(name, str)]
 
     def wanted(name: str) -> bool:
         return source.variable is None or any(
-            choice.is_within(name, given)
-            or choice.is_within(given, name)
-            or stem(name) == stem(given)
+            is_within(name, given) or is_within(given, name) or stem(name) == stem(given)
             for given in names
         )
 
@@ -109,12 +106,12 @@ def _naming(path: StrPath) -> Iterator[None]:
 
 
 def _candidates(source: Source, entries: list[Entry]) -> list[Candidate]:
-    tables = choice.selected(entries, source.variable)
+    tables = selected(entries, source.variable)
     if source.imag is None:
         return choice.candidates(entries, tables)
     name = os.fspath(source.imag)
-    if isinstance(source.imag, str) and any(e.name in (name, choice.dotted(name)) for e in entries):
-        imaginary = choice.only(choice.selected(entries, name, "imag"), "imag")
+    if isinstance(source.imag, str) and any(e.name in (name, dotted(name)) for e in entries):
+        imaginary = only(selected(entries, name, "imag"), "imag")
         tables = [table for table in tables if table is not imaginary]
         if not tables:
             raise InputError(f"imag is {name!r}, which leaves no array for the real part")
@@ -126,7 +123,7 @@ def _candidates(source: Source, entries: list[Entry]) -> list[Candidate]:
 
 def _real_part(tables: list[Table], imaginary: Table) -> Table:
     fitting = [table for table in tables if table.values.size == imaginary.values.size]
-    return choice.only(fitting or tables, "variable")
+    return only(fitting or tables, "variable")
 
 
 def _imaginary_file(source: Source, name: str) -> Table:
@@ -138,9 +135,7 @@ def _imaginary_file(source: Source, name: str) -> Table:
 
     def interpret(entries: list[Entry]) -> Table:
         named = any(entry.name == source.variable for entry in entries)
-        table = choice.only(
-            choice.selected(entries, source.variable if named else None), "variable"
-        )
+        table = only(selected(entries, source.variable if named else None), "variable")
         shape = table.values.squeeze().shape
         if table.place and len(shape) == 2 and shape[0] % shape[1]:
             raise InputError(f"an imaginary part cannot have the shape {shape}")
