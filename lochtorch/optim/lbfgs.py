@@ -15,6 +15,7 @@ _MEMORY = 6
 _WINDOW = 8
 _LIGHTEST_NODE = 0.02
 _SAFETY = 6
+_NUDGE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -100,6 +101,13 @@ class Lbfgs:
         losses, self._ambient = loss(points)
         self._losses = losses.view(-1, 1, 1)
         self._gradients = as_rows(self._space.project(points, self._ambient))
+
+    def nudge(self, chosen: Tensor) -> None:
+        """Move the chosen members a little, off any saddle. :meth:`evaluate` must follow."""
+        points = self.points
+        places = torch.arange(points.shape[1], dtype=self._points.dtype, device=points.device)
+        moved = self._space.retract(points, points * (_NUDGE * places.square().cos()))
+        self._points = as_rows(torch.where(chosen[:, None], moved, points))
 
     def keep(self, index: Tensor, loss: Loss) -> None:
         """Go on with these members only."""
@@ -225,6 +233,7 @@ def minimize(
             # One that did not yield to the last push sits at a kink, or cannot reach its floor.
             stubborn = (drift > stop.gain) & (gain < 0.01 * drift)
             stiffness = torch.where(stubborn, 8 * current.stiffness, current.stiffness)
+            state.nudge(stubborn)
             current = adjust(replace(current, points=state.points, stiffness=stiffness))
             before = state.losses
             state.evaluate(loss_of(current))

@@ -13,6 +13,7 @@ from torch import Tensor
 
 import lochtorch as lt
 from benchmarks.figure import Figure
+from benchmarks.panel import TUTORIAL
 from lochtorch.quantum.linalg import permute_systems
 
 STARTS = 96
@@ -69,18 +70,36 @@ def baseline(copies: list[lt.State]) -> tuple[float, list[float]]:
     return time.perf_counter() - began, values
 
 
+def hard_searches() -> list[Figure]:
+    """A long flat valley among many local optima, and a narrow basin beside a wide one."""
+    three = lt.Distillation([lt.State(TUTORIAL / TUTORIAL.trace())] * 3)
+    trees = [lt.optimize(three, lt.LOCC("AB", 4), seed=seed) for seed in range(4)]
+    noisy = lt.Distillation([lt.states.depolarizing(0.1)] * 3, "zero")
+    codes = [lt.optimize(noisy, lt.CMPS(), seed=seed) for seed in range(4)]
+    figures = []
+    for name, results, value in (
+        ("three tutorial copies", trees, 0.872790),
+        ("three depolarized pairs", codes, 0.9697445),
+    ):
+        converged = sum(result.status == lt.Status.CONVERGED for result in results)
+        figures += [
+            Figure(f"{name}, median of 4 seeds", median(r.seconds for r in results), "s"),
+            Figure(f"{name}, lowest value", min(r.value for r in results), "", at_least=value),
+            Figure(f"{name}, seeds that converge", converged, "", at_least=4),
+        ]
+    return figures
+
+
 def run() -> list[Figure]:
     copies = [lt.states.amplitude_damping(0.2), lt.states.depolarizing(0.2)]
     task = lt.Distillation(copies)
-    lt.optimize(
-        task, lt.IPS(), restarts=1
-    )  # The first optimizer makes torch import more of itself.
+    lt.optimize(task, lt.IPS(), restarts=1)  # The first search makes torch import more of itself.
     slow, values = baseline(copies)
     figures = [
         Figure(f"pymanopt, {STARTS} starts", slow, "s"),
         Figure("pymanopt, starts that reach the optimum", sum(v > OPTIMUM for v in values), ""),
     ]
-    for label, warm_starts, target in ("optimize", True, 30), ("without warm starts", False, None):
+    for label, warm_starts, target in ("optimize", True, 100), ("without warm starts", False, None):
         results = [
             lt.optimize(task, lt.LOCC("AB"), seed=seed, restarts=STARTS, warm_starts=warm_starts)
             for seed in SEEDS
@@ -91,4 +110,4 @@ def run() -> list[Figure]:
             Figure(f"{label}, lowest value", min(r.value for r in results), "", at_least=OPTIMUM),
             Figure(f"{label}, speed-up", slow / seconds, "x", at_least=target),
         ]
-    return figures
+    return figures + hard_searches()

@@ -8,6 +8,8 @@ from torch._subclasses.fake_tensor import FakeTensorMode
 
 import lochtorch as lt
 from lochtorch.manifold import RiemannianAdam
+from lochtorch.optim import starts
+from lochtorch.optim.curvature import Curved, node_hessians
 from lochtorch.optim.lbfgs import Lbfgs
 from lochtorch.optim.objective import Members, Objective
 from lochtorch.optim.search_space import SearchSpace
@@ -21,6 +23,7 @@ CASES = [
     (lt.CoherentInformation(COPIES[:1], "best"), lt.LOCC("B", response_rank=0)),
     (lt.Merging(lt.states.haar(0, (2, 2, 2)), success="zero"), lt.CMPS(2)),
     (lt.Discrimination(COPIES), lt.IPS()),
+    (lt.Distillation(COPIES * 2, "agree", 0.1), lt.IPS()),
 ]
 
 
@@ -67,6 +70,28 @@ def test_a_whole_search_on_another_device(second_device, task, scheme):
         )
     expected, _ = lt.optimize_batch([task, task], scheme, neighbours=True, **options)
     assert result.value == pytest.approx(expected.value, abs=1e-5)
+
+
+def test_second_derivatives_stay_on_the_device(second_device):
+    task, scheme = lt.Distillation(COPIES[:1], "agree", 0.5), lt.LOCC("AB")
+    space = SearchSpace(scheme.layout(task), merge=True)
+    points = starts.haar(space, 2, torch.Generator().manual_seed(0))
+
+    def descend(device, count_waits=lambda: 0):
+        objective = Objective([task], space, device, torch.complex128)
+        members = Members.at(points[None].to(device), torch.arange(1).to(device))
+        hessians = node_hessians(space, lambda some: objective.loss(some, 0), members)
+        state = Curved(space, objective.loss(members, 0), members.points, hessians)
+        before = count_waits()
+        for _ in range(3):
+            state.step()
+        assert count_waits() == before
+        return state.losses.tolist()
+
+    expected = descend(torch.device("cpu"))
+    space = SearchSpace(scheme.layout(task), merge=True)
+    with PretendGpu() as gpu:
+        assert descend(DEVICE, lambda: gpu.waits) == pytest.approx(expected, abs=1e-4)
 
 
 def test_more_starts_do_not_mean_more_waiting(second_device):

@@ -85,6 +85,16 @@ def test_a_floor_of_one_is_met():
     assert result.value > 0.84333
 
 
+@pytest.mark.parametrize("floor", [0.6801, 0.7])
+def test_a_floor_just_above_an_optimum_is_met_at_little_cost(floor):
+    """The Clifford protocol succeeds with 0.68, and to first order nothing makes it likelier."""
+    task = lt.Distillation([lt.states.isotropic(0.7)] * 2, "agree", floor)
+    result = lt.optimize(task, lt.CMPS(), warm_starts=False)
+    assert result.success_probability == pytest.approx(floor, abs=1e-7)
+    assert result.value > 0.735294 - 0.35 * (floor - 0.68)
+    assert result.status == lt.Status.CONVERGED
+
+
 def test_a_floor_out_of_reach_is_an_error():
     tasks = [lt.Distillation([lt.states.depolarizing(0.4)] * 2, "zero", p) for p in (0.9, 0.3)]
     with pytest.raises(lt.ComputationError, match=r"the highest was 0\.4"):

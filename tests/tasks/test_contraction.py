@@ -83,3 +83,8 @@ def test_gradient_of_the_overlap_of_two_parties():
         return vectors.pair_overlap(contraction.Branches(operators, (None, None), True), states)
 
     assert torch.autograd.gradcheck(overlap, leaves, fast_mode=True)
+    branches = contraction.Branches(leaves, (torch.tensor([0, 0, 2]), None), True)
+    expected = vectors.pair_overlap(branches, states)
+    value, gradients = vectors.pair_overlap_and_gradients(branches, states)
+    assert torch.allclose(value, expected)
+    assert all(map(torch.allclose, gradients, torch.autograd.grad(expected.sum(), leaves)))
