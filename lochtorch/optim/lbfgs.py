@@ -14,7 +14,7 @@ from lochtorch.optim.objective import Loss, Members
 _MEMORY = 6
 _WINDOW = 8
 _LIGHTEST_NODE = 0.02
-_SAFETY = 6
+_STEEP_FALL = 0.03
 _NUDGE = 1e-4
 
 
@@ -244,8 +244,8 @@ def _prospect(gain: Tensor, earlier: Tensor, stop: Stop, taken: int) -> Tensor:
     """How much more a member may gain, after these gains in its last two windows."""
     if taken <= _WINDOW:
         return stop.patience * gain
-    # Gains that shrink as a geometric series tell how much is left. The first is no part of it.
-    windows = (_SAFETY * gain / (earlier - gain).clamp_min(0)).nan_to_num()
+    # Only a steep fall of the gains shows that the end is near: a plateau begins with a mild one.
+    windows = (gain / (_STEEP_FALL * earlier)).square().nan_to_num()
     return windows.clamp(2 if taken <= 2 * _WINDOW else 0.5, stop.patience) * gain
 
 

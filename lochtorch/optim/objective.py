@@ -132,10 +132,12 @@ class Objective:
         no gradient, and so can no longer turn into something better.
         """
         multipliers, stiffness = members.multipliers, members.stiffness
+        free = self.floors is None and self.chance == 1
         minus_one = torch.full_like(multipliers, -1)
         price = torch.full_like(multipliers, caution * self.chance)
         if self.floors is not None:
-            aim = multipliers + stiffness * self.shortfall(-minus_one, members.owners)
+            at_certainty = self.shortfall(torch.ones_like(multipliers), members.owners)
+            aim = multipliers + stiffness * at_certainty
             offset, weight = multipliers.square() / (2 * stiffness), 0.5 / stiffness
 
         def penalised(score: Score, part: slice) -> tuple[Tensor, Tensor, Tensor | None]:
@@ -151,7 +153,6 @@ class Objective:
             return loss, minus_one[part], pull.div_(probability).neg_()
 
         # Where the loss is just minus the value, a task may know the gradient in closed form.
-        free = self.floors is None and self.chance == 1
         shortcut = getattr(self._task, "value_and_gradients", None) if free else None
         plain = self._differentiated(members, penalised, shortcut)
 

@@ -86,9 +86,9 @@ class _Outputs(torch.autograd.Function):
         batch, kept = operators[0].shape[0], tuple(k.shape[2] for k in operators)
         grams, copies, by_party, output = _shuffles(dims, kept)
         rows, pulled = [], []
-        for shuffle, party in zip(grams, operators, strict=True):
-            _, distinct, out, rank, dim = party.shape
-            rows.append(party.transpose(2, 3).reshape(-1, rank, out * dim))
+        for shuffle, kraus in zip(grams, operators, strict=True):
+            _, distinct, out, rank, dim = kraus.shape
+            rows.append(kraus.transpose(2, 3).reshape(-1, rank, out * dim))
             gram = shuffle(torch.bmm(rows[-1].mT, rows[-1].conj()))
             pulled.append(gram.view(batch, distinct, out * out, dim * dim))
         maps = [
