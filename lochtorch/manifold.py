@@ -37,8 +37,9 @@ def orthonormalize(matrix: Tensor) -> Tensor:
 
 def orthonormalize_near(stack: Tensor) -> Tensor:
     """The same Q for a 3-D stack, by Cholesky: faster, and accurate if it is nearly orthonormal."""
-    factor, _ = torch.linalg.cholesky_ex(torch.bmm(stack.mH, stack), upper=True)
-    return torch.linalg.solve_triangular(factor, stack, upper=True, left=False)
+    columns = stack.mT  # LAPACK keeps its matrices by columns, so this spares two copies.
+    factor, _ = torch.linalg.cholesky_ex(torch.bmm(columns, columns.mH))
+    return torch.linalg.solve_triangular(factor, columns, upper=False).mT
 
 
 class ComplexStiefel(geoopt.Manifold):

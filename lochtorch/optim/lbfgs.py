@@ -11,7 +11,7 @@ from torch.linalg import vector_norm
 from lochtorch.manifold import StiefelProduct, orthonormalize_near
 from lochtorch.optim.objective import Loss, Members
 
-_MEMORY = 6
+_MEMORY = 5
 _WINDOW = 8
 _LIGHTEST_NODE = 0.02
 _STEEP_FALL = 0.03
@@ -123,8 +123,12 @@ class Lbfgs:
             self._stretch = (weights + _LIGHTEST_NODE).reciprocal()[:, None]
 
     @torch.inference_mode()
-    def step(self) -> None:
-        """Try one step, of length 1 at most, with each member."""
+    def step(self, count: int = 1) -> None:
+        """Try so many steps, of length 1 at most, with each member."""
+        for _ in range(count):
+            self._step()
+
+    def _step(self) -> None:
         space, direction = self._space, self._newton_direction()
         trust = self._trust.minimum(vector_norm(direction, dim=2, keepdim=True).reciprocal_())
         moved = as_points(self._points.addcmul(direction, trust, value=-1))
@@ -226,8 +230,7 @@ def minimize(
             state.keep(staying, loss_of(current))
         before, window = state.losses, min(_WINDOW, stop.iterations - taken)
         state.precondition()
-        for _ in range(window):
-            state.step()
+        state.step(window)
         earlier, gain, taken = gain, (before - state.losses) * (_WINDOW / window), taken + window
         if adjust is not None:
             # One that did not yield to the last push sits at a kink, or cannot reach its floor.

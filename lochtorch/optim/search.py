@@ -14,12 +14,13 @@ from lochtorch.optim.lbfgs import Stop
 from lochtorch.optim.objective import Members, Objective
 from lochtorch.optim.polish import Polished, polish
 from lochtorch.optim.resources import checked_space, count_restarts, keep_pages, step_work
-from lochtorch.protocols.embedding import embed, idle_operators
+from lochtorch.protocols.embedding import embed
 from lochtorch.protocols.layout import Operators, stack
 from lochtorch.protocols.schemes import Scheme
 from lochtorch.tasks.task import Task
 
 _HOPS = 4
+_WIDEST_HOP = 16
 _CHOOSY_SHARE = 10
 
 
@@ -72,7 +73,7 @@ class Search:
             )
         else:  # The search above polishes this one's optimum again.
             self.restarts = min(settings.restarts or self.restarts, self.restarts)
-            self._stop = Stop(settings.iterations, gradient=1e-6, gain=1e-10)
+            self._stop = Stop(settings.iterations, gradient=1e-5, gain=1e-8)
         self.found: Found | None = None
         self._simpler: list[Search] = []
         self._reductions: list[tuple[list[Search], list[Callable[..., Operators]]]] = []
@@ -120,7 +121,7 @@ class Search:
             sources.append(stack([batch for batch in suggestions if batch is not None]))
         embedded = (embed(source, space.layout) for source in sources)
         points = [space.encode(ops).view(count, -1, space.size) for ops in embedded if ops]
-        for operators in (*own, idle_operators(space.layout)):
+        for operators in (*own, space.idle):
             points.append(space.encode(operators).expand(count, 1, -1))
         return torch.cat(points, 1).to(self.settings.device)
 
@@ -153,7 +154,7 @@ class Search:
 
     def _hop(self, field: race.Race, generator: torch.Generator) -> None:
         """Try moves from each task's leader, for as long as they raise its value."""
-        task, count = self.tasks[0], max(self.restarts // 4, 2)
+        task, count = self.tasks[0], min(max(self.restarts // 4, 2), _WIDEST_HOP)
         chances = torch.full_like(field.tasks, task.patience)
         if not self.space.layout.adaptive:  # With no subtree to regrow, agreement is enough.
             chances *= 6 * field.agreed < field.starts
@@ -169,8 +170,9 @@ class Search:
         """The starts of each task: explored from Haar, near the known points, and structured."""
         space, count = self.space, len(known)
         relabelings = self.tasks[0].relabelings()
-        # With many outcomes the best trees mix checks in several bases, unlike structured starts.
-        shares = (6, 8, 8) if relabelings and race.spreads(objective) else (6, 4, 3)
+        shares = (6, 4, 3) if objective.chance < 1 else (6, 12, 2)
+        if relabelings and race.spreads(objective):
+            shares = (6, 8, 8)  # The best such trees mix checks in several bases, as Haar's do.
         near, shuffled, gentle = (self.restarts // share for share in shares)
         if not relabelings:  # Then the order of the basis states hardly matters.
             shuffled, gentle = 0, gentle + shuffled

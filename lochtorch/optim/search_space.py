@@ -4,6 +4,7 @@ A batch of points is one complex tensor of shape (batch, size).
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import groupby
 from typing import NamedTuple
 
@@ -60,15 +61,21 @@ class SearchSpace(StiefelProduct):
         ]
         super().__init__(groups, branching=any(block.nodes > 1 for block in self.blocks))
         self.layers = [(block.nodes, 2 * block.rows * block.columns) for block in self.blocks]
+        self._spare = any(
+            b.rows > max(b.used, layout.steps[b.step].dim_before) for b in self.blocks
+        )
         self._block_sizes = [block.size for block in self.blocks]
         self._fixed: dict[tuple[int, torch.dtype, torch.device], Tensor] = {}
+
+    @cached_property
+    def idle(self) -> Operators:
+        """The protocol that does nothing, as a batch of one."""
+        return idle_operators(self.layout)
 
     @property
     def rigid(self) -> bool:
         """Whether one branch succeeds, and no step can shed probability without changing it."""
-        steps = self.layout.steps
-        spare = any(b.rows > max(b.used, steps[b.step].dim_before) for b in self.blocks)
-        return self.route.count == 1 and not self.route.complete and not spare
+        return self.route.count == 1 and not self.route.complete and not self._spare
 
     def _block(self, index: int) -> Block:
         step = self.layout.steps[index]
@@ -93,6 +100,8 @@ class SearchSpace(StiefelProduct):
     def differentiate(self, tape: Tape, gradients: Sequence[Tensor]) -> Tensor:
         """The gradient at the points, from those of the operators of their :meth:`branches`."""
         steps = self.route.differentiate(tape, gradients)
+        if not self._spare and not any(block.transposed for block in self.blocks):
+            return self.join([steps[block.step] for block in self.blocks])
         gradient = gradients[0].new_zeros(gradients[0].shape[0], self.size)
         for block, rows in zip(self.blocks, self._used_rows(gradient), strict=True):
             rows.copy_(steps[block.step])
@@ -134,10 +143,7 @@ class SearchSpace(StiefelProduct):
 
     def decode(self, points: Tensor) -> Operators:
         """Whole protocols, with complete instruments. Off the success branches they do nothing."""
-        steps = [
-            step.expand(len(points), *step.shape[1:]).clone()
-            for step in idle_operators(self.layout).steps
-        ]
+        steps = [step.expand(len(points), *step.shape[1:]).clone() for step in self.idle.steps]
         for index in self._absorbed:
             steps[index][:] = torch.eye(self.layout.steps[index].dim_before)
         for block, used in zip(self.blocks, self._used_rows(points), strict=True):

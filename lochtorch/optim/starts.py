@@ -7,7 +7,6 @@ from torch import Tensor
 
 from lochtorch.manifold import orthonormalize
 from lochtorch.optim.search_space import SearchSpace
-from lochtorch.protocols.embedding import idle_operators
 from lochtorch.protocols.layout import Layout, Operators, StepShape
 
 # Structured starts are built as whole protocols, which for many copies costs more than they gain.
@@ -33,7 +32,7 @@ def gentle(
     if not has_structure(layout):
         return shuffled(space, count, generator)
     choices = _choices(layout, count, len(relabelings[0]) if relabelings else 1, generator)
-    steps = _filters(layout, count, generator)
+    steps = _filters(space, count, generator)
     for index, shape in enumerate(layout.steps):
         if relabelings and shape.party not in layout.parties[index + 1 :]:
             known = shape.histories * shape.outcomes
@@ -49,7 +48,7 @@ def shuffled(space: SearchSpace, count: int, generator: torch.Generator) -> Tens
     layout = space.layout
     if layout.entries > _LARGEST_STRUCTURED:
         return haar(space, count, generator)
-    steps = _filters(layout, count, generator)
+    steps = _filters(space, count, generator)
     for index, (shape, step) in enumerate(zip(layout.steps, steps, strict=True)):
         axis, apart = (-1, (1, 1)) if _narrows(shape) else (-2, shape.array[1:3])
         keys = torch.rand(count, shape.histories, *apart, step.shape[axis], generator=generator)
@@ -89,10 +88,10 @@ def _sees_all(layout: Layout, index: int) -> bool:
     return layout.steps[index].histories > 1 or all(s.outcomes == 1 for s in layout.steps[:index])
 
 
-def _filters(layout: Layout, count: int, generator: torch.Generator) -> list[Tensor]:
+def _filters(space: SearchSpace, count: int, generator: torch.Generator) -> list[Tensor]:
     """Steps whose outcomes weight the basis states at random, and otherwise do nothing."""
     steps, first = [], dict[tuple[int, ...], Tensor]()
-    for shape, idle in zip(layout.steps, idle_operators(layout).steps, strict=True):
+    for shape, idle in zip(space.layout.steps, space.idle.steps, strict=True):
         if _narrows(shape):
             steps.append(idle.expand(count, *shape.array))
             continue
