@@ -60,11 +60,11 @@ def test_a_batch_that_ran_out_of_memory_is_freed_before_its_tasks_are_retried(mo
         return run(search, *arguments)
 
     monkeypatch.setattr(Search, "run", run_if_alone)
-    entry = SimpleNamespace(scheme=lambda: lt.LOCC("A", 3))
-    job = jobs.Job(entry, OptimizerSpec(restarts=2, max_iterations=2), (TASK, TASK), (), False, 1)
+    optimizer = OptimizerSpec(restarts=2, max_iterations=2)
+    job = jobs.Job(None, optimizer, (TASK, TASK), lt.LOCC("A", 3), (), files=False, threads=1)
     gc.disable()
     try:
-        outcomes = jobs._search(job, entry, None)
+        outcomes = jobs._search(job, None)
     finally:
         gc.enable()
     assert [outcome.record.value for outcome in outcomes] == pytest.approx([0.85, 0.85], abs=1e-3)
