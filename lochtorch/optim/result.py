@@ -22,7 +22,9 @@ class Status(StrEnum):
 _EXPLANATIONS = {
     Status.CONVERGED: "the protocol is a local optimum, to the tolerance",
     Status.STALLED: "the value stopped rising although the gradient is not small",
-    Status.BUDGET_EXHAUSTED: "the value was still rising at the last step: raise max_iterations",
+    Status.BUDGET_EXHAUSTED: (
+        "the value was still rising at the last step: raise max_iterations, or for auto the effort"
+    ),
     Status.COLLAPSED: (
         "the success probability has collapsed towards 0: set min_success_probability "
         "to get a protocol that can be used"

@@ -19,7 +19,7 @@ from lochtorch.quantum.checks import random_seed, refusal, whole_number
 from lochtorch.quantum.devices import on_cpu
 from lochtorch.solving import proof
 from lochtorch.solving.answer import Answer, Rung
-from lochtorch.solving.effort import Effort, search_budget
+from lochtorch.solving.effort import Effort
 from lochtorch.solving.ladder import TIE, Ladder
 from lochtorch.solving.rungs import describe, first_rungs, further_rungs, rounds_of
 from lochtorch.solving.simplify import simplify
@@ -28,7 +28,7 @@ from lochtorch.tasks.task import Task
 # A certified bound may be this far above the optimum of its program.
 _MET = 1e-6
 _FOR_GROWTH = 0.4
-_MOST_EFFORT = 1e4
+_MOST_EFFORT = 1000
 
 
 @on_cpu
@@ -71,7 +71,7 @@ def solve(
     check_solvable(task, effort=effort, max_rounds=max_rounds, device=device)
     check_progress(progress)
     planned = proof.planned_bounds(task, effort)
-    account = Effort(search_budget(task, effort), sum(plan.work for plan in planned), progress)
+    account = Effort(task, effort, sum(plan.work for plan in planned), progress)
     ladder = Ladder(task, account, max_rounds, random_seed(seed), resolve_device(device))
     proved: list[Bound] = []
 
@@ -99,7 +99,7 @@ def solve(
         raise _nothing_found(task, ladder)
     tighten(math.inf)
     if grows and ladder.value < aim():
-        ladder.grow(aim(), effort)
+        ladder.grow(aim())
     answer = _answer(task, ladder, min(proved, key=lambda bound: bound.value, default=None), began)
     if progress is not None:
         progress(1.0)

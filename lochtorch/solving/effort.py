@@ -24,17 +24,22 @@ class Effort:
     """The account of one call of ``solve``.
 
     Args:
-        budget: The work that the search may take.
+        task: What is solved.
+        level: The effort that was asked for.
         apart: The work that is expected besides, for the bounds.
         progress: Is told the fraction that is done.
     """
 
     def __init__(
-        self, budget: float, apart: float, progress: Callable[[float], None] | None
+        self, task: Task, level: float, apart: float, progress: Callable[[float], None] | None
     ) -> None:
-        self.budget = self.left = budget
-        self._total, self._progress = budget + apart, progress
+        self.budget = self.left = search_budget(task, level)
+        self._level, self._total, self._progress = level, self.budget + apart, progress
         self._done = self._shown = 0.0
+
+    def scaled(self, count: int) -> int:
+        """A number of starts, steps or tries that grows with an effort above the default."""
+        return round(count * max(self._level, 1))
 
     def spend(self, work: float) -> None:
         """Count work of the search."""

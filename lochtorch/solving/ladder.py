@@ -29,11 +29,15 @@ TIE = 1e-7
 
 _RESTARTS = 24
 _FEWEST_RESTARTS = 4
+_MOST_RESTARTS = 256
 _ITERATIONS = 200
+# The most of the budget that one search may take, and how many times as much its warm starts are.
 _SHARE = 0.2
 _WARM = 3
+# How many trees are grown, and what part of the best gain so far one may lack at the start.
 _LINES = 2
-_PATIENCE = 8
+_BEHIND = 0.3
+_PATIENCE = 12
 
 
 class Found(NamedTuple):
@@ -105,7 +109,7 @@ class Ladder:
             result = run(
                 restarts=restarts,
                 warm_starts=warm,
-                max_iterations=_ITERATIONS,
+                max_iterations=self._effort.scaled(_ITERATIONS),
                 progress=self._effort.following(work * (_WARM if warm else 1)),
             )
             self.starts += result.starts
@@ -115,7 +119,7 @@ class Ladder:
                 result = run(
                     restarts=1, warm_starts=False, starts=[result.protocol], progress=report
                 )
-        except ComputationError as error:
+        except (ComputationError, TooLargeError) as error:
             self.failure = error
             return
         self._add_searched(result, scheme, result.protocol.to_data())
@@ -138,35 +142,22 @@ class Ladder:
                 continue
             if not space.size:
                 continue
-            most = max(_FEWEST_RESTARTS, min(_RESTARTS, count_restarts(task, space, None)))
+            usual = max(_FEWEST_RESTARTS, min(_RESTARTS, count_restarts(task, space, None)))
+            most = min(self._effort.scaled(usual), _MOST_RESTARTS)
             for restarts in range(most, _FEWEST_RESTARTS - 1, -1):
                 work = search_seconds(task, space, restarts)
                 if work <= allowed * attempt.promise:
                     break
             yield attempt, task, restarts, work
 
-    def grow(self, aim: float, effort: float) -> None:
+    def grow(self, aim: float) -> None:
         """Grow trees from the best protocols, until one reaches ``aim`` or nothing is gained."""
         task = self._aligned.task
         grower = Grower(task, self._effort, self._max_rounds, self._seed, self._device)
-        seeds: list[Tree] = []
-        values = [torch.inf]
-        for found in sorted(self.found, key=lambda found: -found.result.value):
-            data = found.searched
-            if data is None or len(data.success) > MOST_HISTORIES or len(seeds) == _LINES:
-                continue
-            tree = from_protocol(data, task.frame)
-            if (
-                found.result.value < values[-1] - TIE
-                and grower.allows(tree)
-                and grower.affords(tree)
-            ):
-                seeds.append(tree)
-                values.append(found.result.value)
-        if not seeds:
+        if not (seeds := self._seeds(grower)):
             return
         best: dict[int, Grown] = {}
-        for grown in grower.grow(seeds, max(2, round(_PATIENCE * effort)), aim):
+        for grown in grower.grow(seeds, self._effort.scaled(_PATIENCE), aim):
             best[rounds_of(scheme_of(grown.tree))] = grown
         for rounds, grown in sorted(best.items()):
             rivals = [f.result.value for f in self.found if f.simplicity[0] <= rounds]
@@ -175,6 +166,20 @@ class Ladder:
                 numbers = polished.gradient_norm, 1, 1, polished.iterations, 0.0
                 result = Result(0.0, 1.0, polished.status, None, *numbers)
                 self._add_searched(result, scheme_of(tree), to_protocol(tree, task.frame))
+
+    def _seeds(self, grower: Grower) -> list[Tree]:
+        """The best trees of different values that are small enough, and not far behind."""
+        least = self.value - _BEHIND * (self.value - self.rungs()[0].result.value) - TIE
+        seeds: list[Tree] = []
+        last = torch.inf
+        for result, _, data in sorted(self.found, key=lambda found: -found.result.value):
+            wanted = least <= result.value < last - TIE and len(seeds) < _LINES
+            if wanted and data is not None and len(data.success) <= MOST_HISTORIES:
+                tree = from_protocol(data, self._task.frame)
+                if grower.allows(tree) and grower.affords(tree):
+                    seeds.append(tree)
+                    last = result.value
+        return seeds
 
     def _add_searched(self, result: Result, scheme: Scheme, data: ProtocolData) -> None:
         self._add(result, scheme, self._aligned.restored(data), data)

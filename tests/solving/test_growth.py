@@ -75,7 +75,7 @@ def test_growth_finds_the_measurements_that_tell_states_apart():
     seed = from_protocol(
         lt.optimize(task, lt.LOCC("AB"), restarts=4).protocol.to_data(), task.frame
     )
-    grown = list(Grower(task, Effort(10, 0, None), 3, 0, CPU).grow([seed], 8, aim=1 - 1e-6))
+    grown = list(Grower(task, Effort(task, 1, 0, None), 3, 0, CPU).grow([seed], 8, aim=1 - 1e-6))
     assert grown[0].merit == pytest.approx((2 + 2**0.5) / 4, abs=1e-6)
     assert grown[-1].merit == pytest.approx(1, abs=1e-6)
     assert scheme_of(grown[-1].tree) == lt.LOCC("BA")

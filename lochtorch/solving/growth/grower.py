@@ -23,10 +23,12 @@ _TRIAL = Stop(iterations=64, gradient=1e-6, gain=1e-9, patience=8)
 _FOLLOW_UP = Stop(iterations=120, gradient=1e-6, gain=1e-8)
 _PRUNING = Stop(iterations=8, gradient=1e-6, gain=1e-9)
 _FINAL = Stop(iterations=400, gradient=1e-8, gain=1e-12, fall=0.3)
+# What one more history must gain, and how far behind a tree may be that can still catch up.
 _PRICE = 1e-6
 _NEAR = 2e-5
 _CANDIDATES = 24
 _FEWEST_CANDIDATES = 6
+# In the units of the effort: the calls of one step, its arithmetic, and a move for each history.
 _STEP_SECONDS = 1.2e-3
 _BATCH_SECONDS = 1.2e-2
 _MOVE_SECONDS = 2e-4
@@ -81,13 +83,8 @@ class Grower:
         best = max(lines, key=lambda line: line.worth)
         yield best
         while best.merit < aim and min(failures) < patience:
-            index = min(
-                range(len(lines)),
-                key=lambda i: (
-                    failures[i] >= patience,
-                    (failures[i] + 1) * (1 + 2 * (lines[i] is not best)),
-                ),
-            )
+            waits = [(n + 1) * (1 if lines[i] is best else 3) for i, n in enumerate(failures)]
+            index = min((i for i, n in enumerate(failures) if n < patience), key=waits.__getitem__)
             if not self.affords(lines[index].tree):
                 return
             child = self._generation(lines[index], [line.tree for line in lines])
@@ -104,12 +101,16 @@ class Grower:
         """The tree converged, and exactly on the floor."""
         objective = self._objective([grown.tree])
         members = self._members(objective, grown.multiplier)
-        (best,) = polish(objective, members, members.points[None], _FINAL)
+        stop = replace(_FINAL, iterations=self._effort.scaled(_FINAL.iterations))
+        (best,) = polish(objective, members, members.points[None], stop)
         return self._moves.tidy(objective.forest.tree(0, best.point)), best
 
+    def _batch(self, tree: Tree) -> int:
+        """How many trees of this size to try at once."""
+        return max(_FEWEST_CANDIDATES, int(_BATCH_SECONDS / (size(tree) * self._leaf_seconds)))
+
     def _generation(self, parent: Grown, donors: Sequence[Tree]) -> Grown:
-        affordable = _BATCH_SECONDS / (size(parent.tree) * self._leaf_seconds)
-        wanted = max(_FEWEST_CANDIDATES, min(_CANDIDATES, int(affordable)))
+        wanted = min(_CANDIDATES, self._batch(parent.tree))
         trees: list[Tree] = []
         for _ in range(4 * wanted):
             self._effort.spend(_MOVE_SECONDS * size(parent.tree))
@@ -128,7 +129,8 @@ class Grower:
     def _pruned(self, grown: Grown) -> Grown:
         """Without the outcomes that are not worth their price."""
         while self._effort.left > 0:
-            trees = list(filter(self.allows, self._moves.prunings(grown.tree)))
+            pruned = self._moves.prunings(grown.tree, 2 * self._batch(grown.tree))
+            trees = list(filter(self.allows, pruned))
             self._effort.spend(_MOVE_SECONDS * size(grown.tree) * len(trees))
             best = self._descend(trees, grown.multiplier, _PRUNING) if trees else grown
             if best.worth <= grown.worth or not self.allows(best.tree):

@@ -48,15 +48,19 @@ class Moves:
             new = self._split(party, old, None if quits else self._fresh(old, donors, party))
         return self.tidy(replaced(tree, place, new))
 
-    def prunings(self, tree: Tree) -> list[Tree]:
-        """The tree with each outcome in turn left out. The others take over its share."""
+    def prunings(self, tree: Tree, count: int) -> list[Tree]:
+        """The tree without one of its ``count`` weakest outcomes. The others share it out."""
+        outcomes = [
+            (float(np.linalg.norm(operator)), place, outcome, node)
+            for place, node in walk(tree)
+            if isinstance(node, Node)
+            for outcome, operator in enumerate(node.kraus)
+        ]
         pruned = []
-        for place, node in walk(tree):
-            if isinstance(node, Node):
-                for outcome in range(len(node.children)):
-                    children = node.children[:outcome] + node.children[outcome + 1 :]
-                    rest = Node(node.party, np.delete(node.kraus, outcome, 0), children)
-                    pruned.append(self.tidy(replaced(tree, place, rest)))
+        for _, place, outcome, node in sorted(outcomes)[:count]:
+            children = node.children[:outcome] + node.children[outcome + 1 :]
+            rest = Node(node.party, np.delete(node.kraus, outcome, 0), children)
+            pruned.append(self.tidy(replaced(tree, place, rest)))
         return pruned
 
     def _fresh(self, old: Tree, donors: Sequence[Tree], after: int | None) -> Tree:
