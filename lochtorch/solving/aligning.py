@@ -35,6 +35,10 @@ class Aligned:
         turns = zip(*(known[id(copy)] for copy in task.copies), strict=True)
         self._unitaries = [reduce(np.kron, own) for own in turns]
 
+    def converted(self, data: ProtocolData) -> ProtocolData:
+        """A protocol for the task that was given as one for :attr:`task`."""
+        return preceded(data, [unitary.conj().T for unitary in self._unitaries])
+
     def restored(self, data: ProtocolData) -> ProtocolData:
         """A protocol for :attr:`task` as one for the task that was given."""
         return preceded(data, self._unitaries)

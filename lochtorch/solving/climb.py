@@ -151,7 +151,8 @@ def _answer(task: Task, ladder: Ladder, bound: Bound | None, began: float) -> An
     protocol = simplify(top.result.protocol, task)
     with torch.no_grad():  # What is reported is what the protocol that is handed out achieves.
         value, probability = map(float, task.assess(protocol))
-    optimal = value >= min(task.ceiling, bound.value if bound else math.inf) - _MET
+    optimal = bool(value >= min(task.ceiling, bound.value if bound else math.inf) - _MET)
+    optimal &= top.result.status != Status.COLLAPSED
     result = replace(
         top.result,
         status=Status.CONVERGED if optimal else top.result.status,
@@ -164,6 +165,6 @@ def _answer(task: Task, ladder: Ladder, bound: Bound | None, began: float) -> An
     )
     rungs = tuple(
         Rung(rounds_of(scheme), describe(scheme), own.value, min(own.success_probability, 1.0))
-        for own, scheme, _ in (*lower, top._replace(result=result))
+        for own, scheme in (*lower, top._replace(result=result))
     )
     return Answer(result, top.scheme, bound, rungs)

@@ -41,11 +41,10 @@ _PATIENCE = 12
 
 
 class Found(NamedTuple):
-    """A result for the task that was given. ``searched`` is its protocol on the aligned copies."""
+    """A result for the task that was given, and the scheme of its protocol."""
 
     result: Result
     scheme: Scheme
-    searched: ProtocolData | None
 
     @property
     def simplicity(self) -> tuple[int, int]:
@@ -54,7 +53,7 @@ class Found(NamedTuple):
 
     def preference(self) -> tuple[int, int, float]:
         """Lowest for the simplest, and among equals for one whose convergence is known."""
-        return *self.simplicity, 1e-10 * (self.searched is None) - self.result.value
+        return *self.simplicity, 1e-10 * (not self.result.starts) - self.result.value
 
 
 class Ladder:
@@ -90,13 +89,13 @@ class Ladder:
         """Add the protocols that need no search."""
         unsearched = Result(0.0, 1.0, Status.BUDGET_EXHAUSTED, None, torch.nan, 0, 0, 0, 0.0)
         for protocol, scheme in baselines(self._task):
-            self._add(unsearched, scheme, protocol.to_data(), None)
+            self._add(unsearched, scheme, protocol.to_data())
 
     def search(self, alternatives: Alternatives, reserve: float = 0.0) -> None:
         """Search the first attempt that fits, leaving ``reserve`` of the effort unspent."""
         allowed = min(self._effort.left - reserve, _SHARE * self._effort.budget)
         options = list(self._sized(alternatives, allowed))
-        fitting = [option for option in options if option[-1] <= allowed]
+        fitting = [option for option in options if option[-1] <= self._share(option[0], allowed)]
         if not self.starts and options:  # Whatever the effort, one search is made.
             fitting.append(min(options, key=lambda option: option[-1]))
         if not fitting:
@@ -122,7 +121,13 @@ class Ladder:
         except (ComputationError, TooLargeError) as error:
             self.failure = error
             return
-        self._add_searched(result, scheme, result.protocol.to_data())
+        self._add(result, scheme, self._aligned.restored(result.protocol.to_data()))
+
+    def _share(self, attempt: Attempt, allowed: float) -> float:
+        """The work for an attempt. It gets all that is allowed if no longer one can follow."""
+        return (
+            allowed if self._max_rounds == rounds_of(attempt.scheme) else allowed * attempt.promise
+        )
 
     def _sized(
         self, alternatives: Alternatives, allowed: float
@@ -146,7 +151,7 @@ class Ladder:
             most = min(self._effort.scaled(usual), _MOST_RESTARTS)
             for restarts in range(most, _FEWEST_RESTARTS - 1, -1):
                 work = search_seconds(task, space, restarts)
-                if work <= allowed * attempt.promise:
+                if work <= self._share(attempt, allowed):
                     break
             yield attempt, task, restarts, work
 
@@ -165,29 +170,26 @@ class Ladder:
                 tree, polished = grower.finish(grown)
                 numbers = polished.gradient_norm, 1, 1, polished.iterations, 0.0
                 result = Result(0.0, 1.0, polished.status, None, *numbers)
-                self._add_searched(result, scheme_of(tree), to_protocol(tree, task.frame))
+                data = self._aligned.restored(to_protocol(tree, task.frame))
+                self._add(result, scheme_of(tree), data)
 
     def _seeds(self, grower: Grower) -> list[Tree]:
         """The best trees of different values that are small enough, and not far behind."""
         least = self.value - _BEHIND * (self.value - self.rungs()[0].result.value) - TIE
         seeds: list[Tree] = []
         last = torch.inf
-        for result, _, data in sorted(self.found, key=lambda found: -found.result.value):
+        for result, _ in sorted(self.found, key=lambda found: -found.result.value):
             wanted = least <= result.value < last - TIE and len(seeds) < _LINES
-            if wanted and data is not None and len(data.success) <= MOST_HISTORIES:
+            if wanted and len(result.protocol.success) <= MOST_HISTORIES:
+                data = self._aligned.converted(result.protocol.to_data())
                 tree = from_protocol(data, self._task.frame)
                 if grower.allows(tree) and grower.affords(tree):
                     seeds.append(tree)
                     last = result.value
         return seeds
 
-    def _add_searched(self, result: Result, scheme: Scheme, data: ProtocolData) -> None:
-        self._add(result, scheme, self._aligned.restored(data), data)
-
     @torch.no_grad()
-    def _add(
-        self, result: Result, scheme: Scheme, data: ProtocolData, searched: ProtocolData | None
-    ) -> None:
+    def _add(self, result: Result, scheme: Scheme, data: ProtocolData) -> None:
         """Keep a protocol for the given task, if it obeys the task's rule and floor."""
         task, floor = self._task, self._task.min_success_probability or 0.0
         if self._max_rounds is not None and rounds_of(scheme) > self._max_rounds:
@@ -200,11 +202,11 @@ class Ladder:
             except InputError:  # The listed histories are none of this protocol.
                 return
         protocol = ProtocolTree.from_data(data)
-        if task.success == "best" and searched is None:
+        if task.success == "best" and not result.starts:
             protocol = keeping(protocol, best_shares(task, protocol)[0])
         value, probability = map(float, task.assess(protocol))
         if probability > 0 and probability >= floor * (1 - 1e-12) and abs(value) < torch.inf:
             scored = replace(
                 result, value=value, success_probability=probability, protocol=protocol
             )
-            self.found.append(Found(scored, scheme, searched))
+            self.found.append(Found(scored, scheme))

@@ -16,11 +16,11 @@ from lochtorch.tasks.task import Task
 
 # Up to this many outcomes, a measurement gets one more than it needs to read what is discarded.
 _FEW = 8
-_SLIGHT = 0.2
+_SLIGHT = 0.25
 
 
 class Attempt(NamedTuple):
-    """A scheme, and the rule to search it with. One with less ``promise`` gets fewer starts."""
+    """A scheme, and the rule to search it with. One with less ``promise`` gets less work."""
 
     scheme: Scheme
     success: Success
@@ -69,7 +69,10 @@ def further_rungs(task: Task, grows: bool) -> Iterator[Alternatives]:
     if rule != "all":
         count = min(_outcomes(task, party) for party in speakers)
         agreeing = tuple((outcome,) * task.parties for outcome in range(count - 1))
-        yield [Attempt(IPS(count), agreeing if rule == "best" else rule), Attempt(IPS(2), "agree")]
+        yield [
+            Attempt(IPS(count), agreeing if rule == "best" else rule, 2 * _SLIGHT),
+            Attempt(IPS(2), "agree", 2 * _SLIGHT),
+        ]
     for order in orders if len(speakers) > 1 else []:
         counts = [_outcomes(task, party) for party in order]
         if rule == "best":

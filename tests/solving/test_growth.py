@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 import torch
+from pretend_gpu import DEVICE, PretendGpu
 
 import lochtorch as lt
+from lochtorch.optim.lbfgs import Lbfgs
 from lochtorch.optim.objective import Members
 from lochtorch.solving.effort import Effort
 from lochtorch.solving.growth.grower import Grower
@@ -79,3 +81,15 @@ def test_growth_finds_the_measurements_that_tell_states_apart():
     assert grown[0].merit == pytest.approx((2 + 2**0.5) / 4, abs=1e-6)
     assert grown[-1].merit == pytest.approx(1, abs=1e-6)
     assert scheme_of(grown[-1].tree) == lt.LOCC("BA")
+
+
+def test_trees_grow_on_another_device(monkeypatch):
+    monkeypatch.setattr(Lbfgs, "step", Lbfgs.step.__wrapped__)
+    task = lt.Distillation([[0.8**0.5, 0, 0, 0.2**0.5]], "best", 0.5)
+    seed = from_protocol(lt.LOCC("A").build(task).to_data(), task.frame)
+    seed = seed._replace(children=(seed.children[0], None))
+    grower = Grower(task, Effort(task, 1, 0, None), 1, 0, DEVICE)
+    with PretendGpu():
+        *_, grown = grower.grow([seed], 1, aim=0.98)
+        tree, _ = grower.finish(grown)
+    assert simulated(task, to_protocol(tree, task.frame)) == pytest.approx((0.9898979, 0.5))

@@ -93,7 +93,7 @@ class Forest:
 
     def tree(self, index: int, point: Tensor) -> Tree:
         """The tree with this index, moved to ``point``."""
-        matrices = [iter(part[0].numpy(force=True)) for part in self.space.matrices(point[None])]
+        matrices = [iter(part[0].numpy()) for part in self.space.matrices(point[None].cpu())]
 
         def moved(tree: Tree) -> Tree:
             if not isinstance(tree, Node):

@@ -6,7 +6,9 @@ from math import prod
 from typing import NamedTuple
 
 import torch
+from torch import Tensor
 
+from lochtorch.optim.floor import restore
 from lochtorch.optim.lbfgs import Stop, minimize
 from lochtorch.optim.objective import Members
 from lochtorch.optim.polish import Polished, polish
@@ -27,6 +29,7 @@ _FINAL = Stop(iterations=400, gradient=1e-8, gain=1e-12, fall=0.3)
 _PRICE = 1e-6
 _NEAR = 2e-5
 _CANDIDATES = 24
+_CHECKED = 3
 _FEWEST_CANDIDATES = 6
 # In the units of the effort: the calls of one step, its arithmetic, and a move for each history.
 _STEP_SECONDS = 1.2e-3
@@ -78,7 +81,10 @@ class Grower:
         A line of trees ends after ``patience`` generations without a gain. The lines take turns,
         the better ones more often, and borrow subtrees from each other.
         """
-        lines = [self._pruned(self._descend([tree], 0, _FOLLOW_UP)) for tree in seeds]
+        lines = [
+            self._pruned(self._descend([tree], self._multiplier(tree), _FOLLOW_UP))
+            for tree in seeds
+        ]
         failures = [0] * len(lines)
         best = max(lines, key=lambda line: line.worth)
         yield best
@@ -104,6 +110,19 @@ class Grower:
         stop = replace(_FINAL, iterations=self._effort.scaled(_FINAL.iterations))
         (best,) = polish(objective, members, members.points[None], stop)
         return self._moves.tidy(objective.forest.tree(0, best.point)), best
+
+    def _multiplier(self, tree: Tree) -> float:
+        """The multiplier that balances the gradients best. From 0, a tree slides off its floor."""
+        objective = self._objective([tree])
+        if objective.floors is None:
+            return 0.0
+        members = self._members(objective, 0.0)
+        (_, loss), (shortfall, floor) = (
+            measure(members)(members.points) for measure in (objective.loss, objective.constraint)
+        )
+        loss, floor = (objective.space.project(members.points, g)[0] for g in (loss, floor))
+        balance = -(floor.conj() * loss).real.sum() / floor.norm().square().clamp_min(1e-12)
+        return max(float(balance), 0.0) if shortfall > -1e-3 else 0.0
 
     def _batch(self, tree: Tree) -> int:
         """How many trees of this size to try at once."""
@@ -148,11 +167,15 @@ class Grower:
         descent = minimize(
             objective.space, objective.loss, members, stop, records, adjust=objective.adjust
         )
-        columns = (-descent.losses, descent.members.multipliers, descent.settled)
-        rows = zip(trees, *(column.tolist() for column in columns), strict=True)
-        index, best = max(enumerate(Grown(*row) for row in rows), key=lambda pair: pair[1].worth)
-        tree = objective.forest.tree(index, descent.members.points[index])
-        return best._replace(tree=self._moves.tidy(tree))
+        prices = descent.losses.new_tensor([_PRICE * size(tree) for tree in trees])
+        leaders = (descent.losses + prices).argsort(stable=True)[:_CHECKED]
+        members, merits = descent.members[leaders], -descent.losses[leaders]
+        if objective.floors is not None:
+            merits = merits.minimum(_value_on_floor(objective, members))
+        best = int((merits - prices[leaders]).argmax())
+        tree = self._moves.tidy(objective.forest.tree(int(leaders[best]), members.points[best]))
+        settled = bool(descent.settled[leaders[best]])
+        return Grown(tree, float(merits[best]), float(members.multipliers[best]), settled)
 
     def _objective(self, trees: Sequence[Tree]) -> ForestObjective:
         def charge(leaves: int) -> None:
@@ -165,3 +188,10 @@ class Grower:
         members = Members.at(points[:, None], torch.arange(len(points), device=self._device))
         zeros = members.multipliers
         return replace(members, multipliers=zeros + multiplier, stiffness=zeros + _STIFFNESS)
+
+
+def _value_on_floor(objective: ForestObjective, members: Members) -> Tensor:
+    """A loss flatters a tree that is below the floor while its multiplier is still too low."""
+    values, probabilities = objective.score(restore(objective, members))
+    spare = -objective.shortfall(probabilities, members.owners)
+    return torch.where(spare > -1e-9, values + members.multipliers * spare, -torch.inf)
