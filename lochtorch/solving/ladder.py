@@ -19,7 +19,7 @@ from lochtorch.protocols.tree import ProtocolTree
 from lochtorch.solving.aligning import Aligned
 from lochtorch.solving.effort import Effort, search_seconds
 from lochtorch.solving.growth.grower import MOST_HISTORIES, Grower, Grown
-from lochtorch.solving.growth.tree import Tree, from_protocol, scheme_of, to_protocol
+from lochtorch.solving.growth.tree import Tree, from_protocol, mixture, scheme_of, to_protocol
 from lochtorch.solving.rungs import Alternatives, Attempt, baselines, rounds_of
 from lochtorch.tasks.history_choice import best_shares, keeping
 from lochtorch.tasks.task import Task
@@ -31,9 +31,10 @@ _RESTARTS = 24
 _FEWEST_RESTARTS = 4
 _MOST_RESTARTS = 256
 _ITERATIONS = 200
-# The most of the budget that one search may take, and how many times as much its warm starts are.
+# One search may take this share of the budget, or more if it is small. Warm starts multiply it.
 _SHARE = 0.2
 _WARM = 3
+_SMALL = 1.2
 # How many trees are grown, and what part of the best gain so far one may lack at the start.
 _LINES = 2
 _BEHIND = 0.3
@@ -88,12 +89,19 @@ class Ladder:
     def add_baselines(self) -> None:
         """Add the protocols that need no search."""
         unsearched = Result(0.0, 1.0, Status.BUDGET_EXHAUSTED, None, torch.nan, 0, 0, 0, 0.0)
-        for protocol, scheme in baselines(self._task):
+        task, floor = self._task, self._task.min_success_probability or 0.0
+        for protocol, scheme in baselines(task):
+            probability = task.success_probability(protocol).item() if task.success == "best" else 1
+            if self.found and probability < floor < 1:  # A coin decides whether to follow it.
+                certain = self.rungs()[0].result.protocol
+                rare, sure = (from_protocol(p.to_data(), task.frame) for p in (protocol, certain))
+                tree = mixture((1 - floor) / (1 - probability), rare, sure, task.frame)
+                self._add(unsearched, scheme_of(tree), to_protocol(tree, task.frame))
             self._add(unsearched, scheme, protocol.to_data())
 
     def search(self, alternatives: Alternatives, reserve: float = 0.0) -> None:
         """Search the first attempt that fits, leaving ``reserve`` of the effort unspent."""
-        allowed = min(self._effort.left - reserve, _SHARE * self._effort.budget)
+        allowed = min(self._effort.left - reserve, max(_SHARE * self._effort.budget, _SMALL))
         options = list(self._sized(alternatives, allowed))
         fitting = [option for option in options if option[-1] <= self._share(option[0], allowed)]
         if not self.starts and options:  # Whatever the effort, one search is made.

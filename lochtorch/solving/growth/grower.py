@@ -167,7 +167,7 @@ class Grower:
         descent = minimize(
             objective.space, objective.loss, members, stop, records, adjust=objective.adjust
         )
-        prices = descent.losses.new_tensor([_PRICE * size(tree) for tree in trees])
+        prices = _PRICE * torch.tensor([size(tree) for tree in trees]).to(descent.losses)
         leaders = (descent.losses + prices).argsort(stable=True)[:_CHECKED]
         members, merits = descent.members[leaders], -descent.losses[leaders]
         if objective.floors is not None:

@@ -8,6 +8,7 @@ import numpy as np
 from lochtorch.protocols.file_format import ProtocolData
 from lochtorch.protocols.layout import Frame
 from lochtorch.protocols.schemes import LOCC
+from lochtorch.protocols.success import coin
 from lochtorch.quantum.parties import party_index, party_name
 
 # An outcome whose operator has a smaller mean square is dropped.
@@ -125,6 +126,12 @@ def from_protocol(data: ProtocolData, frame: Frame) -> Tree:
 
     identities = [np.eye(dim, dtype=np.complex128) for dim in frame.dims_in]
     return tidy(build(0, 0, identities), identities)
+
+
+def mixture(chance: float, first: Tree, second: Tree, frame: Frame) -> Tree:
+    """A tosses a coin, and all follow the first tree with this chance and the second otherwise."""
+    toss = coin(chance, frame.dims_in[0])[0, :, 0]
+    return tidy(Node(0, toss, (first, second)), [np.eye(dim) for dim in frame.dims_in])
 
 
 def scheme_of(tree: Tree) -> LOCC:
