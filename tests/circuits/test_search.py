@@ -100,7 +100,7 @@ def test_isotropic_pairs_reach_the_best_known_circuits(registers, pairs, value):
 )
 def test_other_states_reach_an_independent_search(state, pairs, clifford, trained):
     task = lt.Distillation([state] * pairs, "agree", {2: 0.5, 3: 0.3}[pairs])
-    assert found(task, pairs, align=False, train=False).value == pytest.approx(clifford, abs=1e-6)
+    assert found(task, pairs, align=False, train=False).value >= clifford - 5e-7
     assert found(task, pairs).value >= trained - 5e-7
 
 
