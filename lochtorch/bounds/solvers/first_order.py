@@ -14,20 +14,15 @@ from scipy import sparse
 
 from lochtorch.bounds.conic import Program
 from lochtorch.bounds.dual import DualPoint, positive_factors, squared
-from lochtorch.bounds.solvers.anderson import Anderson
 from lochtorch.bounds.solvers.least_squares import LeastSquares
 from lochtorch.bounds.solvers.packing import Packed
+from lochtorch.bounds.solvers.steering import Anderson, Steering
 
 TOLERANCE = 3e-7
 
 _CHECK_EVERY = 25
 _LARGEST_MARGIN_COST = 3e-4
 """What the first margin of a homogeneous program adds to the bound."""
-
-_NEAR = 3e-4
-_STALL = 300
-_SPELL = 1_000
-"""A gap below `_NEAR` that has not halved in `_STALL` steps brings `_SPELL` steps of pinning."""
 
 
 @dataclass(frozen=True)
@@ -110,47 +105,11 @@ class _Problem:
         # The optimum is at least the objective minus the best dual's price for the violation.
         # That dual is unknown, so this one's price is raised towards the most it could charge.
         violation = cone.project(-slack)
-        price = 0.75 * (dual @ violation) + 0.25 * (cone.norms(dual) @ cone.norms(violation))
+        primal_error = cone.norms(dual) @ cone.norms(violation)
+        price = 0.75 * (dual @ violation) + 0.25 * primal_error
         estimate = self.constant + self.objective @ x - price
-        value = self.constant + dual @ self.offset - margin * (self.scale @ x)
-        primal_error = max(abs(value - estimate), price - dual @ violation)
         left = margin - share * self.inner_margin
         return _Verdict(mended, left, *map(float, (bound, estimate, primal_error, dual_error)))
-
-
-class _Steering:
-    """Chooses the penalty, which trades the primal error against the dual one.
-
-    Keeping them alike is quickest, until the gap stalls, as on degenerate programs. A spell of
-    high penalties then pins the primal point, after which the dual one settles quickly.
-    """
-
-    def __init__(self, penalty: float, effort: Effort) -> None:
-        self.penalty, self._effort = penalty, effort
-        self._changed = 0
-        self._gained = 0, math.inf
-        self._pinning_until = 0
-
-    def update(self, step: int, gap: float, verdict: _Verdict, balance: float) -> None:
-        tolerance = self._effort.tolerance
-        if gap < self._gained[1] / 2 or step <= self._pinning_until:
-            self._gained = step, gap
-        elif step >= self._gained[0] + _STALL and gap < _NEAR:
-            self._pinning_until = step + _SPELL
-        if step < self._changed + min(50 + step // 5, 200):
-            return
-        ratio = 50.0 if step < self._pinning_until else 5.0
-        if step > 0.85 * self._effort.steps or verdict.primal_error < tolerance / 5:
-            ratio = 0.5
-        errors = (
-            max(error, tolerance / 100) for error in (verdict.primal_error, verdict.dual_error)
-        )
-        factor = math.sqrt(ratio * next(errors) / next(errors))
-        if gap > _NEAR:  # Far from the optimum, a high penalty only slows the primal point.
-            factor = min(factor, 0.5 * balance / self.penalty)
-        if not 0.5 < factor < 2:
-            self.penalty *= min(max(factor, 0.2), 5)
-            self._changed = step
 
 
 def solve(program: Program, effort: Effort) -> tuple[DualPoint, float]:
@@ -166,7 +125,7 @@ def solve(program: Program, effort: Effort) -> tuple[DualPoint, float]:
 def _iterate(problem: _Problem, effort: Effort) -> tuple[_Verdict, float]:
     """A point is the primal slack minus the dual point over the penalty, which are orthogonal."""
     sizes = [np.linalg.norm(vector) or 1.0 for vector in (problem.objective, problem.offset)]
-    steering = _Steering(float(0.1 * sizes[0] / sizes[1]), effort)
+    steering = Steering(float(0.1 * sizes[0] / sizes[1]), effort.steps, effort.tolerance)
     point, anderson = np.zeros(len(problem.offset)), Anderson(len(problem.offset))
     best, margin, margin_cost = None, 0.0, _LARGEST_MARGIN_COST
     for step in range(1, effort.steps + 1):
@@ -181,14 +140,14 @@ def _iterate(problem: _Problem, effort: Effort) -> tuple[_Verdict, float]:
         verdict = problem.judge(x, slack, penalty * (aim - slack), margin)
         best = verdict if best is None or verdict.bound <= best.bound else best
         gap = abs(min(best.bound, effort.known) - verdict.estimate)
-        if max(gap, verdict.primal_error / 10) <= effort.tolerance:
+        if max(gap, verdict.primal_error / 10) <= steering.enough(step):
             break
         closed = math.log(min(max(gap, effort.tolerance), 1.0)) / math.log(
             min(effort.tolerance, 0.5)
         )
         effort.progress(max(step / effort.steps, min(closed, 1.0) ** 2))
         balance = penalty * np.linalg.norm(point - positive) / (np.linalg.norm(positive) or 1.0)
-        steering.update(step, gap, verdict, float(balance))
+        steering.update(step, gap, verdict.primal_error, verdict.dual_error, float(balance))
         wanted = margin
         if problem.homogeneous:
             if verdict.bound < math.inf:  # The margin sufficed: try a smaller one.
