@@ -16,7 +16,7 @@ class Size:
     """Estimates of a program's real unknowns, its largest block and its cone's dimension.
 
     `entries` are the elements of its blocks once these are split, and `density` the coefficients
-    in each of them.
+    in each of them. It is `scattered` if symmetry leaves it many blocks of like size.
     """
 
     unknowns: int
@@ -25,6 +25,7 @@ class Size:
     entries: int
     density: int
     real: bool
+    scattered: bool
 
 
 def _count(number: float) -> str:
@@ -74,7 +75,7 @@ def measure(outline: Outline, *, real: bool) -> Size:
         rows = cones * width * sum(part.rows for part in spaces)
         coefficients = 2 * (rows + (rows - cones * width * space.rows) * (density - 1))
     _limit(coefficients, limits.MAX_BOUND_COEFFICIENTS, "coefficients")
-    return Size(unknowns, block, rows, entries, density, real)
+    return Size(unknowns, block, rows, entries, density, real, 2 * space.largest_block**2 < space.rows)
 
 
 def _limit(found: int, limit: int, what: str) -> None:

@@ -40,4 +40,6 @@ def choose(size: Size) -> list[str]:
     # Dense changes of basis would leave the first-order method one large linear system.
     if size.density > 36 or exact <= max(_QUICK, seconds(FIRST_ORDER, size)):
         return [INTERIOR_POINT]
+    if size.scattered:  # Such programs tend to be degenerate, which slows the first-order method.
+        return [INTERIOR_POINT] if exact <= _AFFORDABLE else [FIRST_ORDER, INTERIOR_POINT]
     return [FIRST_ORDER, INTERIOR_POINT] if exact <= _AFFORDABLE else [FIRST_ORDER]

@@ -7,6 +7,7 @@ import numpy as np
 _MEMORY = 25
 _RIDGE = 1e-7
 
+_TIGHT = 9e-7
 _NEAR = 1e-4
 _STALL = 300
 _SPELL = 500
@@ -66,20 +67,23 @@ class Steering:
         self._gap = math.inf
 
     def enough(self, step: int) -> float:
-        """The gap at which to stop. The last factor of 3 is not worth a slow tail."""
-        return self._tolerance * (3 if self._spell_end or step >= self._gained + _STALL else 1)
+        """The gap at which to stop. A slow tail is not worth following once the bound is tight."""
+        slow = self._spell_end or step >= self._gained + _STALL
+        return max(self._tolerance, min(3 * self._tolerance, _TIGHT) if slow else 0)
 
     def update(self, step: int, gap: float, primal: float, dual: float, balance: float) -> None:
         """Take in the two errors, and the size of the dual point over that of the primal one."""
-        if gap < self._gap / 2 or 0 < self._spell_end > step - _SPELL:
+        if gap < self._gap / 2:
             self._gained, self._gap = step, gap
-        elif gap < _NEAR and self._gained + _STALL <= step <= self._steps - 2.5 * _SPELL:
+        stalled = gap < _NEAR and step >= self._gained + _STALL
+        if stalled and not self._spell_end and step <= self._steps - 2.5 * _SPELL:
             self.penalty, self._spell_end = 50 * balance or self.penalty, step + _SPELL
         if step < max(self._spell_end, self._changed + min(50 + step // 5, 200)):
             return
-        ending = step > 0.85 * self._steps or primal < self._tolerance / 5
+        ending = step > 0.8 * self._steps or primal < self._tolerance / 5
         least = self._tolerance / 100
-        factor = math.sqrt((0.5 if ending else 3) * max(primal, least) / max(dual, least))
+        ratio = 0.5 if ending else 30 if self._spell_end and primal > 3 * self._tolerance else 3
+        factor = math.sqrt(ratio * max(primal, least) / max(dual, least))
         if gap > 3 * _NEAR and balance:  # Far out, a high penalty only slows the primal point.
             factor = min(factor, 0.5 * balance / self.penalty)
         if not 0.5 < factor < 2:
