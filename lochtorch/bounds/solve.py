@@ -97,11 +97,11 @@ def make_plan(relaxation: Relaxation, settings: Settings) -> Plan:
         remedy = _remedy(relaxation, settings.symmetry)
         raise TooLargeError(f"{error}. {remedy} would make it fit") from None
     largest = max(sizes, key=lambda size: size.unknowns)
-    solvers = [settings.solver] if settings.solver else choice.choose(largest)
+    hurried = bool(settings.max_iterations or settings.tolerance)
+    solvers = [settings.solver] if settings.solver else choice.choose(largest, hurried=hurried)
     for size in sizes:
         check_solver(solvers[0], size)
-    own_effort = settings.max_iterations or settings.tolerance
-    return Plan(relaxation, found, reduction, sizes, solvers[:1] if own_effort else solvers)
+    return Plan(relaxation, found, reduction, sizes, solvers)
 
 
 def _remedy(relaxation: Relaxation, symmetry: bool) -> str:

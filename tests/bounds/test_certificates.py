@@ -1,8 +1,9 @@
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
-from bounds.helpers import rotate
+from bounds.helpers import random_state, rotate
 
 from lochtorch import (
     CoherentInformation,
@@ -24,7 +25,7 @@ BELL = states.bell_diagonal([0.7, 0.15, 0.1, 0.05])
 TURN = np.kron([[0.6, 0.8j], [0.8j, 0.6]], [[0.28, -0.96], [0.96, 0.28]])
 TURNED = State(TURN @ DAMPED.numpy() @ TURN.conj().T)
 
-# Files written by the first release. Later ones must still accept them.
+# Files written by the release that brought their kind. Later ones must still accept them.
 STORED = {
     "ppt": (Distillation([DAMPED, NOISY, TURNED]), bounds.ppt),
     "ppt_floor": (Distillation([BELL, BELL, NOISY], "zero", 0.3), bounds.ppt),
@@ -34,6 +35,12 @@ STORED = {
     "ppt_merging": (Merging([3, 1j, 0, 1, 1, -1, 2 + 1j, 1j], 2, 2), bounds.ppt),
     "ppt_discrimination": (Discrimination([[DAMPED] * 2, [NOISY] * 2]), bounds.ppt),
     "one_way": (Distillation([states.gadc(0.7, 0.1)]), lambda task: bounds.one_way(task, "B")),
+    "separable": (Distillation([random_state(1, (2, 3), 6)], "zero", 0.4), bounds.separable),
+    "separable_isotropic": (Distillation([NOISY] * 3, "zero"), bounds.separable),
+    "separable_borrowed": (
+        Discrimination([DAMPED, NOISY]),
+        lambda task: bounds.separable(task, solver="first_order", max_iterations=1),
+    ),
     "rains": (CoherentInformation([states.gadc(0.3, 0.05), NOISY]), bounds.rains),
 }
 TASK = STORED["ppt"][0]
@@ -65,6 +72,17 @@ def test_a_tiny_floor_round_trips(tmp_path):
     bound = bounds.ppt(task)
     bound.save(tmp_path / "bound.npz")
     assert bounds.check_certificate(task, tmp_path / "bound.npz") == bound
+
+
+@pytest.mark.parametrize("use_floor", [True, False])
+def test_a_tiny_floor_does_not_excuse_a_false_claim(use_floor, tmp_path):
+    task = Distillation([NOISY] * 2, "zero", 1e-15)
+    bound = bounds.ppt(task)
+    replace(bound, value=0.5, _proof=replace(bound._proof, use_floor=use_floor, points=())).save(
+        tmp_path / "bound.npz"
+    )
+    with pytest.raises(InputError, match="it claims 0.5"):
+        bounds.check_certificate(task, tmp_path / "bound.npz")
 
 
 def last_bit(meta, arrays):

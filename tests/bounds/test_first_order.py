@@ -111,4 +111,4 @@ def test_three_tutorial_copies():
 @pytest.mark.slow
 def test_four_differing_pairs():
     task = Distillation([lab(seed, 0.25) for seed in range(1, 5)], "zero", 0.5)
-    assert 0.99 < bounds.ppt(task, tolerance=1e-4).value < 0.99053
+    assert 0.99 < bounds.ppt(task, tolerance=3e-5).value < 0.99053

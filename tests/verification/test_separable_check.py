@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from bounds.helpers import random_state, rotate
+from bounds.test_certificates import DATA, STORED
 
 from lochtorch import Discrimination, Distillation, InputError, bounds, states
 from lochtorch.readers.archive import read_archive, write_archive
@@ -109,3 +110,10 @@ def test_it_shares_no_code_with_the_bounds():
     assert not re.search(
         r"^ *(from|import) .*bounds", Path(separable.__file__).read_text("utf-8"), re.M
     )
+
+
+@pytest.mark.parametrize("name", ["separable", "separable_borrowed"])
+def test_stored_certificates_check_in_the_full_space(name):
+    task, path = STORED[name][0], DATA / f"{name}.npz"
+    stated = bounds.check_certificate(task, path).value
+    assert check_separable(task, path) == pytest.approx(stated, abs=TOLERANCE)

@@ -75,7 +75,9 @@ def measure(outline: Outline, *, real: bool) -> Size:
         rows = cones * width * sum(part.rows for part in spaces)
         coefficients = 2 * (rows + (rows - cones * width * space.rows) * (density - 1))
     _limit(coefficients, limits.MAX_BOUND_COEFFICIENTS, "coefficients")
-    return Size(unknowns, block, rows, entries, density, real, 2 * space.largest_block**2 < space.rows)
+    return Size(
+        unknowns, block, rows, entries, density, real, 2 * space.largest_block**2 < space.rows
+    )
 
 
 def _limit(found: int, limit: int, what: str) -> None:

@@ -11,7 +11,7 @@ FIRST_ORDER = "first_order"
 
 _USUAL_STEPS = 1_500
 _MOST_STEPS = 3_600
-_LONGEST = 240.0
+_LONGEST = 180.0
 _QUICK = 2.0
 _AFFORDABLE = 60.0
 """Modelled seconds: of a default budget, and of an interior-point run as first or second try."""
@@ -32,14 +32,19 @@ def seconds(solver: str, size: Size, steps: int | None = None) -> float:
     return 0.02 + size.unknowns**3 / 3e9 + size.unknowns * size.rows * 2e-7
 
 
-def choose(size: Size) -> list[str]:
-    """The quicker method, and the one to try if that ends without a tight bound."""
+def choose(size: Size, *, hurried: bool) -> list[str]:
+    """The method to use, and the one to try if that ends without a tight bound.
+
+    A user who is `hurried` has set a budget or a tolerance, and gets only the quicker one.
+    """
     if size.unknowns > limits.MAX_BOUND_UNKNOWNS:
         return [FIRST_ORDER]
     exact = seconds(INTERIOR_POINT, size)
     # Dense changes of basis would leave the first-order method one large linear system.
     if size.density > 36 or exact <= max(_QUICK, seconds(FIRST_ORDER, size)):
         return [INTERIOR_POINT]
+    if hurried:
+        return [FIRST_ORDER]
     if size.scattered:  # Such programs tend to be degenerate, which slows the first-order method.
         return [INTERIOR_POINT] if exact <= _AFFORDABLE else [FIRST_ORDER, INTERIOR_POINT]
     return [FIRST_ORDER, INTERIOR_POINT] if exact <= _AFFORDABLE else [FIRST_ORDER]
