@@ -24,7 +24,7 @@ def plan(task, kind, **options):
         (PAIRS, "ppt", {}),
         (Distillation([lab(3, 0.3)] * 2), "ppt", {}),
         (Distillation([lab(4, 0.5)], "zero"), "ppt", {}),
-        (Distillation([DAMPED] * 4, "zero", 0.9), "ppt", {}),
+        (Distillation([states.gadc(0.3, 0.3)] * 4, "zero", 0.5), "ppt", {}),
         (Distillation([lab(5, 0.3, parties=3)]), "ppt", {}),
         (Distillation([random_state(6, (3, 2))]), "one_way", {"sender": "A"}),
         (Distillation([random_state(1, (2, 3), 6)], "zero", 0.4), "separable", {}),

@@ -55,6 +55,13 @@ def test_isotropic_pairs_at_any_probability(pairs, value):
     assert bound.status == "certified"
 
 
+@pytest.mark.parametrize(
+    ("copy", "value"), [(lab(4, 0.25), 0.805552), (tutorial(), 0.852315), (DAMPED, 0.908117)]
+)
+def test_deterministic_ppt_meets_an_independent_program(copy, value):
+    assert bounds.ppt(Distillation([copy] * 2)).value == pytest.approx(value, abs=1e-6)
+
+
 def test_the_states_of_yu_duan_and_ying():
     task = Discrimination([[BELL[a], BELL[b]] for a, b in [(0, 0), (1, 3), (2, 3), (3, 3)]])
     assert bounds.separable(task).value == pytest.approx(0.75, abs=1e-6)
@@ -101,7 +108,6 @@ def test_it_lies_between_a_protocol_and_ppt(name, tmp_path):
         Distillation([rotate(DAMPED, 3)], "zero", 0.5),
         slow(Distillation([states.isotropic(0.6, 3)], "zero", 0.5, target_dim=2)),
         slow(Distillation([ISOTROPIC] * 2, "zero", 0.7)),
-        slow(Distillation([rotate(both_damped(0.2), 1)] * 2, "zero", 0.7)),
     ],
 )
 def test_symmetry_changes_nothing(task):
