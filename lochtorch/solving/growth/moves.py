@@ -13,6 +13,7 @@ _T = TypeVar("_T")
 _NOISE = 0.1
 # A place is chosen this much less often than its parent. Most gains are found near the root.
 _DECAY = 0.6
+_REPEAT = 0.2
 _STRENGTHS = (0.3, 0.6, 0.95)
 # How far a new measurement's basis is from the input's own.
 _TILTS = (_NOISE, _NOISE, 10.0)
@@ -42,6 +43,8 @@ class Moves:
         place, old = parts[self._random.choice(len(parts), p=weights / weights.sum())]
         if old is None or (place and self._happens(0.2)):
             new = self._fresh(old, donors, None)
+        elif self._happens(_REPEAT):
+            new = self._preceded(old, self._pick(donors))
         else:
             party = self._pick(self._speakers)
             quits = self._may_fail and self._happens(0.15)
@@ -62,6 +65,11 @@ class Moves:
             rest = Node(node.party, np.delete(node.kraus, outcome, 0), children)
             pruned.append(self.tidy(replaced(tree, place, rest)))
         return pruned
+
+    def _preceded(self, old: Tree, donor: Tree) -> Tree:
+        """A donor's first steps, and then ``old``. Good protocols often repeat a weak exchange."""
+        nodes = [place for place, part in walk(donor) if place and isinstance(part, Node)]
+        return replaced(donor, self._pick(nodes), old) if nodes else old
 
     def _fresh(self, old: Tree, donors: Sequence[Tree], after: int | None) -> Tree:
         """What follows a new outcome: a leaf, the same as before, a copy, or a measurement."""
