@@ -11,10 +11,10 @@ import torch
 from lochtorch.errors import ComputationError
 from lochtorch.optim.lbfgs import Stop
 from lochtorch.optim.objective import Members, Objective
-from lochtorch.optim.polish import polish
 from lochtorch.optim.resources import checked_space, embedded_starts
 from lochtorch.optim.result import Result
 from lochtorch.optim.search import Settings
+from lochtorch.optim.stages.polish import polish
 from lochtorch.protocols.layout import Layout
 from lochtorch.protocols.schemes import Scheme
 from lochtorch.protocols.success import (

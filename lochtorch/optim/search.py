@@ -8,12 +8,12 @@ import torch
 from torch import Tensor
 
 from lochtorch.errors import InputError
-from lochtorch.optim import race, starts
-from lochtorch.optim.hops import hops
 from lochtorch.optim.lbfgs import Stop
 from lochtorch.optim.objective import Members, Objective
-from lochtorch.optim.polish import Polished, polish
 from lochtorch.optim.resources import checked_space, count_restarts, keep_pages, step_work
+from lochtorch.optim.stages import race, starts
+from lochtorch.optim.stages.hops import hops
+from lochtorch.optim.stages.polish import Polished, polish
 from lochtorch.protocols.embedding import embed
 from lochtorch.protocols.layout import Operators, stack
 from lochtorch.protocols.schemes import Scheme

@@ -13,10 +13,10 @@ from lochtorch.protocols.routes import Branches
 from lochtorch.quantum.checks import whole_number
 from lochtorch.quantum.state import State
 from lochtorch.quantum.states import maximally_entangled
+from lochtorch.tasks.contraction.vectors import pair_overlap, pair_overlap_and_gradients
 from lochtorch.tasks.conversion import Conversion
 from lochtorch.tasks.copies import Dims, checked_copies, party_dimensions
 from lochtorch.tasks.task import Score, Task
-from lochtorch.tasks.vectors import pair_overlap, pair_overlap_and_gradients
 
 _LOW_RANK = 16
 

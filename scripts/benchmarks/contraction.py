@@ -9,10 +9,10 @@ from torch import Tensor
 
 import lochtorch as lt
 from benchmarks.figure import Figure
-from lochtorch.optim import starts
 from lochtorch.optim.objective import Members, Objective
 from lochtorch.optim.resources import count_restarts
 from lochtorch.optim.search_space import SearchSpace
+from lochtorch.optim.stages import starts
 from lochtorch.quantum.linalg import permute_systems
 
 PAIR = lt.states.depolarizing(0.4)

@@ -4,11 +4,11 @@ from circuit_helpers import tutorial_state
 from dense import random_state
 
 import lochtorch as lt
-from lochtorch.optim import starts
-from lochtorch.optim.curvature import converge, node_hessians
 from lochtorch.optim.lbfgs import Stop, as_points, as_rows, minimize
 from lochtorch.optim.objective import Members, Objective
 from lochtorch.optim.search_space import SearchSpace
+from lochtorch.optim.stages import starts
+from lochtorch.optim.stages.curvature import converge, node_hessians
 
 
 def problem(task, scheme, count):

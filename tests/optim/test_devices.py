@@ -8,11 +8,11 @@ from torch._subclasses.fake_tensor import FakeTensorMode
 
 import lochtorch as lt
 from lochtorch.manifold import RiemannianAdam
-from lochtorch.optim import starts
-from lochtorch.optim.curvature import Curved, node_hessians
 from lochtorch.optim.lbfgs import Lbfgs
 from lochtorch.optim.objective import Members, Objective
 from lochtorch.optim.search_space import SearchSpace
+from lochtorch.optim.stages import starts
+from lochtorch.optim.stages.curvature import Curved, node_hessians
 
 COPIES = damped_and_depolarized(0.2)
 TASK = lt.Distillation(COPIES)
@@ -34,7 +34,9 @@ def second_device(monkeypatch):
         monkeypatch.setattr(f"lochtorch.optim.{module}.resolve_device", torch.device)
     for name in "_gpu_bytes", "_free_gpu_bytes":
         monkeypatch.setattr(f"lochtorch.optim.resources.{name}", lambda device: 2**32)
-    monkeypatch.setattr("lochtorch.optim.race.ManifoldParameter", lambda data, manifold: data)
+    monkeypatch.setattr(
+        "lochtorch.optim.stages.race.ManifoldParameter", lambda data, manifold: data
+    )
     monkeypatch.setattr(RiemannianAdam, "_default_manifold", SearchSpace.manifold)
     monkeypatch.setattr(Lbfgs, "step", Lbfgs.step.__wrapped__)
 

@@ -3,9 +3,9 @@ import torch
 from dense import random_state, value
 
 import lochtorch as lt
-from lochtorch.optim import starts
 from lochtorch.optim.objective import Members, Objective
 from lochtorch.optim.search_space import SearchSpace
+from lochtorch.optim.stages import starts
 
 COPIES = [random_state(0, (2, 3)), random_state(1, (3, 2))]
 CPU = torch.device("cpu")

@@ -6,7 +6,8 @@ import pytest
 import torch
 
 import lochtorch as lt
-from lochtorch.tasks import contraction, vectors
+from lochtorch.tasks import contraction
+from lochtorch.tasks.contraction import vectors
 
 CASES = {
     "one small matrix": [(2, 3), (2, 1)],

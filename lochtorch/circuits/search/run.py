@@ -17,8 +17,8 @@ from lochtorch.circuits.search.annealing import FEW_PAIRS, Skeleton, anneal, sho
 from lochtorch.circuits.search.skeleton import circuit_of, is_twirled, twirled_model
 from lochtorch.circuits.search.training import Training
 from lochtorch.circuits.simulation import Simulator
-from lochtorch.optim.polish import Polished
 from lochtorch.optim.result import Result, Status
+from lochtorch.optim.stages.polish import Polished
 from lochtorch.tasks import Task
 
 _RESTARTS = 8

@@ -14,10 +14,10 @@ from lochtorch.circuits.file_format import CircuitData
 from lochtorch.circuits.noise import ONE_QUBIT
 from lochtorch.circuits.simulation import Simulator, entries
 from lochtorch.manifold import StiefelProduct, orthonormalize
-from lochtorch.optim.floor import meets_floor, restore
 from lochtorch.optim.lbfgs import Stop, minimize
 from lochtorch.optim.objective import Loss, Members, Objective
-from lochtorch.optim.polish import Polished, polish
+from lochtorch.optim.stages.floor import meets_floor, restore
+from lochtorch.optim.stages.polish import Polished, polish
 from lochtorch.tasks.task import Score, conditional
 
 _CHUNK_ENTRIES = 2**17

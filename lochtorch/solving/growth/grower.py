@@ -8,10 +8,10 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from lochtorch.optim.floor import restore
 from lochtorch.optim.lbfgs import Stop, minimize
 from lochtorch.optim.objective import Members
-from lochtorch.optim.polish import Polished, polish
+from lochtorch.optim.stages.floor import restore
+from lochtorch.optim.stages.polish import Polished, polish
 from lochtorch.solving.effort import Effort, leaf_seconds
 from lochtorch.solving.growth.moves import Moves
 from lochtorch.solving.growth.objective import ForestObjective

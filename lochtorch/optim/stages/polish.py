@@ -7,11 +7,11 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from lochtorch.optim.curvature import converge
-from lochtorch.optim.floor import meets_floor, restore
 from lochtorch.optim.lbfgs import Descent, Stop
 from lochtorch.optim.objective import Members, Objective
 from lochtorch.optim.result import Status
+from lochtorch.optim.stages.curvature import converge
+from lochtorch.optim.stages.floor import meets_floor, restore
 
 # The race shuns small success probabilities. Letting go of that in stages is much faster, where the
 # optimum lies at p = 0, than one ill-conditioned descent.

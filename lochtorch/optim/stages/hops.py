@@ -6,8 +6,8 @@ import torch
 from torch import Tensor
 
 from lochtorch.manifold import ComplexStiefel
-from lochtorch.optim import starts
 from lochtorch.optim.search_space import SearchSpace
+from lochtorch.optim.stages import starts
 from lochtorch.protocols.layout import Layout, Operators
 
 

@@ -10,9 +10,9 @@ from math import prod
 from torch import Tensor
 
 from lochtorch.protocols.routes import Branches, Route
+from lochtorch.tasks.contraction.operators import through_operators
+from lochtorch.tasks.contraction.vectors import through_vectors
 from lochtorch.tasks.copies import Dims
-from lochtorch.tasks.operators import through_operators
-from lochtorch.tasks.vectors import through_vectors
 
 Sizes = Sequence[Sequence[int]]
 
