@@ -3,11 +3,16 @@
 from __future__ import annotations
 
 import warnings
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from lochtorch.config.entries import AutoSpec
 from lochtorch.config.sections import Config
 from lochtorch.errors import InputError, LochtorchWarning
+
+if TYPE_CHECKING:
+    from lochtorch.tasks import Task
+
+_QUICK_SECONDS = 30
 
 
 def with_default_entries(config: Config) -> Config:
@@ -29,32 +34,42 @@ def _efforts(config: Config) -> list[float]:
 
 
 def _add_usual_entries(config: Config) -> None:
-    from lochtorch.bounds import check_program
     from lochtorch.solving import check_solvable
 
     with config.explaining(0):
         settings, task = config.task_section.at_point(0), config.task(0)
     protocols = config.data["protocols"] = settings.default_protocols(task)
-    bounds = config.data["bounds"] = {}
     config.document.defaults = {("protocols",), ("bounds",)}
+    needed: dict[str, Any] = {}
+    if settings.default_auto:
+        try:
+            check_solvable(task)
+        except InputError as error:
+            if not protocols:
+                raise
+            warnings.warn(f"the auto row is left out: {error}", LochtorchWarning, stacklevel=2)
+        else:
+            protocols["auto"] = {"kind": "auto"}
+            needed = _bound_of_auto(config)
+    bounds = {}
     for name, bound in settings.default_bounds().items():
         try:
-            check_program(task, bound["kind"])
+            _check_affordable(task, bound["kind"])
         except InputError as error:
-            warnings.warn(f"the {name} bound is left out: {error}", LochtorchWarning, stacklevel=2)
+            if name not in needed:
+                message = f"the {name} bound is left out: {error}"
+                warnings.warn(message, LochtorchWarning, stacklevel=2)
         else:
             bounds[name] = bound
-    if not settings.default_auto:
-        return
-    try:
-        check_solvable(task)
-    except InputError as error:
-        if not protocols:
-            raise
-        warnings.warn(f"the auto row is left out: {error}", LochtorchWarning, stacklevel=2)
-    else:
-        protocols["auto"] = {"kind": "auto"}
-        bounds.update({**_bound_of_auto(config), **bounds})
+    config.data["bounds"] = bounds | {name: b for name, b in needed.items() if name not in bounds}
+
+
+def _check_affordable(task: Task, kind: str) -> None:
+    """A slow program that only the first-order solver takes must be asked for by name."""
+    from lochtorch.bounds import check_program, cost
+
+    if cost(task, kind) > _QUICK_SECONDS:
+        check_program(task, kind, solver="builtin")
 
 
 def _bound_of_auto(config: Config, effort: float = 1.0) -> dict[str, Any]:

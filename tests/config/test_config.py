@@ -184,11 +184,17 @@ def test_an_unused_variable_warns(tmp_path):
 @pytest.mark.parametrize(
     ("task", "names"),
     [
-        ("distillation, copies: {state: bell, repeat: 2}", ("locc", "auto", "ppt")),
-        ("distillation, copies: {state: bell, repeat: 2}, success: zero", ("cmps", "auto", "ppt")),
+        ("distillation, copies: {state: bell, repeat: 2}", ("locc", "auto", "ppt", "separable")),
+        (
+            "distillation, copies: {state: bell, repeat: 2}, success: zero",
+            ("cmps", "auto", "ppt", "separable"),
+        ),
         ("coherent_information, copies: bell", ("locc", "rains")),
         ("merging, input: {state: haar, seed: 1, dims: [2, 2, 2]}", ("locc", "ppt")),
-        ("discrimination, hypotheses: [{copies: bell}, {copies: bell}]", ("locc", "auto", "ppt")),
+        (
+            "discrimination, hypotheses: [{copies: bell}, {copies: bell}]",
+            ("locc", "auto", "ppt", "separable"),
+        ),
     ],
 )
 def test_default_entries(tmp_path, task, names):

@@ -29,7 +29,7 @@ def run(tmp_path, text, *options):
 @pytest.mark.parametrize(
     ("text", "names"),
     [
-        (PAIRS % "", {"locc", "auto", "ppt"}),
+        (PAIRS % "", {"locc", "auto", "ppt", "separable"}),
         (PAIRS % FLOOR, {"cmps", "auto", "ppt", "separable"}),
         (PAIRS % FLOOR + "protocols: {separable: auto}", {"separable", "separable_bound"}),
         (PAIRS % FLOOR + "protocols: {a: auto}\nbounds: {b: ppt}", {"a", "b"}),
