@@ -74,3 +74,15 @@ def test_files_cannot_lie_outside_the_folder(folder):
     (folder / "run.json").write_text(json.dumps({**manifest, "inputs": {"a": "/a"}}))
     with pytest.raises(InputError, match="not a file within"):
         RunFolder(folder)
+
+
+def test_a_folder_with_circuits_and_a_ladder_reads_verifies_and_resumes(tmp_path):
+    """Like the first sample, this one is never written again."""
+    folder = shutil.copytree(FORMAT_1.with_name("run_format_1_circuits"), tmp_path / "run")
+    run = RunFolder(folder)
+    best, lab, _, _ = run.rows()
+    assert (best.operations, lab.operations) == ("ideal", "noisy")
+    assert lab.costs["two_qubit_gates"] == 1
+    assert [rung["rounds"] for rung in run.stored(best).details["ladder"]] == [0, 1]
+    assert cli("verify", folder).stdout == "4 rows verified.\n"
+    assert run_config(folder / "config.yaml", folder).reused == 4
