@@ -90,4 +90,5 @@ task:
     assert cli("run", write(tmp_path, text), "--out", tmp_path / "out").exit_code == 0
     assert cli("verify", tmp_path / "out").exit_code == 0
     values = {row["name"]: float(row["value"]) for row in table(tmp_path / "out")}
-    assert values == pytest.approx(dict.fromkeys(["locc", "auto", "ppt"], 40 / 99), abs=1e-6)
+    names = ["locc", "auto", "ppt", "separable"]
+    assert values == pytest.approx(dict.fromkeys(names, 40 / 99), abs=1e-6)
