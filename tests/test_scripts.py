@@ -18,6 +18,7 @@ def header(path):
         return set(next(csv.reader(stream)))
 
 
+@pytest.mark.slow
 def test_the_quick_form_makes_every_committed_figure(tmp_path):
     result = script("reproduce.py", "--quick", "--out", tmp_path)
     assert result.returncode == 0, result.stderr
