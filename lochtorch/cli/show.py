@@ -1,5 +1,6 @@
 """``lochtorch show``."""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -19,7 +20,12 @@ Simplify = Annotated[
 
 
 def show(
-    file: ProtocolFile,
+    file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FILE.npz|DIR", help="A saved protocol or circuit, or a run for its best one."
+        ),
+    ],
     matrices: Annotated[
         bool, typer.Option("--matrices", help="Print the operators of every step.")
     ] = False,
@@ -27,6 +33,11 @@ def show(
 ) -> None:
     """Say what a protocol does, and in a run what each branch is worth. Draw a circuit."""
     with command() as (console, _):
+        if os.path.isdir(file):
+            from lochtorch.views.show.run import show_run
+
+            show_run(file, console, matrices=matrices, simplify=simplify)
+            return
         from lochtorch.views.show import open_source, show_source
 
         source = open_source(file)

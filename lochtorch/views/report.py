@@ -93,7 +93,7 @@ def _print_rows(run: RunFolder, points: list[list[Row]], console: Console) -> No
                 table.row(row.name, cells)
                 bounded = any(other.kind == "upper_bound" and not other.failed for other in rows)
                 unbounded = ["no bound here applies to it"] * (bounded and not found.applying)
-                remarks = [*found.conclusions(), *unbounded, *_versus_nothing(row, found)]
+                remarks = [*found.conclusions(), *unbounded, *versus_nothing(row, found)]
                 table.remarks([*remarks, *circuit_remarks(run, row), _stop(row)])
                 table.remarks(ladder(run, row), style="dim")
 
@@ -146,7 +146,7 @@ def _scope(run: RunFolder, row: Row) -> list[str]:
     return [f"upper bound for {scope}", status]
 
 
-def _versus_nothing(row: Row, found: Comparison) -> list[str]:
+def versus_nothing(row: Row, found: Comparison) -> list[str]:
     """Say so if no protocol was needed for this value."""
     if (plain := conclusions.without_protocol(row)) is None:
         return []

@@ -73,4 +73,22 @@ def test_a_refused_export_loses_nothing(saved, tmp_path):
     refused = cli("export", tmp_path / "a.npz", "--out", write(tmp_path, "old", "a.qasm"))
     assert (refused.exit_code, "dimension 3" in refused.stderr) == (2, True)
     assert (tmp_path / "a.qasm").read_text() == "old"
-    assert "is a folder" in cli("show", saved.parents[1]).stderr
+    assert "is a folder" in cli("export", saved.parents[1]).stderr
+
+
+@pytest.mark.parametrize("flags", [[], ["--simplify", "--matrices"]])
+def test_a_run_folder_shows_its_best_row(saved, flags):
+    text = cli("show", saved.parents[1], *flags).stdout
+    assert text.startswith("Best row: best, with fidelity 0.9029411")
+    assert f"File: {saved}\n\n{cli('show', saved, *flags).stdout}" in text
+
+
+def test_the_other_files_are_listed_even_if_the_best_is_gone(tmp_path):
+    config = DEMO.replace("best: {kind: locc, order: [A, B]}", "{a: dejmps, b: bbpssw}")
+    assert cli("run", write(tmp_path, config), "--out", tmp_path / "run").exit_code == 0
+    for path in (tmp_path / "run/protocols").iterdir():
+        path.unlink()
+    shown = cli("show", tmp_path / "run")
+    assert (shown.exit_code, "does not exist" in shown.stderr) == (2, True)
+    assert all(row["file"] in shown.stdout + shown.stderr for row in table(tmp_path / "run"))
+    assert "is not a run folder" in cli("show", tmp_path).stderr

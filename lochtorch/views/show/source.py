@@ -14,6 +14,8 @@ from lochtorch.protocols.file_format import ProtocolData, read_protocol
 if TYPE_CHECKING:
     from lochtorch.circuits.protocol import CircuitProtocol
     from lochtorch.protocols.tree import ProtocolTree
+    from lochtorch.runs.folder import RunFolder
+    from lochtorch.runs.table import Row
     from lochtorch.tasks import Task
 
 
@@ -56,12 +58,24 @@ def open_source(path: Path) -> Source:
             f"{path} is a folder: give one protocol file, as the column `file` of a run's "
             "results.csv names them"
         )
-    data = read_circuit(path) if is_circuit_file(path) else read_protocol(path)
+    data = _read(path)
     try:
         return _in_its_run(Source(data), path.resolve())
     except InputError as error:
         warnings.warn(f"its task is not known: {error}", LochtorchWarning, stacklevel=2)
         return Source(data)
+
+
+def row_source(run: RunFolder, row: Row) -> Source:
+    """Read the file of a row. Other rows may share it."""
+    from lochtorch.runs.folder import within
+
+    data = _read(within(run.directory, row.file))
+    return Source(data, run.task(row), run.config.label(row.point, row.name))
+
+
+def _read(path: Path) -> ProtocolData | CircuitData:
+    return read_circuit(path) if is_circuit_file(path) else read_protocol(path)
 
 
 def _in_its_run(source: Source, path: Path) -> Source:
