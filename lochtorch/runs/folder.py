@@ -29,6 +29,8 @@ CONFIG = "config.yaml"
 TABLE = "results.csv"
 STORE = "store.sqlite"
 PLOT = "plot.png"
+HISTORY = "history.png"
+DATA_FOLDERS = ("inputs", "protocols", "certificates")
 RESOLVED_SLACK = 16
 """How much larger than a user's config the resolved one may be, with its aliases written out."""
 

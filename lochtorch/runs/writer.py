@@ -136,7 +136,7 @@ class Writer:
         )
         with replacing(self.directory / folder.CONFIG) as stream:
             stream.write(document.dump(config.data).encode())
-        for name in (*stale, folder.PLOT):
+        for name in (*stale, folder.PLOT, folder.HISTORY):
             folder.within(self.directory, name).unlink(missing_ok=True)
 
     def _write_manifest(self, **changes: Any) -> None:

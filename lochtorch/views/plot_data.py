@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from lochtorch.runs.folder import TABLE, RunFolder
 from lochtorch.views.report import COLUMN_LABELS, is_post_selected
 
 _MAX_FACETS = 12
+
+T = TypeVar("T")
 
 
 @dataclass(eq=False)
@@ -33,6 +35,15 @@ class Results:
     series: list[Series]
     columns: dict[str, np.ndarray]
     post_selected: bool
+
+    def label(self, series: Series) -> str:
+        """The name, and what it is unless it was searched for."""
+        suffix = {"upper_bound": " (bound)", "baseline": " (baseline)"}.get(series.kind, "")
+        floors = np.unique(series.probabilities[np.isfinite(series.probabilities)])
+        if series.kind == "upper_bound" and self.post_selected and len(floors) == 1:
+            # A protocol that succeeds less often may lie above this bound.
+            suffix = f" (bound for p {'=' if floors[0] == 1 else '≥'} {floors[0]:g})"
+        return series.name + suffix
 
     @property
     def least_probability(self) -> float:
@@ -130,9 +141,8 @@ def arrange(run: RunFolder, results: Results) -> Arrangement:
             facets = _facets(values, positions, others, entropy)
             return Arrangement(COLUMN_LABELS["conditional_entropy"], entropy, facets, joined=False)
 
-    floors = _used_as("min_success_probability", run.config.data)
-    seeds = _used_as("seed", run.config.data)
-    scales = [name for name in varied if _is_numeric(values[name]) and name not in seeds]
+    floors = used_as("min_success_probability", run.config.data)
+    scales = scales_of(run)
     continuous = [name for name in scales if any(type(value) is float for value in values[name])]
     name = max(varied, key=lambda n: (n in floors, n in scales, len(values[n]), n in continuous))
     numeric = _is_numeric(values[name])
@@ -140,7 +150,7 @@ def arrange(run: RunFolder, results: Results) -> Arrangement:
     others = [other for other in varied if other != name]
     crowded = math.prod(len(values[other]) for other in others) > _MAX_FACETS
     return Arrangement(
-        "floor on the success probability" if name in floors else name,
+        axis_label(run, name),
         x,
         _facets(values, positions, others, x),
         joined=name in scales and not crowded,
@@ -149,16 +159,38 @@ def arrange(run: RunFolder, results: Results) -> Arrangement:
     )
 
 
+def scales_of(run: RunFolder) -> list[str]:
+    """The varied numbers that measure something, as a seed does not."""
+    seeds = used_as("seed", run.config.data)
+    return [
+        name
+        for name, values in run.config.sweep.values.items()
+        if len(values) > 1 and _is_numeric(values) and name not in seeds
+    ]
+
+
+def axis_label(run: RunFolder, name: str) -> str:
+    """What to call a variable along an axis."""
+    floors = used_as("min_success_probability", run.config.data)
+    return "floor on the success probability" if name in floors else name
+
+
+def evenly(items: Sequence[T], most: int) -> list[T]:
+    """At most so many items, spread from the first to the last."""
+    places = np.linspace(0, len(items) - 1, min(most, len(items)))
+    return [items[round(place)] for place in places]
+
+
 def _is_numeric(values: Sequence[Any]) -> bool:
     return all(type(value) in (int, float) for value in values)
 
 
-def _used_as(key: str, data: Any) -> set[str]:
+def used_as(key: str, data: Any) -> set[str]:
     """The variables that some `key` of the config is set to."""
     if not isinstance(data, dict | list):
         return set()
     own = data.get(key) if isinstance(data, dict) else None
-    inner = (_used_as(key, part) for part in (data.values() if isinstance(data, dict) else data))
+    inner = (used_as(key, part) for part in (data.values() if isinstance(data, dict) else data))
     return set().union([own.strip("${} ")] if isinstance(own, str) else [], *inner)
 
 

@@ -1,92 +1,74 @@
 """A run's plot, drawn from its stored table alone."""
 
-import textwrap
 import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from lochtorch.errors import LochtorchWarning
-from lochtorch.readers.archive import StrPath, replacing
-from lochtorch.runs.folder import PLOT, RunFolder
-from lochtorch.views.plot_data import Arrangement, Results, Series, arrange, read_results
+from lochtorch.readers.archive import StrPath
+from lochtorch.runs.folder import HISTORY, PLOT, RunFolder
+from lochtorch.views.heat_maps import draw_maps
+from lochtorch.views.history import draw_history
+from lochtorch.views.map_data import map_variables, read_maps
+from lochtorch.views.plot_data import (
+    Arrangement,
+    Results,
+    Series,
+    arrange,
+    axis_label,
+    read_results,
+)
+from lochtorch.views.plot_file import check_destination, save
+from lochtorch.views.plot_style import FAILED, PROBABILITY, caption, look, plain, widen
 from lochtorch.views.report import COLUMN_LABELS
-from lochtorch.words import printable
 
-_PROBABILITY = "success probability"
 _GAIN = "gain over doing nothing"
 _LINE_STYLES = {"achieved": "-", "upper_bound": "--", "baseline": "-."}
-_MARKERS = "os^vDPph<>"
 _REFERENCES = {"doing_nothing": ":", "hashing": ":", "reverse_hashing": (0, (5, 2, 1, 2, 1, 2))}
-_FAILED: dict[str, Any] = {"marker": "x", "color": "red", "linestyle": "", "label": "failed"}
 _BACKING = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
 _MAX_TICKS = 30
 
 
-def plot_run(directory: StrPath) -> Path:
-    """Draw the plot of a run into its folder, and give its path."""
+def plot_run(directory: StrPath, out: StrPath | None = None, *, history: bool = False) -> Path:
+    """Draw a run's results or its training curves, into its folder or `out`, and give the path."""
     run = RunFolder(directory)
+    path = run.directory / (HISTORY if history else PLOT)
+    if out is not None:
+        check_destination(path := Path(out))
     if misread := run.misread():
         warnings.warn(misread, LochtorchWarning, stacklevel=2)
-    path = run.directory / PLOT
-    with warnings.catch_warnings(), replacing(path) as stream:
-        warnings.filterwarnings("ignore", message="Glyph .* missing")
-        draw(run).savefig(stream, format="png", dpi=150)
+    save(draw_history(run) if history else draw(run), path)
     return path
 
 
 def draw(run: RunFolder) -> Figure:
-    """Make the figure: values against the sweep, or side by side if there is only one point."""
+    """Make the figure: heat maps, curves, or values side by side if there is only one point."""
     results = read_results(run)
     figure = Figure(layout="constrained")
+    if variables := map_variables(run):
+        maps = read_maps(run, results, variables)
+        draw_maps(figure, maps, [axis_label(run, name) for name in variables])
+        caption(figure, run.config.title, maps.notes)
+        return figure
     if len(run.config.sweep) == 1:
         _draw_point(figure, results, run.quantity)
     else:
         _draw_sweep(figure, results, arrange(run, results), run.quantity)
-    if run.config.title:
-        figure.suptitle(_plain(run.config.title, 70))
-    entries: dict[str, Any] = {}
     for axes in figure.axes:
         axes.grid(alpha=0.25)
-        for line in axes.get_lines():
-            if not str(line.get_label()).startswith("_"):
-                entries.setdefault(str(line.get_label()), line)
-    if entries:
-        longest = max(len(part) for label in entries for part in label.split("\n"))
-        across = max(1, min(len(entries), int(figure.get_figwidth() / (0.7 + 0.075 * longest))))
-        figure.set_figheight(figure.get_figheight() + 0.25 * -(-len(entries) // across))
-        handles, labels = list(entries.values()), list(entries)
-        legend = figure.legend(handles, labels, loc="outside lower center", ncols=across)
-        legend.set_frame_on(False)
-        for handle in legend.get_lines():
-            handle.set(markersize=5, alpha=1)
+    caption(figure, run.config.title, [])
     return figure
 
 
-def _plain(text: str, width: int = 40) -> str:
-    """A user's text, which matplotlib must take neither for mathematics nor for a hidden label."""
-    text = textwrap.fill(printable(text), width, max_lines=3, placeholder="...")
-    return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
-
-
 def _style(results: Results, series: Series) -> dict[str, Any]:
-    index = results.series.index(series)
-    palette = colormaps["tab10" if len(results.series) <= 10 else "tab20"]
-    suffix = {"upper_bound": " (bound)", "baseline": " (baseline)"}.get(series.kind, "")
-    floors = np.unique(series.probabilities[np.isfinite(series.probabilities)])
-    if series.kind == "upper_bound" and results.post_selected and len(floors) == 1:
-        # A protocol that succeeds less often may lie above this bound.
-        suffix = f" (bound for p {'=' if floors[0] == 1 else '≥'} {floors[0]:g})"
-    return {
-        "color": palette(index % palette.N),
-        "label": _plain(series.name + suffix),
-        "marker": "_" if series.kind == "upper_bound" else _MARKERS[index % len(_MARKERS)],
-    }
+    style = look(results.series.index(series), len(results.series))
+    style["label"] = plain(results.label(series))
+    return style | {"marker": "_"} if series.kind == "upper_bound" else style
 
 
 def _references(results: Results) -> list[tuple[np.ndarray, dict[str, Any]]]:
@@ -100,16 +82,16 @@ def _references(results: Results) -> list[tuple[np.ndarray, dict[str, Any]]]:
 
 
 def _draw_point(figure: Figure, results: Results, quantity: str) -> None:
-    panels = [quantity, _PROBABILITY] if results.post_selected else [quantity]
+    panels = [quantity, PROBABILITY] if results.post_selected else [quantity]
     figure.set_size_inches(4.5 + 2.5 * len(panels), 1.6 + 0.45 * len(results.series))
     grid = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
     for axes, panel in zip(grid, panels, strict=True):
-        axes.set_xlabel(_plain(panel))
+        axes.set_xlabel(plain(panel))
         for place, series in enumerate(results.series):
-            value = (series.probabilities if panel == _PROBABILITY else series.values)[0]
+            value = (series.probabilities if panel == PROBABILITY else series.values)[0]
             color = _style(results, series)["color"]
             if series.failed[0] and panel == quantity:
-                axes.plot(0.04, place, transform=axes.get_yaxis_transform(), **_FAILED)
+                axes.plot(0.04, place, transform=axes.get_yaxis_transform(), **FAILED)
             elif np.isfinite(value):
                 marker = "<" if series.kind == "upper_bound" and panel == quantity else "o"
                 axes.plot(value, place, marker=marker, color=color)
@@ -119,26 +101,17 @@ def _draw_point(figure: Figure, results: Results, quantity: str) -> None:
         axes.margins(x=0.15)
     for values, style in _references(results):
         grid[0].axvline(values[0], **style)
-    _widen(grid[0], "x")
+    widen(grid[0], "x")
     grid[0].xaxis.set_major_locator(MaxNLocator(5))
     labels = [_style(results, series)["label"] for series in results.series]
     grid[0].set_yticks(range(len(labels)), labels)
     grid[0].set_ylim(len(labels) - 0.5, -0.8)
 
 
-def _widen(axes: Axes, name: str) -> None:
-    """Keep rounding errors from filling an axis, and write its numbers in full."""
-    low, high = axes.get_xlim() if name == "x" else axes.get_ylim()
-    if high - low < 1e-5:
-        middle = (low + high) / 2
-        axes.set(**{f"{name}lim": (middle - 0.01, middle + 0.01)})
-    axes.ticklabel_format(axis="x" if name == "x" else "y", useOffset=False)
-
-
 def _draw_sweep(figure: Figure, results: Results, layout: Arrangement, quantity: str) -> None:
     panels = [quantity]
     panels += [_GAIN] if layout.joined and results.gains_are_small else []
-    panels += [_PROBABILITY] if results.post_selected else []
+    panels += [PROBABILITY] if results.post_selected else []
     across = len(layout.facets) if len(layout.facets) <= 4 else 3 + (len(layout.facets) > 9)
     down = -(-len(layout.facets) // across)
     heights = [3.2 if across == 1 else 2.6] + [2.0] * (len(panels) - 1)
@@ -153,25 +126,25 @@ def _draw_sweep(figure: Figure, results: Results, layout: Arrangement, quantity:
             if index:
                 axes.sharey(first)
             if index % across == 0:
-                axes.set_ylabel(_plain(panel, 20))
-        stacks[index][0].set_title(_plain(title, 36), fontsize="medium")
+                axes.set_ylabel(plain(panel, 20))
+        stacks[index][0].set_title(plain(title, 36), fontsize="medium")
         _label_x(stacks[index][-1], layout)
     for axes in stacks[len(layout.facets) :].flat:
         axes.remove()
     for axes, panel in zip(stacks[0], panels, strict=True):
         axes.autoscale(axis="y")
-        if panel == _PROBABILITY and results.least_probability < 1e-2:
+        if panel == PROBABILITY and results.least_probability < 1e-2:
             axes.set_yscale("log")
         else:
-            _widen(axes, "y")
+            widen(axes, "y")
 
 
 def _label_x(axes: Axes, layout: Arrangement) -> None:
-    axes.set_xlabel(_plain(layout.label))
+    axes.set_xlabel(plain(layout.label))
     axes.tick_params(labelbottom=True)
     if layout.ticks is not None:
         places = range(0, len(layout.ticks), -(-len(layout.ticks) // _MAX_TICKS))
-        labels = [_plain(layout.ticks[place], 24) for place in places]
+        labels = [plain(layout.ticks[place], 24) for place in places]
         if sum(map(len, labels)) > 60 / min(len(layout.facets), 2):
             axes.set_xticks(places, labels, rotation=35, ha="right")
         else:
@@ -193,7 +166,7 @@ def _draw_panel(
         style.update(markersize=size, linestyle="")
         bound = series.kind == "upper_bound"
         y = series.values[points] - zero
-        if panel == _PROBABILITY:
+        if panel == PROBABILITY:
             if bound:
                 continue
             y = series.probabilities[points]
@@ -214,10 +187,10 @@ def _draw_panel(
         elif size < 4:
             style |= {"marker": "o", "markeredgewidth": 0, "markersize": size + 0.5, "alpha": 0.6}
         axes.plot(at, y, zorder=3 if bound and layout.joined else 2 - bound / 2, **style)
-        if panel not in (_GAIN, _PROBABILITY) and (failed := series.failed[points]).any():
+        if panel not in (_GAIN, PROBABILITY) and (failed := series.failed[points]).any():
             bottom = np.full(failed.sum(), 0.03)
-            axes.plot(at[failed], bottom, transform=axes.get_xaxis_transform(), **_FAILED)
-    if panel == _PROBABILITY:
+            axes.plot(at[failed], bottom, transform=axes.get_xaxis_transform(), **FAILED)
+    if panel == PROBABILITY:
         return
     for values, style in _references(results):
         if layout.ticks is not None:
