@@ -36,7 +36,7 @@ def ppt(
     Args:
         task: What is wanted.
         failure_branch: With a floor, ask that failure be PPT too. This is valid and tighter.
-        solver: One of `SOLVERS`. By default, the quicker of the two built-in ones.
+        solver: One of `SOLVERS`, or "picos" for "cvxopt". By default, the quicker built-in one.
         symmetry: Whether to look for symmetry in the states.
         max_iterations: The budget of the first-order solver. When it ends, the bound is `loose`.
         tolerance: How close to its estimate of the optimum the first-order solver stops.

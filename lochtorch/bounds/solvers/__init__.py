@@ -20,14 +20,17 @@ _BACK_ENDS = {
     "scs": libraries.scs,
 }
 SOLVERS = (*_BACK_ENDS, FIRST_ORDER)
+_ALIASES = {"picos": "cvxopt"}
+"""Other names of back ends. A bound reports the name by which it was asked for."""
 
 _MAX_DENSE_BYTES = 2**31
 
 
 def solver_name(solver: str) -> str:
     """The back end that a user's choice names."""
-    if not isinstance(solver, str) or solver.strip().lower() not in SOLVERS:
-        raise InputError(f"solver must be one of {', '.join(SOLVERS)}, but it is {solver!r}")
+    names = (*SOLVERS, *_ALIASES)
+    if not isinstance(solver, str) or solver.strip().lower() not in names:
+        raise InputError(f"solver must be one of {', '.join(names)}, but it is {solver!r}")
     return solver.strip().lower()
 
 
@@ -49,7 +52,7 @@ def check_solver(solver: str, size: Size) -> None:
         "qics": size.rows * size.unknowns // 4,
         "clarabel": size.rows * width * (size.block * width) ** 2,
     }
-    if (needed := 8 * dense.get(solver, 0)) > _MAX_DENSE_BYTES:
+    if (needed := 8 * dense.get(_ALIASES.get(solver, solver), 0)) > _MAX_DENSE_BYTES:
         raise TooLargeError(
             f"solver {solver!r} needs about {needed / 2**30:,.1f} GiB for {size.unknowns:,} "
             f"unknowns in blocks of up to {size.block} rows; the limit is "
@@ -62,7 +65,7 @@ def run(solver: str, problem: Inequalities) -> tuple[np.ndarray, np.ndarray]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # The check of the dual point is the judge.
-            primal, dual = _BACK_ENDS[solver](problem)
+            primal, dual = _BACK_ENDS[_ALIASES.get(solver, solver)](problem)
     except Exception as error:  # The libraries share no narrower base.
         reason = str(error).partition("\n")[0][:200] or type(error).__name__
         raise ComputationError(f"solver {solver!r} failed: {reason}") from error
