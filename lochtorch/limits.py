@@ -65,3 +65,6 @@ MAX_BOUND_BLOCK = 300
 
 MAX_BOUND_COEFFICIENTS = 25_000_000
 """Estimated nonzero coefficients of one bound's program."""
+
+MAX_PICOS_UNKNOWNS = 4096
+"""Real unknowns of the model that ``bounds.picos_problem`` builds."""

@@ -3,6 +3,7 @@
 from lochtorch.bounds.bound import Bound
 from lochtorch.bounds.check import check_certificate
 from lochtorch.bounds.compute import check_program, cost, one_way, ppt, rains, separable
+from lochtorch.bounds.picos_model import picos_problem
 from lochtorch.bounds.request import kinds_for
 from lochtorch.bounds.solvers import SOLVERS
 
@@ -14,6 +15,7 @@ __all__ = [
     "cost",
     "kinds_for",
     "one_way",
+    "picos_problem",
     "ppt",
     "rains",
     "separable",

@@ -33,13 +33,13 @@ def common_factors(hypotheses: Sequence[Sequence[State]]) -> list[Copy]:
     starts, factors = [0] * len(hypotheses), []
     for split in shared:
         ends = [len(own) - own[::-1].index(split) for own in splits]
-        parts = [_joined(h[a:b]) for h, a, b in zip(hypotheses, starts, ends, strict=True)]
+        parts = [joined(h[a:b]) for h, a, b in zip(hypotheses, starts, ends, strict=True)]
         factors.append(Copy(parts[0][0], np.stack([matrix for _, matrix in parts])))
         starts = ends
     return factors
 
 
-def _joined(states: Sequence[State]) -> tuple[tuple[int, ...], np.ndarray]:
+def joined(states: Sequence[State]) -> tuple[tuple[int, ...], np.ndarray]:
     """The dimensions and the matrix of several copies as one."""
     dims, matrix = states[0].dims, states[0].numpy()
     if len(states) > 1:

@@ -28,7 +28,7 @@ class Size:
     scattered: bool
 
 
-def _count(number: float) -> str:
+def rounded(number: float) -> str:
     return f"{number:,.0f}" if number < 1e12 else f"about 10^{math.log10(number):.0f}"
 
 
@@ -50,7 +50,7 @@ def check_counts(copies: int, parties: int) -> None:
         )
     if parties > _MOST_PARTIES:
         raise TooLargeError(
-            f"the bound needs a constraint for each of the {_count(2 ** (parties - 1) - 1)} cuts "
+            f"the bound needs a constraint for each of the {rounded(2 ** (parties - 1) - 1)} cuts "
             f"of {parties} parties. At most {_MOST_PARTIES} parties would make it fit"
         )
 
@@ -83,5 +83,5 @@ def measure(outline: Outline, *, real: bool) -> Size:
 def _limit(found: int, limit: int, what: str) -> None:
     if found > limit:
         raise TooLargeError(
-            f"the bound's program has {_count(found)} {what}; the limit is {limit:,}"
+            f"the bound's program has {rounded(found)} {what}; the limit is {limit:,}"
         )
