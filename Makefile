@@ -7,7 +7,7 @@ PYTEST := $(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 .PHONY: demo test test-slow lint install
 
 demo: $(INSTALLED)
-	$(BIN)/lochtorch run configs/demo.yaml
+	$(BIN)/lochtorch run configs/demo.yaml --prune
 
 test: lint
 	$(PYTEST)

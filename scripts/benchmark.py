@@ -10,6 +10,7 @@ from importlib import import_module
 
 NAMES = (
     "search",
+    "training",
     "contraction",
     "copies",
     "bounds",

@@ -9,6 +9,7 @@ from lochtorch.circuits.file_format import MAX_REGISTERS
 from lochtorch.circuits.hardware import Hardware, as_hardware
 from lochtorch.circuits.protocol import qubit_pairs
 from lochtorch.errors import InputError, TooLargeError
+from lochtorch.optim.methods import Method
 from lochtorch.optim.own_search import SelfSearching
 from lochtorch.optim.result import Result
 from lochtorch.quantum.checks import flag, whole_number
@@ -71,6 +72,7 @@ class Circuit(OnCpu, SelfSearching):
         self,
         task: Task,
         *,
+        method: Method,
         seed: int,
         restarts: int | None,
         device: torch.device,
@@ -83,6 +85,6 @@ class Circuit(OnCpu, SelfSearching):
         from lochtorch.circuits.search.run import Search, Settings  # This loads Numba.
 
         self.check(task)
-        settings = Settings(seed, restarts, device, max_iterations, tolerance, progress)
+        settings = Settings(seed, restarts, device, max_iterations, tolerance, progress, method)
         search = Search(task, self.registers, as_hardware(self.hardware), settings)
         return search.run(align=self.align, train=self.train)

@@ -1,15 +1,38 @@
-"""A warning for states that look poor only because of the basis in which they are written."""
+"""Settings that are valid, and yet are unlikely to do what their author expects."""
 
 from __future__ import annotations
 
 import warnings
 
+from lochtorch.config.entries import OptimizedSpec
+from lochtorch.config.faults import ConfigError, Place
 from lochtorch.config.sections import Config
 from lochtorch.config.tasks import DistillationSpec
 from lochtorch.errors import LochtorchWarning
 from lochtorch.quantum.alignment import fidelities, target_ket
 
 _MUCH = 0.05
+
+
+def check_methods(config: Config) -> None:
+    """Refuse a learning rate that no row uses, and warn of a method that a row cannot use."""
+    used: dict[Place, bool] = {}
+    for name, section in config.entries.items():
+        swept = section.mentions or config.optimizer_section.mentions
+        for point in range(len(config.sweep) if swept else 1):
+            entry, shared = config.entry(point, name), config.optimizer_section.at_point(point)
+            if not isinstance(entry, OptimizedSpec):
+                continue
+            adam = config.optimizer(point, name).method == "adam"
+            if adam and entry.kind == "auto":
+                message = f"{name}: auto always descends by lbfgs; for adam, name a scheme"
+                warnings.warn(message, LochtorchWarning, stacklevel=2)
+            for place, settings in ((), shared), (section.place, entry.optimizer):
+                if settings is not None and settings.learning_rate is not None:
+                    used[place] = used.get(place, False) or adam
+    for place in (place for place, adam in used.items() if not adam):
+        cause = "this is for method: adam, and the default method sizes its own steps"
+        raise ConfigError(cause, (*place, "optimizer", "learning_rate"))
 
 
 def advise_aligning(config: Config, point: int) -> bool:

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from lochtorch.errors import InputError, TooLargeError
-from lochtorch.words import printable
+from lochtorch.words import OUR_NAMES, printable
 
 Place = tuple[str | int, ...]
 """The keys and list positions that lead to a value."""
@@ -59,5 +59,7 @@ def shown(value: Any) -> str:
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """End a message about an unknown word with the nearest choice, or else with all of them."""
     choices = list(choices)
-    close = difflib.get_close_matches(word[:100].lower(), choices, n=1)
+    word = word[:100].lower()
+    close = [OUR_NAMES[word]] if OUR_NAMES.get(word) in choices else None
+    close = close or difflib.get_close_matches(word, choices, n=1)
     return f"did you mean {close[0]!r}?" if close else f"the choices are {', '.join(choices)}"

@@ -194,7 +194,10 @@ class Config:
         """Give the optimizer settings of an entry at a point."""
         entry = self.entry(point, name)
         own = entry.optimizer if isinstance(entry, OptimizedSpec) else None
-        return self.optimizer_section.at_point(point).updated(own)
+        settings = self.optimizer_section.at_point(point).updated(own)
+        if settings.method != "adam" and settings.learning_rate is not None:
+            return settings.model_copy(update={"learning_rate": None})  # It is for other rows.
+        return settings
 
     def entry_key(self, point: int, name: str) -> bytes:
         """Hash what a row depends on, other than its task."""
@@ -226,6 +229,7 @@ def check_outline(data: Any) -> None:
     """Refuse a document that is not a mapping of the known sections."""
     if data is None:
         raise ConfigError("the config is empty; `lochtorch init` prints one to start from")
+    OptimizerSpec.refuse_among(data, _SECTIONS)
     fields.check_keys(data, _SECTIONS)
     if data.get("task") is None:
         raise ConfigError("this key is required", ("task",))

@@ -9,6 +9,7 @@ import numpy as np
 import torch
 
 from lochtorch.errors import ComputationError
+from lochtorch.optim.history import ending_at
 from lochtorch.optim.lbfgs import Stop
 from lochtorch.optim.objective import Members, Objective
 from lochtorch.optim.resources import checked_space, embedded_starts
@@ -147,9 +148,11 @@ def _settled(
     )
     protocol = keeping(result.protocol, shares)
     protocol.labels = task.labels(protocol)
+    value = min(result.value, task.ceiling)
     return replace(
         result,
-        value=min(result.value, task.ceiling),
+        value=value,
+        history=ending_at(value, (best for attempt in attempts for best in attempt.history)),
         protocol=protocol,
         starts=sum(attempt.starts for attempt in attempts),
         agreed=sum(other.agreed for other, _ in options if other.value >= highest - _AGREEMENT),
@@ -173,7 +176,7 @@ def _polished(task: Task, scheme: Scheme, settings: Settings, result: Result) ->
         known = space.encode(result.protocol.operators())[None].to(settings.device)
     members = Members.at(known, torch.zeros(1, dtype=torch.long, device=settings.device))
     stop = Stop(settings.iterations, settings.tolerance, settings.tolerance * 1e-5, 0.3)
-    (best,) = polish(objective, members, known, stop)
+    (best,) = polish(objective, members, known, stop, settings.method)
     return replace(
         result,
         protocol=ProtocolTree.from_layout(space.layout, space.decode(best.point[None])),

@@ -9,7 +9,7 @@ from torch import Tensor
 from torch.linalg import vector_norm
 
 from lochtorch.manifold import StiefelProduct, orthonormalize_near
-from lochtorch.optim.objective import Loss, Members
+from lochtorch.optim.objective import Loss, Members, Objective
 
 _MEMORY = 5
 _WINDOW = 8
@@ -104,10 +104,8 @@ class Lbfgs:
 
     def nudge(self, chosen: Tensor) -> None:
         """Move the chosen members a little, off any saddle. :meth:`evaluate` must follow."""
-        points = self.points
-        places = torch.arange(points.shape[1], dtype=self._points.dtype, device=points.device)
-        moved = self._space.retract(points, points * (_NUDGE * places.square().cos()))
-        self._points = as_rows(torch.where(chosen[:, None], moved, points))
+        moved = nudged(self._space, self.points, _NUDGE)
+        self._points = as_rows(torch.where(chosen[:, None], moved, self.points))
 
     def keep(self, index: Tensor, loss: Loss) -> None:
         """Go on with these members only."""
@@ -123,12 +121,8 @@ class Lbfgs:
             self._stretch = (weights + _LIGHTEST_NODE).reciprocal()[:, None]
 
     @torch.inference_mode()
-    def step(self, count: int = 1) -> None:
-        """Try so many steps, of length 1 at most, with each member."""
-        for _ in range(count):
-            self._step()
-
-    def _step(self) -> None:
+    def step(self) -> None:
+        """Try one step, of length 1 at most, with each member."""
         space, direction = self._space, self._newton_direction()
         trust = self._trust.minimum(vector_norm(direction, dim=2, keepdim=True).reciprocal_())
         moved = as_points(self._points.addcmul(direction, trust, value=-1))
@@ -185,7 +179,7 @@ class Lbfgs:
 
 
 def minimize(
-    space: StiefelProduct,
+    objective: Objective,
     loss_of: Callable[[Members], Loss],
     members: Members,
     stop: Stop,
@@ -199,7 +193,7 @@ def minimize(
     The host looks at the batch once per window, to take out those that have stopped. Before that,
     ``adjust`` may change the members' multipliers. None has settled while that moves its loss.
     """
-    state = method(space, loss_of(members), members.points)
+    state = method(objective.space, loss_of(members), members.points)
     moving = torch.arange(len(members.owners), device=members.owners.device)
     current, members, losses = members, members[moving], state.losses.clone()
     norms, counts = torch.zeros_like(losses), torch.zeros_like(moving)
@@ -230,7 +224,9 @@ def minimize(
             state.keep(staying, loss_of(current))
         before, window = state.losses, min(_WINDOW, stop.iterations - taken)
         state.precondition()
-        state.step(window)
+        for _ in range(window):
+            state.step()
+            objective.note_step()
         earlier, gain, taken = gain, (before - state.losses) * (_WINDOW / window), taken + window
         if adjust is not None:
             # One that did not yield to the last push sits at a kink, or cannot reach its floor.
@@ -250,6 +246,12 @@ def _prospect(gain: Tensor, earlier: Tensor, stop: Stop, taken: int) -> Tensor:
     # Only a steep fall of the gains shows that the end is near: a plateau begins with a mild one.
     windows = (gain / (_STEEP_FALL * earlier)).square().nan_to_num()
     return windows.clamp(2 if taken <= 2 * _WINDOW else 0.5, stop.patience) * gain
+
+
+def nudged(space: StiefelProduct, points: Tensor, size: float) -> Tensor:
+    """The points moved a little, in a direction that has no symmetry and needs no seed."""
+    places = torch.arange(points.shape[1], dtype=points.dtype.to_real(), device=points.device)
+    return space.retract(points, points * (size * places.square().cos()))
 
 
 def as_rows(vectors: Tensor) -> Tensor:

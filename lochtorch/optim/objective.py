@@ -7,6 +7,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from lochtorch.optim.history import History
 from lochtorch.optim.resources import chunk_size, step_work
 from lochtorch.optim.search_space import SearchSpace
 from lochtorch.protocols.routes import Tape
@@ -73,6 +74,11 @@ class Members:
 class Objective:
     """Scores and gradients, computed in chunks that bound the memory."""
 
+    history: History | None = None
+    """Is told the values after each step, if there is one."""
+    report: Callable[[], None] | None = None
+    """Is called after each step, if there is one."""
+
     def __init__(
         self, tasks: Sequence[Task], space: SearchSpace, device: torch.device, dtype: torch.dtype
     ) -> None:
@@ -101,6 +107,23 @@ class Objective:
             for part, data in self._chunks(members.owners)
         ]
         return Score(*map(torch.cat, zip(*scores, strict=True)))
+
+    def usable(self, score: Score, owners: Tensor) -> Tensor:
+        """The values, with -inf for those below their floor or so rare that they are rounding."""
+        least = 1e-10 * self.chance if self.floors is None else self.floors[owners] * (1 - 1e-13)
+        return score.value.where(score.probability >= least, -torch.inf)
+
+    def note_step(self) -> None:
+        """Count the last evaluation of a loss as a step."""
+        if self.history is not None:
+            owners, scores = self._last
+            score = (
+                scores[0] if len(scores) == 1 else Score(*map(torch.cat, zip(*scores, strict=True)))
+            )
+            free = self.floors is None and self.chance == 1
+            self.history.add(owners, score.value if free else self.usable(score, owners))
+        if self.report is not None:
+            self.report()
 
     def shortfall(self, probability: Tensor, owners: Tensor) -> Tensor:
         """log(floor / p), which must not be positive."""
@@ -197,11 +220,13 @@ class Objective:
             tape: Tape = []
             branches = self.space.branches(points, tape)
             if shortcut is not None and (direct := shortcut(branches, data)) is not None:
+                self._last[1].append(Score(direct[0], direct[0]))
                 return -direct[0], self.space.differentiate(tape, direct[1]).neg_()
             with torch.inference_mode(False):  # This turns gradients on too.
                 leaves = tuple(k.clone().requires_grad_() for k in branches.operators)
                 score = self._task.score(branches._replace(operators=leaves), data)
-            value, *slopes = measure(Score(score.value.detach(), score.probability.detach()), part)
+            self._last[1].append(Score(score.value.detach(), score.probability.detach()))
+            value, *slopes = measure(self._last[1][-1], part)
             pairs = zip(score, slopes, strict=True)
             live = [pair for pair in pairs if pair[1] is not None and pair[0].requires_grad]
             if not live:
@@ -211,6 +236,7 @@ class Objective:
             return value, self.space.differentiate(tape, gradients)
 
         def value_and_gradient(points: Tensor) -> tuple[Tensor, Tensor]:
+            self._last: tuple[Tensor, list[Score]] = members.owners, []
             if len(chunks) == 1:
                 value, gradient = one_chunk(points, *chunks[0])
             else:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import torch
 
+from lochtorch.optim.methods import Method
 from lochtorch.optim.result import Result
 from lochtorch.tasks.task import Task
 
@@ -21,6 +22,7 @@ class SelfSearching(ABC):
         self,
         task: Task,
         *,
+        method: Method,
         seed: int,
         restarts: int | None,
         device: torch.device,

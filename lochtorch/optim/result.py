@@ -1,6 +1,6 @@
 """What a search returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
 
@@ -32,7 +32,7 @@ _EXPLANATIONS = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Result:
     """The best protocol found, and the value that it achieves.
 
@@ -45,19 +45,28 @@ class Result:
         starts: How many starts were tried.
         agreed: How many of them came within 1e-6 of the best. Laggards are dropped early and
             do not count, so this is a low estimate.
-        iterations: The steps of the final polish.
+        iterations: The steps of the final polish, or all of Adam's.
         seconds: The time taken, shared evenly among the tasks of a batch.
+        history: The best value so far after each step, of the protocols that meet the floor. It
+            ends at ``value``. Circuits and the answers of ``solve`` have none.
     """
 
     value: float
     success_probability: float
     status: Status
-    protocol: Any = field(repr=False)
+    protocol: Any
     gradient_norm: float
     starts: int
     agreed: int
     iterations: int
     seconds: float
+    history: tuple[float, ...] = ()
+
+    def __repr__(self) -> str:
+        return (
+            f"Result(value={self.value:.9g}, success_probability={self.success_probability:.6g}, "
+            f"status={self.status.value!r})"
+        )
 
     def __str__(self) -> str:
         return (

@@ -10,6 +10,8 @@ import torch
 from lochtorch.errors import ComputationError, InputError
 from lochtorch.optim import resources
 from lochtorch.optim.best import best_histories, largest_variant, without_coins
+from lochtorch.optim.history import ending_at
+from lochtorch.optim.methods import checked_method
 from lochtorch.optim.own_search import SelfSearching
 from lochtorch.optim.resources import embedded_starts, plan_batches, resolve_device
 from lochtorch.optim.result import Result
@@ -19,15 +21,19 @@ from lochtorch.protocols.tree import ProtocolTree
 from lochtorch.quantum.checks import choice, flag, listed, random_seed, refusal, whole_number
 from lochtorch.quantum.devices import on_cpu
 from lochtorch.tasks.task import Task
+from lochtorch.words import with_hints
 
 _PRECISIONS = {"double": torch.complex128, "mixed": torch.complex64}
 _MAX_ITERATIONS = 1000
 
 
+@with_hints
 def optimize(
     task: Task,
     scheme: Scheme | SelfSearching,
     *,
+    method: str = "lbfgs",
+    learning_rate: float | None = None,
     seed: int = 0,
     restarts: int | None = None,
     device: str | torch.device = "cpu",
@@ -43,6 +49,8 @@ def optimize(
     Args:
         task: What is wanted of which states.
         scheme: Which protocols are allowed.
+        method: "lbfgs", a batched Riemannian L-BFGS, or "adam", geoopt's RiemannianAdam.
+        learning_rate: Adam's first rate, about the length of a step. The default is 0.1.
         seed: The same seed gives the same result.
         restarts: The number of fresh starts. The default depends on the size of the problem.
         device: "cpu", "cuda" or "cuda:N".
@@ -50,7 +58,7 @@ def optimize(
         starts: Protocols to start from as well. The result is no worse than any of them.
         warm_starts: Also solve the simpler problems that this one contains, with fewer rounds,
             outcomes or copies or a lower rank, and start from their optima.
-        max_iterations: The most steps in one descent.
+        max_iterations: The most steps in one descent. Adam takes exactly so many.
         tolerance: The gradient norm at which the polish stops.
         progress: Called now and then with the fraction of the work that is done.
 
@@ -67,6 +75,8 @@ def optimize(
     (result,) = optimize_batch(
         [task],
         scheme,
+        method=method,
+        learning_rate=learning_rate,
         seed=seed,
         restarts=restarts,
         device=device,
@@ -82,12 +92,15 @@ def optimize(
     return result
 
 
+@with_hints
 @on_cpu
 @torch.inference_mode(False)
 def optimize_batch(
     tasks: Sequence[Task],
     scheme: Scheme | SelfSearching,
     *,
+    method: str = "lbfgs",
+    learning_rate: float | None = None,
     seed: int = 0,
     restarts: int | None = None,
     device: str | torch.device = "cpu",
@@ -121,6 +134,7 @@ def optimize_batch(
         neighbours=flag("neighbours", neighbours),
         iterations=whole_number("max_iterations", iterations),
         tolerance=tolerance,
+        method=checked_method(method, learning_rate),
     )
     results: dict[int, Result | ComputationError] = {}
 
@@ -135,6 +149,7 @@ def optimize_batch(
             try:
                 results[index] = scheme.search(
                     task,
+                    method=settings.method,
                     seed=settings.seed,
                     restarts=settings.restarts,
                     device=settings.device,
@@ -234,4 +249,5 @@ def _result(search: Search, found: Found, index: int, seconds: float) -> Result 
         agreed=found.agreed[index],
         iterations=best.iterations,
         seconds=seconds,
+        history=ending_at(min(value, task.ceiling), found.histories[index]),
     )

@@ -2,13 +2,17 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
+from itertools import count
+from math import inf
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
 from lochtorch.errors import InputError
+from lochtorch.optim.history import History
 from lochtorch.optim.lbfgs import Stop
+from lochtorch.optim.methods import Method
 from lochtorch.optim.objective import Members, Objective
 from lochtorch.optim.resources import checked_space, count_restarts, keep_pages, step_work
 from lochtorch.optim.stages import race, starts
@@ -36,6 +40,7 @@ class Settings:
     neighbours: bool
     iterations: int
     tolerance: float
+    method: Method
 
 
 class Found(NamedTuple):
@@ -45,6 +50,7 @@ class Found(NamedTuple):
     polished: list[Polished]
     starts: list[int]
     agreed: list[int]
+    histories: list[list[float]]
 
 
 class Search:
@@ -66,14 +72,18 @@ class Search:
         """All the searches below this one, each after those that it needs."""
         self.space = checked_space(tasks[0], scheme, settings.restarts, settings.device)
         self.restarts = count_restarts(tasks[0], self.space, None)
-        if planned is None:
+        self._top = planned is None
+        if self._top:
             self.restarts = settings.restarts or self.restarts
             self._stop = Stop(
                 settings.iterations, settings.tolerance, settings.tolerance * 1e-5, 0.3
             )
         else:  # The search above polishes this one's optimum again.
             self.restarts = min(settings.restarts or self.restarts, self.restarts)
-            self._stop = Stop(settings.iterations, gradient=1e-5, gain=1e-8)
+            steps = (
+                settings.iterations if settings.method.stops_early else -(-settings.iterations // 4)
+            )
+            self._stop = Stop(steps, gradient=1e-5, gain=1e-8)
         self.found: Found | None = None
         self._simpler: list[Search] = []
         self._reductions: list[tuple[list[Search], list[Callable[..., Operators]]]] = []
@@ -83,7 +93,7 @@ class Search:
     @property
     def work(self) -> float:
         """A rough measure of the time that this search takes, for progress bars."""
-        return 2e4 + self.restarts * step_work(self.tasks[0], self.space)
+        return self._stop.iterations * (2e4 + self.restarts * step_work(self.tasks[0], self.space))
 
     def _plan_warm_starts(self, scheme: Scheme) -> None:
         for simpler in scheme.simpler(self.tasks[0].frame):
@@ -135,20 +145,33 @@ class Search:
         generator = torch.Generator().manual_seed(settings.seed)
         known = self._known(own)
         fresh = self._fresh(rough, known, generator)
-        report(0.2)
-        field = race.Race(rough, torch.cat([known.to(fresh), fresh], 1), settings.iterations)
-        report(0.6)
-        if space.rigid and self.restarts >= _CHOOSY_SHARE:
-            field.choosier(starts.haar(space, self.restarts // _CHOOSY_SHARE, generator))
-        self._hop(field, generator)
+        method, steps = settings.method, self._stop.iterations
+        if self._top:
+            given = Members.at(known, torch.arange(len(known), device=known.device))
+            values = exact.usable(exact.score(given), given.owners).nan_to_num(-inf, -inf, -inf)
+            exact.history = rough.history = History(values.view(len(known), -1).amax(1))
+        if not method.stops_early:
+            taken = count(1)
+            exact.report = rough.report = lambda: report(min(next(taken) / steps, 1))
+        else:
+            report(0.2)
+        field = race.Race(rough, torch.cat([known.to(fresh), fresh], 1), steps, method)
+        if method.stops_early:
+            report(0.6)
+            if space.rigid and self.restarts >= _CHOOSY_SHARE:
+                field.choosier(starts.haar(space, self.restarts // _CHOOSY_SHARE, generator))
+            self._hop(field, generator)
+            report(0.8)
         sides = torch.stack([field.tasks - 1, field.tasks + 1], 1).clamp(0, len(self.tasks) - 1)
         for _ in range(len(self.tasks) - 1 if settings.neighbours else 0):
             if not len(field.heat(field.leaders[sides], field.tasks)):
                 break
-        report(0.8)
-        polished = polish(exact, field.finalists, known, self._stop)
+        polished = polish(exact, field.finalists, known, self._stop, method)
         operators = space.decode(torch.stack([best.point for best in polished]))
-        self.found = Found(operators, polished, field.starts.tolist(), field.agreed.tolist())
+        curves = exact.history.curves() if exact.history else []
+        self.found = Found(
+            operators, polished, field.starts.tolist(), field.agreed.tolist(), curves
+        )
         report(1.0)
         return self.found
 
@@ -189,5 +212,7 @@ class Search:
         if gentle:
             points.append(starts.gentle(space, gentle, generator, relabelings))
         fresh = torch.cat([part.to(haar).expand(count, -1, -1) for part in points], 1)
-        members = race.spread(objective, Members.at(fresh, tasks), self.settings.iterations)
+        members = race.spread(
+            objective, Members.at(fresh, tasks), self._stop.iterations, self.settings.method
+        )
         return members.points.view(fresh.shape)

@@ -10,7 +10,7 @@ import tempfile
 import threading
 import time
 import warnings
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -36,6 +36,7 @@ _ONE_AT_A_TIME = threading.Lock()
 # The bounds that `auto` has computed, until their own rows take them.
 _PROVED: dict[Hashable, Bound] = {}
 _PROVED_KEPT = 16
+_HISTORY_POINTS = 100
 
 
 @dataclass(frozen=True)
@@ -130,7 +131,8 @@ def _searched(job: Job, task: Task, result: Any, seconds: float, details: Any = 
     try:
         record = _record(result.value, result.success_probability, result.status, seconds)
         record = record._replace(starts=int(result.starts), agreed=int(result.agreed))
-        return _outcome(job, record, result.protocol, details or _costs(result.protocol, task))
+        details = details or _costs(result.protocol, task) or _history(result.history)
+        return _outcome(job, record, result.protocol, details)
     except Exception as error:
         return failure(error, seconds)
 
@@ -205,6 +207,18 @@ def _costs(protocol: Any, task: Task) -> dict[str, Any] | None:
     costs = zip(COST_COLUMNS, protocol.costs(task), strict=True)
     operations = "ideal" if protocol.hardware == Hardware() else "noisy"
     return {"operations": operations, **{key: cost for key, cost in costs if math.isfinite(cost)}}
+
+
+def _history(values: Sequence[float]) -> dict[str, Any] | None:
+    """A training curve at a bounded size: the steps that gain, thinned evenly, and the last one."""
+    if not values:
+        return None
+    last = len(values) - 1
+    kept = [i for i, value in enumerate(values) if i in (0, last) or value > values[i - 1] + 1e-12]
+    if len(kept) > _HISTORY_POINTS:
+        stride = (len(kept) - 2) / (_HISTORY_POINTS - 2)
+        kept = [*(kept[round(i * stride)] for i in range(_HISTORY_POINTS - 1)), last]
+    return {"history": {"steps": [i + 1 for i in kept], "values": [values[i] for i in kept]}}
 
 
 def _outcome(job: Job, record: Record, saved: Any, details: Any = None) -> Outcome:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from lochtorch.config.advice import advise_aligning
+from lochtorch.config.advice import advise_aligning, check_methods
 from lochtorch.config.entries import (
     AutoSpec,
     BaselineSpec,
@@ -105,6 +105,8 @@ class Plan:
                 self._hardware(point)
                 refusals.update(name for name in self.names if not self._add(point, name, task))
             tick((point + 1) / self.points)
+        with config.explaining():
+            check_methods(config)
         for name, count in refusals.items():
             if count == self.points:
                 raise config.explain(self._too_large[name], 0)

@@ -21,7 +21,8 @@ FAILED = "failed"
 class Record(NamedTuple):
     """What was computed for one row. ``label`` names the row that it was first computed for.
 
-    ``details`` are plain data that only some kinds of row have: a circuit's costs, or a ladder.
+    ``details`` are plain data that only some kinds of row have: a circuit's costs, a ladder, or
+    a training curve.
     """
 
     value: float | None

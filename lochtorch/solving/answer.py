@@ -17,7 +17,7 @@ class Rung(NamedTuple):
     probability: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Answer:
     """The best protocol found, and how much better any other can be.
 
@@ -38,6 +38,14 @@ class Answer:
     def gap(self) -> float | None:
         """The most that any LOCC protocol can gain over the result, if there is a bound."""
         return None if self.bound is None else max(self.bound.value - self.result.value, 0.0)
+
+    def __repr__(self) -> str:
+        result = self.result
+        proof = "None" if self.bound is None else f"{self.bound.value:.9g}, gap={self.gap:.1e}"
+        return (
+            f"Answer(value={result.value:.9g}, success_probability="
+            f"{result.success_probability:.6g}, rounds={self.ladder[-1].rounds}, bound={proof})"
+        )
 
     def __str__(self) -> str:
         lines = [

@@ -162,6 +162,7 @@ def _answer(task: Task, ladder: Ladder, bound: Bound | None, began: float) -> An
         starts=max(ladder.starts, 1),
         agreed=max(top.result.agreed, 1),
         seconds=time.perf_counter() - began,
+        history=(),
     )
     rungs = tuple(
         Rung(rounds_of(scheme), describe(scheme), own.value, min(own.success_probability, 1.0))

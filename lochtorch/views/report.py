@@ -94,7 +94,9 @@ def _print_rows(run: RunFolder, points: list[list[Row]], console: Console) -> No
                 bounded = any(other.kind == "upper_bound" and not other.failed for other in rows)
                 unbounded = ["no bound here applies to it"] * (bounded and not found.applying)
                 remarks = [*found.conclusions(), *unbounded, *versus_nothing(row, found)]
-                table.remarks([*remarks, *circuit_remarks(run, row), _stop(row)])
+                table.remarks(
+                    [*remarks, *circuit_remarks(run, row), *_method(run, row), _stop(row)]
+                )
                 table.remarks(ladder(run, row), style="dim")
 
 
@@ -143,7 +145,8 @@ def _scope(run: RunFolder, row: Row) -> list[str]:
     else:
         scope = "every deterministic protocol"
     status = "valid but loose" if row.status == "loose" else row.status
-    return [f"upper bound for {scope}", status]
+    solver = ["solved through PICOS"] * (getattr(entry, "solver", None) in ("picos", "cvxopt"))
+    return [f"upper bound for {scope}", *solver, status]
 
 
 def versus_nothing(row: Row, found: Comparison) -> list[str]:
@@ -154,6 +157,13 @@ def versus_nothing(row: Row, found: Comparison) -> list[str]:
     if found.value < value - conclusions.OPTIMAL_GAP:
         return [f"below {label} by {scientific(value - found.value)}"]
     return [f"no gain over {label}"] if found.value < value + found.slack else []
+
+
+def _method(run: RunFolder, row: Row) -> list[str]:
+    """The default method goes without saying."""
+    searched = row.kind == "achieved" and run.entry(row).kind != "auto"
+    adam = searched and run.config.optimizer(row.point, row.name).method == "adam"
+    return ["trained by RiemannianAdam"] * adam
 
 
 def _stop(row: Row) -> str:

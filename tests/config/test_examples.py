@@ -12,6 +12,8 @@ from lochtorch.config.tasks import TASKS
 ROOT = Path(__file__).parents[2]
 EXAMPLES = [
     "demo",
+    "train_fidelity",
+    "train_coherent_information",
     "round_advantage",
     "trade_off",
     "baselines",
@@ -58,7 +60,8 @@ def test_starters_run(tmp_path, task, point, name, least):
 @pytest.mark.parametrize("name", [*EXAMPLES, "repeater"])
 def test_examples_are_valid(name):
     result = cli("run", ROOT / f"configs/{name}.yaml", "--dry-run")
-    assert (result.exit_code, result.stderr) == (0, "")
+    # The example state has a trace of 1.0004, as measured ones do.
+    assert (result.exit_code, re.sub(".*its trace is 1.0004.*\n", "", result.stderr)) == (0, "")
     assert "too large" not in result.stdout
 
 
@@ -72,7 +75,10 @@ def test_the_manual_is_valid(tmp_path, index):
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_examples_run(tmp_path, name):
     run_and_verify(ROOT / f"configs/{name}.yaml", tmp_path)
-    if name in ("demo", "round_advantage"):
+    if name == "demo" or name.startswith("train"):
+        adam = values(tmp_path, "two_rounds_adam")
+        assert adam == pytest.approx(values(tmp_path, "two_rounds"), abs=1e-7)
+    if name in ("demo", "train_fidelity", "round_advantage"):
         assert values(tmp_path, "two_rounds") == pytest.approx(values(tmp_path, "ppt"), abs=1e-6)
     if name == "round_advantage":
         rows = (values(tmp_path, entry) for entry in ("two_rounds", "one_way_a", "one_way_b"))

@@ -46,9 +46,9 @@ def test_a_flat_valley_takes_far_fewer_steps():
     task = lt.Distillation([tutorial_state()] * 2)
     objective, loss_of, members = problem(task, lt.LOCC("A", 4), 1)
     stop = Stop(1000, gradient=1e-9, gain=0)
-    curved = converge(objective.space, loss_of, members, stop, work=objective.work)
+    curved = converge(objective, loss_of, members, stop)
     assert curved.gradient_norms.item() < 1e-8
-    plain = minimize(objective.space, loss_of, members, Stop(2 * int(curved.iterations), 1e-9, 0))
+    plain = minimize(objective, loss_of, members, Stop(2 * int(curved.iterations), 1e-9, 0))
     assert not plain.settled.item()
 
 

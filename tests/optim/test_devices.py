@@ -34,9 +34,7 @@ def second_device(monkeypatch):
         monkeypatch.setattr(f"lochtorch.optim.{module}.resolve_device", torch.device)
     for name in "_gpu_bytes", "_free_gpu_bytes":
         monkeypatch.setattr(f"lochtorch.optim.resources.{name}", lambda device: 2**32)
-    monkeypatch.setattr(
-        "lochtorch.optim.stages.race.ManifoldParameter", lambda data, manifold: data
-    )
+    monkeypatch.setattr("lochtorch.optim.adam.ManifoldParameter", lambda data, manifold: data)
     monkeypatch.setattr(RiemannianAdam, "_default_manifold", SearchSpace.manifold)
     monkeypatch.setattr(Lbfgs, "step", Lbfgs.step.__wrapped__)
 
@@ -64,8 +62,10 @@ def test_a_step_stays_on_its_device_and_never_waits_for_it(second_device, task, 
 
 
 @pytest.mark.parametrize(("task", "scheme"), CASES)
-def test_a_whole_search_on_another_device(second_device, task, scheme):
+@pytest.mark.parametrize("method", ["lbfgs", "adam"])
+def test_a_whole_search_on_another_device(second_device, task, scheme, method):
     options = {"restarts": 6, "max_iterations": 4, "warm_starts": False, "precision": "mixed"}
+    options["method"] = method
     with PretendGpu():
         result, _ = lt.optimize_batch(
             [task, task], scheme, device=DEVICE, neighbours=True, **options
@@ -103,6 +103,16 @@ def test_more_starts_do_not_mean_more_waiting(second_device):
             lt.optimize(TASK, lt.IPS(), restarts=restarts, max_iterations=2, device=DEVICE)
         counts.append(gpu.waits)
     assert 0 < counts[1] < 2 * counts[0] < 100
+
+
+def test_more_steps_of_adam_do_not_mean_more_waiting(second_device):
+    counts = []
+    for steps in 4, 40:
+        with PretendGpu() as gpu:
+            options = {"restarts": 4, "max_iterations": steps, "warm_starts": False}
+            lt.optimize(TASK, lt.IPS(), method="adam", device=DEVICE, **options)
+        counts.append(gpu.waits)
+    assert 0 < counts[1] == counts[0]
 
 
 @pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA GPU")

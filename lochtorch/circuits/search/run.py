@@ -17,6 +17,7 @@ from lochtorch.circuits.search.annealing import FEW_PAIRS, Skeleton, anneal, sho
 from lochtorch.circuits.search.skeleton import circuit_of, is_twirled, twirled_model
 from lochtorch.circuits.search.training import Training
 from lochtorch.circuits.simulation import Simulator
+from lochtorch.optim.methods import Method
 from lochtorch.optim.result import Result, Status
 from lochtorch.optim.stages.polish import Polished
 from lochtorch.tasks import Task
@@ -45,6 +46,7 @@ class Settings(NamedTuple):
     iterations: int | None
     tolerance: float
     progress: Callable[[float], None]
+    method: Method
 
 
 class Scored(NamedTuple):
@@ -140,7 +142,10 @@ class Search:
         """Race the circuits, give the leaders more starts, and polish those that have gained."""
         settings, floor = self._settings, self._task.min_success_probability
         iterations, most = settings.iterations or _ITERATIONS, 2 * (settings.restarts or _RESTARTS)
-        trainings = [Training(c.circuit, self._copies, floor, settings.device) for c in entrants]
+        trainings = [
+            Training(c.circuit, self._copies, floor, settings.device, settings.method)
+            for c in entrants
+        ]
         records, budget, spent = [untrained], _WORK * most * rounds, 0
         for turn in range(rounds):
             records.append(records[-1])

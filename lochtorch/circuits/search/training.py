@@ -14,7 +14,8 @@ from lochtorch.circuits.file_format import CircuitData
 from lochtorch.circuits.noise import ONE_QUBIT
 from lochtorch.circuits.simulation import Simulator, entries
 from lochtorch.manifold import StiefelProduct, orthonormalize
-from lochtorch.optim.lbfgs import Stop, minimize
+from lochtorch.optim.lbfgs import Stop
+from lochtorch.optim.methods import Method
 from lochtorch.optim.objective import Loss, Members, Objective
 from lochtorch.optim.stages.floor import meets_floor, restore
 from lochtorch.optim.stages.polish import Polished, polish
@@ -95,8 +96,9 @@ class Training:
         copies: Sequence[np.ndarray],
         floor: float | None,
         device: torch.device,
+        method: Method,
     ) -> None:
-        self._circuit = rewritten(circuit, trainable=True)
+        self._circuit, self._method = rewritten(circuit, trainable=True), method
         self._objective = GateObjective(self._circuit, copies, floor, device)
         self._task = torch.zeros(1, dtype=torch.long, device=device)
         given = torch.tensor(self._circuit.unitaries).view(1, 1, -1)
@@ -107,8 +109,8 @@ class Training:
         """Run more starts, for as long as they may beat ``record``. Gives the steps taken."""
         objective, points = self._objective, self._starts(count, random)
         members = Members.at(points.view(1, count, -1).to(self._task.device), self._task)
-        descent = minimize(
-            objective.space,
+        descent = self._method.descend(
+            objective,
             partial(objective.loss, caution=_CAUTION),
             replace(members, stiffness=members.stiffness * _STIFFNESS),
             replace(
@@ -148,6 +150,8 @@ class Training:
     def polish(self, iterations: int, tolerance: float) -> tuple[CircuitData, Polished]:
         """The leader once it has converged, on the floor if that holds it back."""
         stop = Stop(iterations, tolerance, tolerance * 1e-4, 0.3)
-        (best,) = polish(self._objective, self._leader, self._leader.points[None], stop)
+        (best,) = polish(
+            self._objective, self._leader, self._leader.points[None], stop, self._method
+        )
         gates = orthonormalize(best.point.view(-1, 2, 2, 2)).numpy()
         return rewritten(replace(self._circuit, unitaries=gates)), best

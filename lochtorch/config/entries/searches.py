@@ -36,9 +36,7 @@ class OptimizedSpec(EntrySpec):
 
     @classmethod
     def check_keys(cls, data: Any) -> None:
-        for key in OptimizerSpec.model_fields:
-            if key in data:
-                raise ConfigError(f"this belongs under optimizer: {{{key}: ...}}", (key,))
+        OptimizerSpec.refuse_among(data, cls.model_fields)
         super().check_keys(data)
 
 

@@ -25,6 +25,8 @@ bounds:                           # what no protocol can beat
 optimizer:
   seed: 0
   # restarts: 256
+  # method: adam                  # geoopt's RiemannianAdam; the default, lbfgs, is faster
+  # learning_rate: 0.1            # with adam
 
 sweep:                            # the values of each $name
   gamma: [0.1, 0.2]               # or {linspace: [0, 1, 21]}

@@ -14,7 +14,7 @@ from torch import Tensor
 
 from lochtorch.manifold import StiefelProduct
 from lochtorch.optim.lbfgs import Descent, Lbfgs, Stop, as_points, as_rows, minimize
-from lochtorch.optim.objective import Loss, Members
+from lochtorch.optim.objective import Loss, Members, Objective
 
 _PROBE = 1e-7
 _PROBED_ENTRIES = 2**17
@@ -96,26 +96,21 @@ def node_hessians(
 
 
 def converge(
-    space: StiefelProduct,
-    loss_of: Callable[[Members], Loss],
-    members: Members,
-    stop: Stop,
-    *,
-    work: float,
-    adjust: Callable[[Members], Members] | None = None,
+    objective: Objective, loss_of: Callable[[Members], Loss], members: Members, stop: Stop
 ) -> Descent:
     """:func:`minimize` in double precision, with second derivatives for a leader that is slow.
 
-    They come in once the plain steps have cost about half as much as they will. ``work`` is that of
-    one member's step, in the entries that it touches.
+    They come in once the plain steps have cost about half as much as they will.
     """
+    space, work = objective.space, objective.work
+    descend = partial(minimize, objective, loss_of, adjust=objective.adjust)
     probes = sum(size for _, size in space.layers)
     price = 0.6 * probes * work + _EIGH_WORK * sum(n * size**3 for n, size in space.layers)
     steps = max(_FEWEST_STEPS, 8 * round(price / (_STEP_WORK + 2 * work) / 16))
     together = _HESSIAN_ENTRIES // sum(nodes * size**2 for nodes, size in space.layers)
     if steps >= stop.iterations or not together:
-        return minimize(space, loss_of, members, stop, adjust=adjust)
-    descent = minimize(space, loss_of, members, replace(stop, iterations=steps), adjust=adjust)
+        return descend(members, stop)
+    descent = descend(members, replace(stop, iterations=steps))
     owners, stop, rounds = members.owners, replace(stop, iterations=steps), stop.iterations // steps
     for left in range(2 * rounds, -1, -1):
         losses, settled = descent.losses, descent.settled
@@ -133,5 +128,5 @@ def converge(
         for index in slow.split(together):
             some = descent.members[index]
             method = partial(Curved, hessians=node_hessians(space, loss_of, some))
-            descent.go_on(index, minimize(space, loss_of, some, stop, adjust=adjust, method=method))
+            descent.go_on(index, descend(some, stop, method=method))
     return descent

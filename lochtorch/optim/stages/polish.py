@@ -1,22 +1,16 @@
 """The exact part of a search: the finalists converge in double precision, and one is chosen."""
 
-from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
-from lochtorch.optim.lbfgs import Descent, Stop
+from lochtorch.optim.lbfgs import Stop
+from lochtorch.optim.methods import Method
 from lochtorch.optim.objective import Members, Objective
 from lochtorch.optim.result import Status
-from lochtorch.optim.stages.curvature import converge
 from lochtorch.optim.stages.floor import meets_floor, restore
 
-# The race shuns small success probabilities. Letting go of that in stages is much faster, where the
-# optimum lies at p = 0, than one ill-conditioned descent.
-_CAUTIONS = (1e-8, 1e-12)
-_PATIENCE = 300
 _COLLAPSE = 1e-3
 
 
@@ -31,7 +25,9 @@ class Polished(NamedTuple):
     iterations: int
 
 
-def polish(objective: Objective, finalists: Members, known: Tensor, stop: Stop) -> list[Polished]:
+def polish(
+    objective: Objective, finalists: Members, known: Tensor, stop: Stop, method: Method
+) -> list[Polished]:
     """The best of each task's finalists and ``known`` points (tasks, count, size), converged."""
     tasks = torch.arange(len(known), device=known.device)
     given = Members.at(known, tasks)
@@ -41,7 +37,9 @@ def polish(objective: Objective, finalists: Members, known: Tensor, stop: Stop) 
     finalists = finalists.moved(objective.space.normalize(finalists.points))[grid]
     # The best known point is polished too, with the multiplier of the leader.
     entrants = finalists.beside(finalists[:, :1].moved(champion[:, None])).flattened()
-    descent = _converge(objective, entrants, stop)
+    descent = method.converge(objective, entrants, stop)
+    if objective.floors is not None:
+        descent = descent._replace(members=restore(objective, descent.members))
     # Should the polish have lost anything, the known point stands as it was.
     merits = _merit(objective, descent.members).view(len(tasks), -1)
     unpolished = _merit(objective, Members.at(champion[:, None], tasks))
@@ -65,22 +63,6 @@ def polish(objective: Objective, finalists: Members, known: Tensor, stop: Stop) 
             status = Status.CONVERGED if norm**2 <= stop.gradient else Status.STALLED
         results.append(Polished(point, probability, meets, status, norm, steps))
     return results
-
-
-def _converge(objective: Objective, members: Members, stop: Stop) -> Descent:
-    collapses = objective.floors is None and objective.chance < 1
-    # One that cannot catch up is let go, unless it is close enough to win by its probability.
-    stop = replace(stop, patience=_PATIENCE, margin=-1e-8)
-    steps = torch.zeros_like(members.owners)
-    for caution in _CAUTIONS if collapses else _CAUTIONS[-1:]:
-        loss = partial(objective.loss, caution=caution)
-        descent = converge(
-            objective.space, loss, members, stop, work=objective.work, adjust=objective.adjust
-        )
-        members, steps = descent.members, steps + descent.iterations
-    if objective.floors is not None:
-        members = restore(objective, members)
-    return descent._replace(members=members, iterations=steps)
 
 
 def _merit(objective: Objective, members: Members) -> Tensor:

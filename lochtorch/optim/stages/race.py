@@ -6,8 +6,9 @@ from functools import partial
 import torch
 from torch import Tensor
 
-from lochtorch.manifold import ManifoldParameter, RiemannianAdam
-from lochtorch.optim.lbfgs import Stop, minimize
+from lochtorch.optim.adam import train
+from lochtorch.optim.lbfgs import Stop
+from lochtorch.optim.methods import Method
 from lochtorch.optim.objective import Members, Objective
 from lochtorch.optim.resources import SMALL_PROBLEM
 
@@ -29,28 +30,17 @@ def explore(objective: Objective, members: Members, iterations: int) -> Members:
     """
     if objective.work < SMALL_PROBLEM or spreads(objective):
         return members
-    space, loss = objective.space, objective.loss(members, _CAUTION)
-    parameters = [
-        ManifoldParameter(matrix.clone(), manifold=space.manifold)
-        for matrix in space.matrices(members.points)
-    ]
-    adam = RiemannianAdam(parameters, lr=ADAM_RATE)
-    with torch.no_grad():
-        for _ in range(min(ADAM_STEPS, iterations)):
-            gradients = space.matrices(loss(space.join(parameters))[1])
-            for parameter, gradient in zip(parameters, gradients, strict=True):
-                parameter.grad = gradient.contiguous()
-            adam.step()
-        return members.moved(space.join(parameters))
+    rates = [ADAM_RATE] * min(ADAM_STEPS, iterations)
+    return train(objective, partial(objective.loss, caution=_CAUTION), members, rates).members
 
 
-def spread(objective: Objective, members: Members, iterations: int) -> Members:
+def spread(objective: Objective, members: Members, iterations: int, method: Method) -> Members:
     """Descend for a while with all first outcomes kept in use, where that helps."""
     if not spreads(objective):
         return members
     stop = Stop(min(iterations, _BARRIER_STEPS), gradient=1e-5, gain=1e-6)
     loss = partial(objective.loss, caution=0, barrier=_BARRIER)
-    return minimize(objective.space, loss, members, stop).members
+    return method.descend(objective, loss, members, stop).members
 
 
 def spreads(objective: Objective) -> bool:
@@ -62,13 +52,15 @@ def spreads(objective: Objective) -> bool:
 class Race:
     """The leading points of each task, and the losses of all that have run."""
 
-    def __init__(self, objective: Objective, points: Tensor, iterations: int) -> None:
+    def __init__(
+        self, objective: Objective, points: Tensor, iterations: int, method: Method
+    ) -> None:
         """Run the first heat, from ``points`` of shape (tasks, count, size)."""
-        self._objective = objective
+        self._objective, self._method = objective, method
         self.tasks = torch.arange(len(points), device=points.device)
         rounding = 4 * torch.finfo(objective.dtype).eps
         self._stop = replace(
-            STOP, iterations=min(iterations, STOP.iterations), gain=max(STOP.gain, rounding)
+            STOP, iterations=method.race_steps(iterations), gain=max(STOP.gain, rounding)
         )
         self._agreement = max(AGREEMENT, 10 * rounding)
         unbeaten = torch.full_like(self.tasks, torch.inf, dtype=objective.dtype.to_real())
@@ -115,7 +107,7 @@ class Race:
             members = Members.at(points.to(self.leaders).expand(len(tasks), -1, -1), tasks)
             stop = Stop(min(self._stop.iterations, _CHOOSY_STEPS), gradient=1e-5, gain=1e-6)
             loss = partial(objective.capped, ceilings=ceilings)
-            held = minimize(objective.space, loss, members, stop).members.points
+            held = self._method.descend(objective, loss, members, stop).members.points
             self.heat(held.view(len(tasks), *points.shape), tasks)
 
     def _run(self, points: Tensor, tasks: Tensor, records: Tensor) -> tuple[Members, Tensor]:
@@ -123,8 +115,8 @@ class Race:
         objective = self._objective
         members = Members.at(points.to(objective.dtype), tasks)
         loss = partial(objective.loss, caution=_CAUTION)
-        descent = minimize(
-            objective.space, loss, members, self._stop, records, adjust=objective.adjust
+        descent = self._method.descend(
+            objective, loss, members, self._stop, records, adjust=objective.adjust
         )
         grid = torch.arange(len(descent.losses), device=tasks.device).view(points.shape[:2])
         return descent.members[grid], descent.losses[grid]

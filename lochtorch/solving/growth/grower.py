@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from lochtorch.optim.lbfgs import Stop, minimize
+from lochtorch.optim.methods import QuasiNewton
 from lochtorch.optim.objective import Members
 from lochtorch.optim.stages.floor import restore
 from lochtorch.optim.stages.polish import Polished, polish
@@ -108,7 +109,7 @@ class Grower:
         objective = self._objective([grown.tree])
         members = self._members(objective, grown.multiplier)
         stop = replace(_FINAL, iterations=self._effort.scaled(_FINAL.iterations))
-        (best,) = polish(objective, members, members.points[None], stop)
+        (best,) = polish(objective, members, members.points[None], stop, QuasiNewton())
         return self._moves.tidy(objective.forest.tree(0, best.point)), best
 
     def _multiplier(self, tree: Tree) -> float:
@@ -165,7 +166,7 @@ class Grower:
         members = self._members(objective, multiplier)
         records = None if record is None else torch.full_like(members.multipliers, -record)
         descent = minimize(
-            objective.space, objective.loss, members, stop, records, adjust=objective.adjust
+            objective, objective.loss, members, stop, records, adjust=objective.adjust
         )
         prices = _PRICE * torch.tensor([size(tree) for tree in trees]).to(descent.losses)
         leaders = (descent.losses + prices).argsort(stable=True)[:_CHECKED]

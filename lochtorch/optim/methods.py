@@ -1,0 +1,134 @@
+"""The two ways to descend. Each serves the race among many starts, and the polish of a few."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from numbers import Real
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from lochtorch.errors import InputError
+from lochtorch.optim.adam import cosine, train
+from lochtorch.optim.lbfgs import Descent, Stop, minimize, nudged
+from lochtorch.optim.objective import Loss, Members, Objective
+from lochtorch.optim.stages.curvature import converge
+from lochtorch.optim.stages.floor import lowered
+from lochtorch.quantum.checks import choice, refusal
+
+# The race shuns small success probabilities. Letting go of that in stages is much faster, where the
+# optimum lies at p = 0, than one ill-conditioned descent.
+_CAUTIONS = (1e-8, 1e-12)
+_PATIENCE = 300
+_RACE_STEPS = 400
+
+
+class Method(ABC):
+    """A way to descend on any objective."""
+
+    stops_early = True
+    """Whether a descent ends once it gains no more, which makes further ones cheap."""
+
+    @abstractmethod
+    def race_steps(self, iterations: int) -> int:
+        """The most steps of a race, in a search with this ``max_iterations``."""
+
+    @abstractmethod
+    def descend(
+        self,
+        objective: Objective,
+        loss_of: Callable[[Members], Loss],
+        members: Members,
+        stop: Stop,
+        records: Tensor | None = None,
+        *,
+        adjust: Callable[[Members], Members] | None = None,
+    ) -> Descent:
+        """Descend roughly, from anywhere. The arguments are those of :func:`minimize`."""
+
+    @abstractmethod
+    def converge(self, objective: Objective, members: Members, stop: Stop) -> Descent:
+        """Descend to the last digits, from points that are near an optimum."""
+
+
+@dataclass(frozen=True)
+class QuasiNewton(Method):
+    """Riemannian L-BFGS, with second derivatives where it creeps."""
+
+    def race_steps(self, iterations: int) -> int:
+        return min(iterations, _RACE_STEPS)
+
+    descend = staticmethod(minimize)
+
+    def converge(self, objective: Objective, members: Members, stop: Stop) -> Descent:
+        collapses = objective.floors is None and objective.chance < 1
+        # One that cannot catch up is let go, unless it is close enough to win by its probability.
+        stop = replace(stop, patience=_PATIENCE, margin=-1e-8)
+        steps = torch.zeros_like(members.owners)
+        for caution in _CAUTIONS if collapses else _CAUTIONS[-1:]:
+            descent = converge(objective, partial(objective.loss, caution=caution), members, stop)
+            members, steps = descent.members, steps + descent.iterations
+        return descent._replace(iterations=steps)
+
+
+@dataclass(frozen=True)
+class Adam(Method):
+    """RiemannianAdam, whose rate falls along a cosine in the race, and again in the polish."""
+
+    learning_rate: float = 0.1
+    stops_early = False
+
+    def race_steps(self, iterations: int) -> int:
+        return iterations - iterations // 4
+
+    def descend(
+        self,
+        objective: Objective,
+        loss_of: Callable[[Members], Loss],
+        members: Members,
+        stop: Stop,
+        records: Tensor | None = None,
+        *,
+        adjust: Callable[[Members], Members] | None = None,
+    ) -> Descent:
+        rates = cosine(self.learning_rate, self.learning_rate / 100, stop.iterations)
+        return train(
+            objective, loss_of, self._off_saddles(objective, members), rates, adjust=adjust
+        )
+
+    def converge(self, objective: Objective, members: Members, stop: Stop) -> Descent:
+        steps = stop.iterations - self.race_steps(stop.iterations)
+        rates = cosine(self.learning_rate / 10, self.learning_rate / 1e4, steps)
+        loss = partial(objective.loss, caution=_CAUTIONS[0])
+        members = self._off_saddles(objective, members)
+        descent = train(objective, loss, members, rates, adjust=objective.adjust)
+        if objective.floors is not None:
+            descent = descent._replace(members=lowered(objective, descent.members))
+        # A falling rate brings any point to rest, so only the gradient can show an optimum.
+        return descent._replace(
+            iterations=torch.full_like(descent.iterations, stop.iterations),
+            settled=descent.gradient_norms.square() <= stop.gradient,
+        )
+
+    @staticmethod
+    def _off_saddles(objective: Objective, members: Members) -> Members:
+        """Known protocols are often stationary, and Adam would not move them."""
+        return members.moved(nudged(objective.space, members.points, 3e-3))
+
+
+def checked_method(method: Any, learning_rate: Any) -> Method:
+    """The method that the user's two arguments name."""
+    if choice("method", method, ("lbfgs", "adam")) == "lbfgs":
+        if learning_rate is not None:
+            raise InputError(
+                'learning_rate is for method="adam": the default method, lbfgs, sizes its own steps'
+            )
+        return QuasiNewton()
+    if learning_rate is None:
+        return Adam()
+    number = isinstance(learning_rate, Real) and not isinstance(learning_rate, bool)
+    if not (number and 0 < learning_rate <= 10):
+        raise refusal("learning_rate", "a number above 0 and at most 10", learning_rate)
+    return Adam(float(learning_rate))
