@@ -66,5 +66,5 @@ MAX_BOUND_BLOCK = 300
 MAX_BOUND_COEFFICIENTS = 25_000_000
 """Estimated nonzero coefficients of one bound's program."""
 
-MAX_PICOS_UNKNOWNS = 4096
-"""Real unknowns of the model that ``bounds.picos_problem`` builds."""
+MAX_PICOS_UNKNOWNS = 8192
+"""Real unknowns of the model that ``bounds.picos_problem`` builds: three qubit pairs."""

@@ -85,9 +85,9 @@ def test_what_has_no_model_is_refused(arguments, message):
 
 
 def test_a_large_model_is_refused():
-    copies = [Distillation([tutorial()] * count) for count in (3, 30)]
+    copies = [Distillation([tutorial()] * count) for count in (4, 30)]
     for task in (*copies, Merging(states.haar(0, (2, 2, 2)), 2, 2)):
-        with pytest.raises(TooLargeError, match="the limit is 4,096"):
+        with pytest.raises(TooLargeError, match="the limit is 8,192"):
             bounds.picos_problem(task)
 
 
