@@ -1,4 +1,7 @@
-"""Noise channels as Kraus operators of shape ``(rank, dim, dim)``, and their action on a party."""
+"""Noise channels as Kraus operators of shape ``(rank, dim, dim)``, and their action on a party.
+
+Parameters, states and operators that are tensors get their gradients.
+"""
 
 from importlib import import_module
 from math import prod, sqrt
@@ -8,10 +11,11 @@ import torch
 from torch import Tensor
 
 from lochtorch.errors import InputError, TooLargeError
-from lochtorch.quantum.checks import refusal, unit_interval, whole_number
+from lochtorch.quantum.checks import refusal, whole_number
 from lochtorch.quantum.devices import on_cpu
+from lochtorch.quantum.gradients import linked, parameter, root, tracked, warn_if_tracked
 from lochtorch.quantum.parties import party_index
-from lochtorch.quantum.state import State, as_state, checked_numbers
+from lochtorch.quantum.state import State, as_state, as_tensor, checked_numbers
 
 __all__ = [
     "amplitude_damping",
@@ -31,38 +35,46 @@ def _units(dim: int) -> Tensor:
     return torch.eye(dim * dim, dtype=torch.complex128).reshape(dim, dim, dim, dim)
 
 
-def _mixed_with_identity(gamma: float, kraus: Tensor) -> Tensor:
-    gamma = unit_interval("gamma", gamma)
+def _mixed_with_identity(gamma: Any, kraus: Tensor) -> Tensor:
     identity = torch.eye(kraus.shape[-1], dtype=kraus.dtype)
-    return torch.cat([sqrt(1 - gamma) * identity[None], sqrt(gamma) * kraus])
+    return torch.cat([root(1 - gamma) * identity[None], root(gamma) * kraus])
 
 
-@on_cpu
-def depolarizing(gamma: float, dim: int = 2) -> Tensor:
-    """ρ → (1 − γ) ρ + γ I / dim."""
-    return _mixed_with_identity(gamma, _units(dim).flatten(0, 1) / sqrt(dim))
-
-
-@on_cpu
-def dephasing(gamma: float, dim: int = 2) -> Tensor:
-    """ρ → (1 − γ) ρ + γ diag(ρ)."""
-    return _mixed_with_identity(gamma, _units(dim).diagonal().permute(2, 0, 1))
-
-
-@on_cpu
-def amplitude_damping(gamma: float, dim: int = 2) -> Tensor:
-    """Each level above 0 falls to the one below it with probability γ."""
+def _damping(gamma: Any, dim: int) -> Tensor:
     kraus = _mixed_with_identity(gamma, _units(dim).diagonal(1).permute(2, 0, 1))
     kraus[0, 0, 0] = 1
     return kraus
 
 
+def _thermal_damping(gamma: Any, thermal: Any) -> Tensor:
+    down = _damping(gamma, 2)
+    return torch.cat([root(1 - thermal) * down, root(thermal) * down.flip(1, 2)])
+
+
 @on_cpu
-def generalized_amplitude_damping(gamma: float, thermal: float = 0.0) -> Tensor:
+def depolarizing(gamma: float | Tensor, dim: int = 2) -> Tensor:
+    """ρ → (1 − γ) ρ + γ I / dim."""
+    kraus = _units(dim).flatten(0, 1) / sqrt(dim)
+    return linked(_mixed_with_identity, parameter("gamma", gamma)[1], kraus)
+
+
+@on_cpu
+def dephasing(gamma: float | Tensor, dim: int = 2) -> Tensor:
+    """ρ → (1 − γ) ρ + γ diag(ρ)."""
+    kraus = _units(dim).diagonal().permute(2, 0, 1)
+    return linked(_mixed_with_identity, parameter("gamma", gamma)[1], kraus)
+
+
+@on_cpu
+def amplitude_damping(gamma: float | Tensor, dim: int = 2) -> Tensor:
+    """Each level above 0 falls to the one below it with probability γ."""
+    return linked(_damping, parameter("gamma", gamma)[1], whole_number("dim", dim))
+
+
+@on_cpu
+def generalized_amplitude_damping(gamma: float | Tensor, thermal: float | Tensor = 0.0) -> Tensor:
     """Damping of a qubit towards |0>, or towards |1> with probability ``thermal``."""
-    thermal = unit_interval("thermal", thermal)
-    down = amplitude_damping(gamma)
-    return torch.cat([sqrt(1 - thermal) * down, sqrt(thermal) * down.flip(1, 2)])
+    return linked(_thermal_damping, parameter("gamma", gamma)[1], parameter("thermal", thermal)[1])
 
 
 def kraus_operators(name: str, channel: Any) -> Tensor:
@@ -71,7 +83,9 @@ def kraus_operators(name: str, channel: Any) -> Tensor:
         channel = import_module("qutip").to_kraus(channel)
     elif hasattr(channel, "is_cptp") or hasattr(channel, "to_quantumchannel"):
         channel = import_module("qiskit.quantum_info").Kraus(channel).data
-    return torch.tensor(checked_numbers(name, "a list of Kraus operators", channel), device="cpu")
+    operators = checked_numbers(name, "a list of Kraus operators", channel)
+    warn_if_tracked(channel, f"the Kraus operators of {name}")
+    return torch.tensor(operators, device="cpu")
 
 
 @on_cpu
@@ -84,7 +98,8 @@ def apply_local(state: Any, kraus: Any, party: str | int) -> State:
     state = as_state("state", state)
     index = party_index(party, len(state.dims))
     dim = state.dims[index]
-    operators = kraus_operators("kraus", kraus)
+    with torch.no_grad():
+        operators = kraus_operators("kraus", kraus)
     if operators.ndim not in (2, 3) or operators.shape[-1] != dim or not operators.numel():
         raise refusal("kraus", f"of shape (rank, rows, {dim})", tuple(operators.shape))
     operators = operators.reshape(-1, *operators.shape[-2:])
@@ -92,8 +107,13 @@ def apply_local(state: Any, kraus: Any, party: str | int) -> State:
     if not torch.allclose(total, torch.eye(dim, dtype=total.dtype), atol=1e-6):
         raise InputError("kraus must be a channel, but the sum of K†K is not the identity")
     split = (prod(state.dims[:index]), dim, prod(state.dims[index + 1 :]))
-    transfer = torch.einsum("tij,tkl->ikjl", operators, operators.conj())
-    result = torch.einsum("ikjl,ajbcld->aibckd", transfer, state.reshape(*split, *split))
+
+    def act(matrix: Tensor, operators: Tensor) -> Tensor:
+        transfer = torch.einsum("tij,tkl->ikjl", operators, operators.conj())
+        return torch.einsum("ikjl,ajbcld->aibckd", transfer, matrix.reshape(*split, *split))
+
+    given = as_tensor(kraus).reshape(operators.shape) if tracked(kraus) else operators
+    result = linked(act, state, given)
     dims = (*state.dims[:index], operators.shape[1], *state.dims[index + 1 :])
     after = State(result.reshape(prod(dims), -1), dims)
     after.placed = state.placed

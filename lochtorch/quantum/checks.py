@@ -2,12 +2,13 @@
 
 import operator
 import reprlib
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from lochtorch.errors import InputError
+from lochtorch.errors import InputError, LochtorchWarning
 from lochtorch.limits import MAX_PARTIES
 
 
@@ -29,6 +30,9 @@ def whole_number(name: str, value: Any, minimum: int = 1) -> int:
 
 def unit_interval(name: str, value: Any) -> float:
     """``value`` as a float in [0, 1]."""
+    if getattr(value, "requires_grad", False):
+        warnings.warn(f"no gradient reaches {name}: it is taken as a float", LochtorchWarning, 2)
+        value = value.detach()
     try:
         number = np.nan if isinstance(value, str | bool) or _is_array(value) else float(value)
     except (TypeError, ValueError, RuntimeError):

@@ -10,7 +10,8 @@ from torch import Tensor
 
 from lochtorch.errors import InputError
 from lochtorch.quantum.checks import listed, refusal, whole_number
-from lochtorch.quantum.state import checked_numbers
+from lochtorch.quantum.gradients import tracked
+from lochtorch.quantum.state import as_tensor, checked_numbers
 
 _SMALLEST_EIGENVALUE = 1e-30
 
@@ -22,7 +23,7 @@ def _matrices(matrix: Any) -> Tensor:
         array = checked_numbers("matrix", "a square matrix, or a batch of them", matrix)
         if not np.isfinite(array).all():
             raise InputError("matrix must have finite entries, got NaN or infinity")
-        matrix = torch.tensor(array, device="cpu")
+        matrix = as_tensor(matrix if tracked(matrix) else array)
     if matrix.ndim == 1 or (matrix.ndim == 2 and matrix.shape[1] == 1 < len(matrix)):
         matrix = torch.outer(matrix.flatten(), matrix.flatten().conj())
     if matrix.ndim < 2 or not 0 < matrix.shape[-1] == matrix.shape[-2]:

@@ -77,15 +77,17 @@ def factor_dimensions(size: int, dims: Any, own: Any, parties: Dims | None) -> D
     return checked
 
 
-def gathered(matrix: np.ndarray, factors: Dims, parties: Dims) -> tuple[np.ndarray, Dims]:
-    """The matrix with each party's factors side by side, and the dimension of each party."""
+def gathered(matrix: Any, factors: Dims, parties: Dims) -> tuple[Any, Dims]:
+    """The array or tensor with each party's factors side by side, and each party's dimension."""
     order = sorted(range(len(factors)), key=parties.__getitem__)
     axes = [*order, *(len(factors) + factor for factor in order)]
     dims = tuple(
         prod(size for size, holder in zip(factors, parties, strict=True) if holder == party)
         for party in range(max(parties) + 1)
     )
-    return matrix.reshape(factors * 2).transpose(axes).reshape(matrix.shape), dims
+    split = matrix.reshape(factors * 2)
+    moved = split.transpose(axes) if isinstance(split, np.ndarray) else split.permute(axes)
+    return moved.reshape(matrix.shape), dims
 
 
 def pairs_doubt(matrix: np.ndarray, dims: Dims) -> str:

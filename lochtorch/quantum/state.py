@@ -1,7 +1,7 @@
 """The one place where a user's array becomes a checked density matrix."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from numbers import Number
 from typing import Any
 
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from lochtorch.errors import InputError, LochtorchWarning, TooLargeError
 from lochtorch.limits import MAX_STATE_DIMENSION
 from lochtorch.quantum.checks import flag, refusal
+from lochtorch.quantum.gradients import linked, live, tracked
 from lochtorch.quantum.parties import factor_dimensions, gathered, holders, pairs_doubt
 from lochtorch.readers.contents import ROUNDING, Table
 from lochtorch.readers.layouts import ket_doubt
@@ -21,6 +22,7 @@ ComplexArray = NDArray[np.complex128]
 _EXACT = 1e-13
 _QUIET = 1e-10
 _SLACK = 1 + 1e-9
+_CUT_OFF = 1e-6
 
 
 class State(torch.Tensor):
@@ -33,7 +35,7 @@ class State(torch.Tensor):
     Without ``dims``, a square size means two equal parties, and another power of two means qubits.
     ``owners`` says who holds each tensor factor, and ``dims`` then lists the factors. ``among``
     names the only parties that share the state, in the order of its factors. Any other party has
-    dimension 1. Arithmetic on a state gives a plain tensor.
+    dimension 1. Arithmetic on a state gives a plain tensor. Gradients pass on to ``data``.
 
     >>> State([1, 0, 0, 0, 1j, 0], dims=(2, 3)).dims
     (2, 3)
@@ -44,6 +46,8 @@ class State(torch.Tensor):
     dims: tuple[int, ...]
     placed: bool
     """Whether its parties were named, so that it may join a task with further parties."""
+    source: "State | None" = None
+    """For a :meth:`detached` state, the same state with its gradient."""
 
     __torch_function__ = torch._C._disabled_torch_function_impl  # type: ignore[assignment]
 
@@ -57,18 +61,25 @@ class State(torch.Tensor):
         among: Any = None,
     ) -> "State":
         parties = holders(owners, among)
-        array, own = _unwrap(data)
+        array, own = unwrap(data)
         tolerance = data.tolerance if isinstance(data, Table) else ROUNDING
         matrix = _density_matrix(array, flag("repair", repair), tolerance * _SLACK)
         factors = factor_dimensions(len(matrix), dims, own, parties)
+
+        def formula(given: torch.Tensor) -> torch.Tensor:
+            state = _to_first_order(given, repair)
+            return state if parties is None else gathered(state, factors, parties)[0]
+
+        given = as_tensor(data) if tracked(data) else None
         if parties is not None:
-            return wrap(*gathered(matrix, factors, parties), placed=True)
+            return derived(wrap(*gathered(matrix, factors, parties), placed=True), formula, given)
         if dims is None and not isinstance(data, State):
             bare_ket = array.size == len(matrix) and own is None and not isinstance(data, Table)
             doubt = ket_doubt(array.ravel()) if bare_ket else ""
             if doubt := pairs_doubt(matrix, factors) or doubt:
                 warnings.warn(f"the state was {doubt}. Give dims to confirm", LochtorchWarning, 2)
-        return wrap(matrix, factors, isinstance(data, State) and data.placed and factors == own)
+        placed = isinstance(data, State) and data.placed and factors == own
+        return derived(wrap(matrix, factors, placed), formula, given)
 
     def __init__(
         self,
@@ -80,6 +91,18 @@ class State(torch.Tensor):
         among: Any = None,
     ) -> None:
         """All the work is in ``__new__``, as for any tensor."""
+
+    def numpy(self, *, force: bool = False) -> ComplexArray:
+        """The matrix as an array, also if it has a gradient."""
+        return self.detach().numpy(force=force)
+
+    def detached(self) -> "State":
+        """The state as tasks hold it: without a gradient, which is kept in :attr:`source`."""
+        if not self.requires_grad:
+            return self
+        state = wrap(self.numpy(), self.dims, self.placed)
+        state.source = self
+        return state
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         return wrap, (self.numpy(), self.dims, self.placed)
@@ -118,13 +141,31 @@ def wrap(matrix: ComplexArray, dims: tuple[int, ...], placed: bool = False) -> S
     return state
 
 
+def derived(state: State, formula: Callable[..., torch.Tensor], *inputs: Any) -> State:
+    """``state`` with the gradient of ``formula(*inputs)``, if any input wants one."""
+    if not tracked(inputs):
+        return state
+    result = linked(formula, *inputs, value=state).as_subclass(State)
+    result.dims, result.placed = state.dims, state.placed
+    return result
+
+
+def as_tensor(data: Any) -> torch.Tensor:
+    """:func:`numbers` as a tensor on the CPU, with the gradients of the tensors among them."""
+    if not tracked(data):
+        return torch.tensor(numbers(data), device="cpu")
+    if isinstance(data, torch.Tensor):
+        return live(data).to_dense().to("cpu", torch.complex128)
+    return torch.stack([as_tensor(item) for item in data])
+
+
 def numbers(data: Any) -> ComplexArray:
     """Tensors, arrays, QuTiP and Qiskit objects, alone or in lists, as one complex array."""
     if isinstance(data, torch.Tensor):
         if data.device.type == "meta" and type(data) is torch.Tensor:
             raise ValueError("a tensor on the meta device holds no numbers")
         return data.detach().to_dense().to("cpu", torch.complex128).resolve_conj().numpy()
-    if isinstance(data, list | tuple) and data and not isinstance(data[0], Number):
+    if isinstance(data, list | tuple) and not all(isinstance(item, Number) for item in data):
         data = [numbers(item) for item in data]
     elif callable(getattr(data, "full", None)):  # QuTiP
         data = data.full()
@@ -143,7 +184,7 @@ def checked_numbers(name: str, requirement: str, data: Any) -> ComplexArray:
         raise refusal(name, requirement, data) from None
 
 
-def _unwrap(data: Any) -> tuple[ComplexArray, Sequence[int] | None]:
+def unwrap(data: Any) -> tuple[ComplexArray, Sequence[int] | None]:
     """The numbers in ``data``, and the dimensions that it carries, if any."""
     dims = None
     if isinstance(data, State):
@@ -207,8 +248,7 @@ def _nearest_state(
         )
     if trace > 0 and abs(trace - 1) > (ROUNDING * _SLACK if repair else tolerance):
         eigenvalues = eigenvalues / trace  # Counts are a state in other units.
-    shifts = (np.cumsum(eigenvalues[::-1]) - 1) / np.arange(1, len(eigenvalues) + 1)
-    nearest = (vectors * np.maximum(eigenvalues - shifts.max(), 0)) @ vectors.conj().T
+    nearest = (vectors * np.maximum(_shifted(eigenvalues), 0)) @ vectors.conj().T
     if worst > _QUIET:
         warnings.warn(
             f"the matrix was moved to the nearest state, at Frobenius distance "
@@ -217,3 +257,26 @@ def _nearest_state(
             stacklevel=4,
         )
     return (nearest + nearest.conj().T) / 2
+
+
+def _shifted(eigenvalues: np.ndarray) -> np.ndarray:
+    """Rising eigenvalues, all moved alike so that the positive ones sum to 1."""
+    shifts = (np.cumsum(eigenvalues[::-1]) - 1) / np.arange(1, len(eigenvalues) + 1)
+    return np.asarray(eigenvalues - shifts.max())
+
+
+def _to_first_order(given: torch.Tensor, repair: bool) -> torch.Tensor:
+    """A function with the derivative of :func:`_density_matrix`, also at equal eigenvalues."""
+    if given.ndim == 1 or 1 in given.shape:
+        ket = given.flatten() / given.detach().abs().max()
+        return torch.outer(ket, ket.conj()) / torch.vdot(ket, ket).real
+    matrix = (given + given.mH) / 2
+    trace = matrix.trace().real
+    if repair and trace > 0 and abs(trace - 1) > ROUNDING * _SLACK:
+        matrix = matrix / trace
+    eigenvalues, vectors = torch.linalg.eigh(matrix.detach())
+    shifted = torch.from_numpy(_shifted(eigenvalues.numpy()))
+    kept, weights = shifted > -_CUT_OFF, shifted.clamp_min(0)
+    slopes = (weights[:, None] - weights) / (shifted[:, None] - shifted)
+    turned = slopes.where(kept[:, None] != kept, kept.double()) * (vectors.mH @ matrix @ vectors)
+    return vectors @ (turned - turned.trace() * kept.diag() / kept.sum()) @ vectors.mH

@@ -1,11 +1,16 @@
-"""Named states. Each function returns a :class:`State`: a density matrix with its dimensions."""
+"""Named states. Each function returns a :class:`State`: a density matrix with its dimensions.
 
-from collections.abc import Sequence
+A real parameter may be a tensor, which then gets its gradient.
+"""
+
+from collections.abc import Callable, Sequence
 from math import prod
 from os import PathLike
 from typing import Any
 
 import numpy as np
+import torch
+from torch import Tensor
 
 from lochtorch.limits import MAX_PARTIES
 from lochtorch.quantum import channels
@@ -14,12 +19,13 @@ from lochtorch.quantum.arrays import BELL_KETS
 from lochtorch.quantum.checks import (
     dimensions,
     distribution,
+    listed,
     random_seed,
     refusal,
-    unit_interval,
     whole_number,
 )
-from lochtorch.quantum.state import State, as_state, check_dimension, wrap
+from lochtorch.quantum.gradients import parameter, root, warn_if_tracked
+from lochtorch.quantum.state import State, as_state, check_dimension, derived, wrap
 from lochtorch.readers.state_files import Source, read_state, warn_of_doubts
 
 __all__ = [
@@ -47,56 +53,82 @@ def _ghz(dim: int, parties: int) -> np.ndarray:
     return np.outer(support, support) / dim
 
 
+def _mixture(
+    name: str, weight: Any, dims: tuple[int, ...], matrix: Callable[[float], np.ndarray]
+) -> State:
+    """The state ``matrix(weight)``, which is affine in the weight."""
+    number, given = parameter(name, weight)
+    state = State(matrix(number), dims)
+    return derived(state, lambda w: w * torch.from_numpy(matrix(1) - matrix(0) + 0j), given)
+
+
 def maximally_entangled(dim: int = 2, parties: int = 2) -> State:
     """Φ, the projector on Σ_i |i...i> / √dim: a Bell state, or for more parties a GHZ state."""
     return State(_ghz(dim, parties), (dim,) * parties)
 
 
-def depolarizing(gamma: float, dim: int = 2, parties: int = 2) -> State:
+def depolarizing(gamma: float | Tensor, dim: int = 2, parties: int = 2) -> State:
     """(1 − γ) Φ + γ I / D, where D is the dimension of all parties together.
 
     >>> round(depolarizing(0.4)[0, 3].real.item(), 9)
     0.3
     """
-    gamma, phi = unit_interval("gamma", gamma), _ghz(dim, parties)
-    return State((1 - gamma) * phi + gamma * np.eye(len(phi)) / len(phi), (dim,) * parties)
+    phi = _ghz(dim, parties)
+    noise = np.eye(len(phi))
+    return _mixture(
+        "gamma", gamma, (dim,) * parties, lambda g: (1 - g) * phi + g * noise / len(phi)
+    )
 
 
-def dephasing(gamma: float, dim: int = 2, parties: int = 2) -> State:
+def dephasing(gamma: float | Tensor, dim: int = 2, parties: int = 2) -> State:
     """(1 − γ) Φ + γ diag(Φ)."""
-    gamma, phi = unit_interval("gamma", gamma), _ghz(dim, parties)
-    return State((1 - gamma) * phi + gamma * np.diag(phi.diagonal()), (dim,) * parties)
+    phi = _ghz(dim, parties)
+    noise = np.diag(phi.diagonal())
+    return _mixture("gamma", gamma, (dim,) * parties, lambda g: (1 - g) * phi + g * noise)
 
 
-def amplitude_damping(gamma: float, dim: int = 2, parties: int = 2) -> State:
+def amplitude_damping(gamma: float | Tensor, dim: int = 2, parties: int = 2) -> State:
     """Φ after damping of the whole system, in which joint level i falls to i − 1.
 
     For two qubits |11> falls to |10>. For damping of each party, see ``channels.apply_local``.
     """
-    gamma, phi = unit_interval("gamma", gamma), _ghz(dim, parties)
-    survival = np.full(len(phi), np.sqrt(1 - gamma))
-    survival[0] = 1
-    fallen = np.append(gamma * phi.diagonal()[1:], 0)
-    return State(np.outer(survival, survival) * phi + np.diag(fallen), (dim,) * parties)
+    (number, given), phi = parameter("gamma", gamma), torch.from_numpy(_ghz(dim, parties))
+
+    def matrix(gamma: Any) -> Tensor:
+        survival = phi.new_ones(len(phi))
+        survival[1:] = root(1 - gamma)
+        fallen = torch.cat([gamma * phi.diagonal()[1:], phi.new_zeros(1)])
+        return (survival.outer(survival) * phi + fallen.diag()).to(torch.complex128)
+
+    return derived(State(matrix(number), (dim,) * parties), matrix, given)
 
 
-def gadc(gamma: float, thermal: float = 0.0) -> State:
+def gadc(gamma: float | Tensor, thermal: float | Tensor = 0.0) -> State:
     """A Bell pair whose B half has passed through generalized amplitude damping."""
     noise = channels.generalized_amplitude_damping(gamma, thermal)
     return channels.apply_local(maximally_entangled(), noise, "B")
 
 
-def isotropic(fidelity: float, dim: int = 2) -> State:
+def isotropic(fidelity: float | Tensor, dim: int = 2) -> State:
     """F Φ + (1 − F) (I − Φ) / (dim² − 1)."""
-    fidelity, phi = unit_interval("fidelity", fidelity), _ghz(dim, 2)
+    phi = _ghz(dim, 2)
     rest = (np.eye(len(phi)) - phi) / (len(phi) - 1)
-    return State(fidelity * phi + (1 - fidelity) * rest, (dim, dim))
+    return _mixture("fidelity", fidelity, (dim, dim), lambda f: f * phi + (1 - f) * rest)
 
 
-def bell_diagonal(weights: Sequence[float]) -> State:
+def bell_diagonal(weights: Sequence[float | Tensor] | Tensor) -> State:
     """A mixture of Φ+, Ψ+, Φ− and Ψ−, in this order."""
-    probabilities = distribution("weights", weights, 4)
-    return State(BELL_KETS.T @ np.diag(probabilities) @ BELL_KETS / 2, (2, 2))
+    entries = listed("weights", weights, "a list of 4 probabilities")
+    pairs = [parameter(f"weights[{index}]", entry) for index, entry in enumerate(entries)]
+    probabilities = distribution("weights", [number for number, _ in pairs], 4)
+
+    def matrix(*weights: Any) -> Tensor:
+        kets = torch.from_numpy(BELL_KETS + 0j)
+        parts = [weight * ket.outer(ket) for weight, ket in zip(weights, kets, strict=True)]
+        return torch.stack(parts).sum(0) / (2 * sum(weights))
+
+    state = State(BELL_KETS.T @ np.diag(probabilities) @ BELL_KETS / 2, (2, 2))
+    return derived(state, matrix, *(given for _, given in pairs))
 
 
 def haar(seed: int, dims: Sequence[int] = (2, 2)) -> State:
@@ -119,6 +151,7 @@ def aligned(state: Any, *, target_dim: int | None = None) -> State:
     0.5
     """
     state = as_state("state", state)
+    warn_if_tracked(state, "a state through states.aligned, whose unitaries come from a search")
     smallest = min((size for size in state.dims if size > 1), default=1)
     if target_dim is not None and whole_number("target_dim", target_dim, 2) > smallest:
         raise refusal("target_dim", f"at most {smallest}, the smallest dimension", target_dim)
