@@ -8,8 +8,11 @@ from torch import Tensor, nn
 
 from lochtorch.errors import InputError
 from lochtorch.manifold import ComplexStiefel, ManifoldParameter
-from lochtorch.protocols.layout import StepShape, check_protocol_size
+from lochtorch.protocols.kraus import node_steps
+from lochtorch.protocols.layout import Operators, StepShape, check_protocol_size
+from lochtorch.protocols.outputs import every_output
 from lochtorch.quantum.checks import dimensions, random_seed, whole_number
+from lochtorch.quantum.copies import checked_copies, implied_dims, party_dimensions
 from lochtorch.quantum.devices import OnCpu
 from lochtorch.quantum.parties import party_index, party_name
 
@@ -30,6 +33,7 @@ class OneWayInstrument(OnCpu, nn.Module):
 
     instrument: Tensor
     shapes: tuple[StepShape, ...]
+    _dims: tuple[int, ...] | None = None  # The steps do not tell of parties who do nothing.
 
     def __init__(
         self,
@@ -57,6 +61,36 @@ class OneWayInstrument(OnCpu, nn.Module):
             for shape in shapes
         }
         self._hold(steps, trainable=True)
+        self._dims = dims
+
+    @classmethod
+    def from_kraus(
+        cls,
+        dims: Sequence[int],
+        sender: str | int,
+        kraus: Any,
+        responses: Mapping[Any, Any] | None = None,
+    ) -> Self:
+        """A trainable node that starts from a copy of your own operators.
+
+        The sum of K†K must be the identity, for the instrument and for each response. Operators
+        that miss it by rounding, up to 5e-3, are moved to the nearest that do not.
+
+        Args:
+            dims: Each party's dimension before this round.
+            sender: The party who measures.
+            kraus: For each outcome one operator, or a list of them.
+            responses: For a party's name, likewise its channel after each outcome. A party who
+                is left out does nothing.
+
+        >>> zero, one, flip = [[1, 0], [0, 0]], [[0, 0], [0, 1]], [[0, 1], [1, 0]]
+        >>> OneWayInstrument.from_kraus((2, 2), "A", [zero, one], {"B": [torch.eye(2), flip]})
+        OneWayInstrument(sender=A, outcomes=2, responses=['B'])
+        """
+        dims = dimensions("dims", dims)
+        node = cls.from_steps(node_steps(dims, party_index(sender, len(dims)), kraus, responses))
+        node._dims = dims
+        return node
 
     @classmethod
     def from_steps(cls, steps: Mapping[int, Tensor], *, trainable: bool = True) -> Self:
@@ -111,6 +145,29 @@ class OneWayInstrument(OnCpu, nn.Module):
         """The sender's step (1, S, T, d_after, d_before), then each response (S, 1, T, ...)."""
         pairs = zip(self._names, self.shapes, strict=True)
         return [getattr(self, name).reshape(shape.array) for name, shape in pairs]
+
+    def forward(self, state: Any, *, dims: Sequence[Any] | None = None) -> Tensor:
+        """The unnormalised state after each outcome, of shape (outcomes, D, D).
+
+        ``state`` is one state or a list of copies, and it and ``dims`` are as for a task.
+
+        >>> OneWayInstrument((2, 3), "B", outcomes=4)([1, 0, 0, 0, 1, 0]).shape
+        torch.Size([4, 6, 6])
+        """
+        own = self._dims or tuple(shape.dim_before for shape in sorted(self.shapes))
+        split = implied_dims(state, own) if dims is None and len(own) > 1 else dims
+        copies = checked_copies("state", state, split, parties=len(own) if self._dims else None)
+        held = dict(enumerate(party_dimensions(copies)))
+        needed = {shape.party: shape.dim_before for shape in self.shapes}
+        for party, dim in (dict(enumerate(self._dims or ())) | needed).items():
+            if held.get(party) != dim:
+                raise InputError(
+                    f"state must have dimension {dim} for {party_name(party)}, "
+                    f"but its dimensions are {list(held.values())}"
+                )
+        after = held | {shape.party: shape.dim_after for shape in self.shapes}
+        operators = Operators(tuple(needed), tuple(step[None] for step in self.steps()))
+        return every_output(operators, copies, tuple(after.values()))
 
     def extra_repr(self) -> str:
         return f"sender={self.sender}, outcomes={self.outcomes}, responses={list(self.responses)}"

@@ -1,6 +1,7 @@
 """Each party's operators, composed along the success branches on that party's own space."""
 
 from collections.abc import Collection, Sequence
+from functools import lru_cache
 from math import prod
 from typing import NamedTuple
 
@@ -214,6 +215,29 @@ class Route:
             with torch.inference_mode(False):
                 self._placed[key] = torch.tensor(indices.tolist(), device="cpu").to(like.device)
         return self._placed[key]
+
+
+def cached_route(
+    steps: tuple[StepShape, ...],
+    dims_in: Sequence[int],
+    dims_out: Sequence[int],
+    success: np.ndarray,
+    *,
+    merge: bool,
+) -> Route:
+    """A route that is planned once for a whole loop. It is shared, and must not be changed."""
+    return _route(steps, tuple(dims_in), tuple(dims_out), success.tobytes(), merge)
+
+
+@lru_cache(maxsize=8)
+def _route(
+    steps: tuple[StepShape, ...],
+    dims_in: tuple[int, ...],
+    dims_out: tuple[int, ...],
+    success: bytes,
+    merge: bool,
+) -> Route:
+    return Route(steps, dims_in, dims_out, np.frombuffer(success, dtype=bool), merge=merge)
 
 
 def _unless_in_order(indices: np.ndarray, count: int) -> np.ndarray | None:

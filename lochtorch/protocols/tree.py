@@ -15,8 +15,10 @@ from lochtorch.manifold import orthonormalize
 from lochtorch.protocols.file_format import ProtocolData, read_protocol, write_protocol
 from lochtorch.protocols.instrument import OneWayInstrument
 from lochtorch.protocols.layout import Layout, Operators
+from lochtorch.protocols.outputs import every_output
 from lochtorch.protocols.success import success_mask
 from lochtorch.quantum.checks import dimensions, refusal
+from lochtorch.quantum.copies import checked_copies, implied_dims, party_dimensions
 from lochtorch.quantum.devices import OnCpu
 
 
@@ -142,6 +144,27 @@ class ProtocolTree(OnCpu, nn.Module):
     def operators(self) -> Operators:
         """The steps as a batch of one protocol."""
         return Operators(self.parties, tuple(step[None] for step in self.steps()))
+
+    def forward(self, copies: Any, *, dims: Sequence[Any] | None = None) -> Tensor:
+        """The unnormalised output of every history, of shape (histories, D, D).
+
+        ``copies`` and ``dims`` are as for a task. The histories are in the order of ``success``,
+        failures included, and each trace is a probability.
+
+        >>> import lochtorch as lt
+        >>> dejmps = lt.textbook.dejmps()
+        >>> kept = dejmps([lt.states.isotropic(0.7)] * 2)[dejmps.success]
+        >>> round(kept.sum(0).trace().real.item(), 9)
+        0.68
+        """
+        split = implied_dims(copies, self.dims_in) if dims is None else dims
+        states = checked_copies("copies", copies, split, parties=len(self.dims_in))
+        if (held := party_dimensions(states)) != self.dims_in:
+            raise InputError(
+                f"copies must have dimensions {list(self.dims_in)} together for this protocol, "
+                f"but they have {list(held)}"
+            )
+        return every_output(self.operators(), states, self.dims_out)
 
     def to_data(self) -> ProtocolData:
         """The protocol as plain complex128 arrays."""
