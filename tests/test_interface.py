@@ -1,7 +1,7 @@
 """The public interface takes other libraries' objects, and ignores torch's default device."""
 
 import warnings
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from functools import reduce
 
 import numpy as np
@@ -96,6 +96,15 @@ CALLS = {
     "IPS": lambda: {"outcomes": 2, "kraus_rank": 1},
     "CMPS": lambda: {"kraus_rank": 1, "measurement": np.eye(2)},
     "OneWayInstrument": lambda: {"dims": (2, 2), "sender": "A", "outcomes": 2, "seed": 0},
+    "OneWayInstrument.from_kraus": lambda: (
+        {"dims": (2, 2), "sender": "A", "kraus": FLIP, "responses": {"B": [FLIP, np.eye(2)]}}
+    ),
+    "OneWayInstrument.forward": lambda: (
+        {"self": lt.OneWayInstrument((2, 2), "A", seed=0), "state": RHO, "dims": None}
+    ),
+    "ProtocolTree.forward": lambda: (
+        {"self": lt.textbook.dejmps(), "copies": [RHO, RHO], "dims": None}
+    ),
     "ProtocolTree": lambda: (
         {"nodes": nodes(), "dims_in": (4, 4), "dims_out": (2, 2)} | {"success": "all"}
     ),
@@ -131,6 +140,13 @@ CALLS = {
     "bounds.separable": lambda: {"task": one_copy()},
     "bounds.rains": lambda: {"task": lt.CoherentInformation(RHO)},
     "Task.evaluate": lambda: {"self": task(), "protocol": lt.textbook.dejmps(), "success": "zero"},
+    "Task.loss": lambda: (
+        {"self": lt.Distillation([RHO, RHO], "zero", 0.9), "protocol": lt.textbook.dejmps()}
+        | {"success": None}
+    ),
+    "Task.choose_histories": lambda: (
+        {"self": lt.Distillation([RHO, RHO], "best", 0.3), "protocol": lt.textbook.dejmps()}
+    ),
     "Task.output_state": lambda: {"self": task(), "protocol": lt.textbook.dejmps()},
     "Task.do_nothing": lambda: {"self": task()},
     "Task.columns": lambda: {"self": task()},
@@ -188,6 +204,7 @@ def test_every_public_function_is_listed():
 TAKE_STATES = ["State", "entropy", "partial_trace", "partial_transpose", "states.aligned"]
 TAKE_STATES += ["Distillation", "CoherentInformation", "Conversion", "CustomTask", "Discrimination"]
 TAKE_STATES += ["channels.apply_local", "textbook.local_filtering"]
+TAKE_STATES += ["OneWayInstrument.forward", "ProtocolTree.forward"]
 
 
 @pytest.mark.parametrize("form", STATES)
@@ -200,9 +217,10 @@ def test_a_state_means_the_same_in_every_form(name, form):
 
     arguments = CALLS[name]()
     foreign = {key: converted(value) for key, value in arguments.items()}
-    np.testing.assert_allclose(
-        numbers(call(name, foreign)), numbers(call(name, arguments)), atol=1e-9
-    )
+    cuts_gradient = (name, form) == ("states.aligned", "tensor")
+    with pytest.warns(lt.LochtorchWarning) if cuts_gradient else nullcontext():
+        found = numbers(call(name, foreign))
+    np.testing.assert_allclose(found, numbers(call(name, arguments)), atol=1e-9)
 
 
 @pytest.mark.parametrize(

@@ -13,9 +13,11 @@ from lochtorch.circuits.hardware import Hardware, as_hardware
 from lochtorch.circuits.simulation import Output, Simulator
 from lochtorch.errors import InputError
 from lochtorch.manifold import ComplexStiefel, ManifoldParameter, orthonormalize
+from lochtorch.protocols.isometry import warn_unless_isometries
 from lochtorch.protocols.success import NEGLIGIBLE_PROBABILITY
 from lochtorch.quantum.checks import refusal
 from lochtorch.quantum.devices import OnCpu
+from lochtorch.quantum.gradients import live, tracked
 from lochtorch.readers.archive import StrPath
 from lochtorch.tasks import Distillation, Task
 from lochtorch.tasks.self_simulating import SelfSimulating
@@ -93,7 +95,9 @@ class CircuitProtocol(OnCpu, nn.Module, SelfSimulating):
 
     def forward(self, task: Task) -> Output:
         """Run the circuit on a task's copies, as a batch of one."""
-        copies = qubit_pairs(task, self._data.pairs)
+        pairs = zip(qubit_pairs(task, self._data.pairs), task.shared_states(), strict=True)
+        copies = [live(copy) if tracked(copy) else array for array, copy in pairs]
+        warn_unless_isometries([self.unitaries.flatten(0, 1)])
         return Simulator(self._data, copies, self.unitaries.device)(self.unitaries[None])
 
     def assess(self, task: Task) -> Score:

@@ -43,15 +43,18 @@ class Output(NamedTuple):
 
 
 class Simulator:
-    """A circuit on given copies, as a function of its one-qubit gates."""
+    """A circuit on given copies, as a function of its one-qubit gates.
+
+    Gradients pass on to the copies that are given as tensors.
+    """
 
     def __init__(
-        self, circuit: CircuitData, copies: Sequence[np.ndarray], device: torch.device
+        self, circuit: CircuitData, copies: Sequence[np.ndarray | Tensor], device: torch.device
     ) -> None:
         self.circuit = circuit
         self._tensor = partial(torch.tensor, dtype=torch.float64, device=device)
         hardware = circuit.hardware
-        self._copies = self._tensor(np.stack([*map(noise.expectations, copies[: circuit.pairs])]))
+        self._copies = torch.stack([*map(_expectations, copies[: circuit.pairs])]).to(device)
         self._gates = self._tensor(noise.noisy_gates(hardware))
         self._transfer = torch.tensor(_TRANSFER, device=device)
         self._effects = {
@@ -105,6 +108,12 @@ class Simulator:
         for register, wait in self._waits[-1].items():
             state.defer(register, wait)
         return Output(state.output(), pairs)
+
+
+def _expectations(pair: np.ndarray | Tensor) -> Tensor:
+    if isinstance(pair, np.ndarray):
+        return torch.from_numpy(noise.expectations(pair))
+    return torch.einsum("aij,ji->a", torch.from_numpy(noise.TWO_QUBITS), pair).real.reshape(4, 4)
 
 
 def entries(circuit: CircuitData) -> int:

@@ -1,5 +1,6 @@
 """Coherent information after LOCC: a rate at which entanglement can be distilled."""
 
+import warnings
 from collections.abc import Hashable, Sequence
 from functools import cached_property, reduce
 from math import prod
@@ -8,13 +9,14 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from lochtorch.errors import InputError
+from lochtorch.errors import InputError, LochtorchWarning
 from lochtorch.protocols.embedding import side_by_side
 from lochtorch.protocols.layout import Operators
 from lochtorch.protocols.routes import Branches, Route
 from lochtorch.protocols.schemes import Scheme
 from lochtorch.protocols.tree import ProtocolTree
 from lochtorch.quantum.checks import choice
+from lochtorch.quantum.gradients import moves_along
 from lochtorch.quantum.linalg import entropy, factor_entropy, partial_trace
 from lochtorch.quantum.state import State
 from lochtorch.tasks.copies import checked_copies, party_dimensions
@@ -60,9 +62,12 @@ class CoherentInformation(Task):
         dims_in = party_dimensions(self.copies)
         super().__init__(dims_in, dims_in)
 
+    def _described(self) -> dict[str, Any]:
+        return {**super()._described(), "direction": self.direction}
+
     @cached_property
     def _factors(self) -> list[Tensor]:
-        return [_low_rank_factor(copy) for copy in self.copies]
+        return [(_full_factor if c.requires_grad else _low_rank_factor)(c) for c in self.copies]
 
     @cached_property
     def data(self) -> tuple[Tensor, ...]:
@@ -180,6 +185,22 @@ def _own_bases(state: State) -> tuple[Tensor, Tensor]:
         ramp = 1e-9 * torch.arange(len(steered)).diag()
         bases.append(torch.linalg.eigh(steered + ramp)[1].contiguous())
     return bases[0], bases[1]
+
+
+def _full_factor(state: State) -> Tensor:
+    """A square L with L L† = ρ and dL = dρ L^-† / 2, which needs no gradient of eigenvectors."""
+    weights, vectors = torch.linalg.eigh(state.detach())
+    kernel = vectors[:, weights < 1e-13]
+    if kernel.numel() and moves_along(state, kernel @ kernel.mH):
+        warnings.warn(
+            "a parameter raises the rank of a copy, where an entropy's slope can be infinite: "
+            "its gradient is not reliable. Move it off the boundary, such as from 0 to 1e-6",
+            LochtorchWarning,
+            stacklevel=2,
+        )
+    roots = weights.clamp_min(1e-20).sqrt()
+    factor: Tensor = vectors * roots + (state - state.detach()) @ vectors / (2 * roots)
+    return factor.reshape(*state.dims, -1).contiguous()
 
 
 def _low_rank_factor(state: State) -> Tensor:

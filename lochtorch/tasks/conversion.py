@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from copy import copy as shallow_copy
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from math import prod
 from typing import Any
 
@@ -20,7 +20,7 @@ from lochtorch.protocols.layout import Operators, stack
 from lochtorch.protocols.routes import Branches, Route
 from lochtorch.protocols.schemes import CMPS, Scheme
 from lochtorch.quantum.parties import gathered
-from lochtorch.quantum.state import State, wrap
+from lochtorch.quantum.state import State, derived, wrap
 from lochtorch.tasks.contraction import contraction_cost, output_states
 from lochtorch.tasks.copies import Dims, checked_copies, grouped, party_dimensions
 from lochtorch.tasks.task import Reduction, Score, Task, conditional
@@ -202,8 +202,14 @@ def _checked_targets(target: Any, dims: Sequence[Any] | None, parties: int) -> t
                 f"{name} must be a pure state, but it is mixed: its largest eigenvalue is "
                 f"{weights[-1]:.6g}. Give the ket that you want, without noise"
             )
-        targets.append(wrap(np.outer(vectors[:, -1], vectors[:, -1].conj()), state.dims))
+        pure = wrap(np.outer(vectors[:, -1], vectors[:, -1].conj()), state.dims)
+        targets.append(derived(pure, partial(_tangent, pure), state).detached())
     return tuple(targets)
+
+
+def _tangent(pure: Tensor, matrix: Tensor) -> Tensor:
+    """The part of a matrix by which its nearest pure state moves."""
+    return pure @ matrix + matrix @ pure - 2 * pure @ matrix @ pure
 
 
 def _joined(states: Sequence[State], order: Dims) -> State:
@@ -211,9 +217,13 @@ def _joined(states: Sequence[State], order: Dims) -> State:
     shares = [(dim, order.index(p)) for state in states for p, dim in enumerate(state.dims)]
     # Factors of dimension 1 would count against NumPy's limit on the number of axes.
     factors, holders = zip(*[share for share in shares if share[0] > 1] or [(1, 0)], strict=True)
-    matrix, _ = gathered(reduce(np.kron, [state.numpy() for state in states]), factors, holders)
+    arrays: list[Any] = [state.numpy() for state in states]
+    matrix, _ = gathered(reduce(np.kron, arrays), factors, holders)
     dims = party_dimensions(states)
-    return wrap(matrix, tuple(dims[party] for party in order))
+    joined = wrap(matrix, tuple(dims[party] for party in order))
+    if not any(state.requires_grad for state in states):
+        return joined
+    return derived(joined, lambda *x: gathered(reduce(torch.kron, x), factors, holders)[0], *states)
 
 
 def _first_shares(copies: Sequence[State], dims_out: Dims) -> tuple[Dims, list[State]]:

@@ -14,6 +14,7 @@ from lochtorch.protocols.routes import Branches, Route
 from lochtorch.protocols.schemes import Scheme
 from lochtorch.protocols.tree import ProtocolTree
 from lochtorch.quantum.checks import distribution, listed, refusal
+from lochtorch.quantum.gradients import warn_if_tracked
 from lochtorch.tasks.contraction import contraction_cost, output_states
 from lochtorch.tasks.copies import Dims, checked_copies, grouped, is_one_matrix, party_dimensions
 from lochtorch.tasks.task import Reduction, Score, Task
@@ -84,6 +85,9 @@ class Discrimination(Task):
             self.quantity = "expected reward"
             self.ceiling = float(self.rewards.max(0) @ self.priors)
         super().__init__(dims_in, (1,) * len(dims_in))
+
+    def _described(self) -> dict[str, Any]:
+        return {"hypotheses": len(self.hypotheses), "copies": len(self.hypotheses[0])}
 
     @cached_property
     def _groups(self) -> list[tuple[tuple[Dims, ...], tuple[Tensor, ...]]]:
@@ -166,6 +170,7 @@ def _checked_rewards(rewards: Any, hypotheses: int) -> np.ndarray:
     requirement = (
         f"a matrix with a row per answer and a column for each of the {hypotheses} hypotheses"
     )
+    warn_if_tracked(rewards, "rewards")
     try:
         matrix = np.asarray(rewards.tolist() if isinstance(rewards, Tensor) else rewards)
     except (TypeError, ValueError):

@@ -75,7 +75,7 @@ class Distillation(Conversion):
         return tuple(range(self.parties))
 
     def score(self, branches: Branches, data: Sequence[Tensor]) -> Score:
-        if _is_small(branches, data):
+        if _is_small(branches, data) and not data[0].requires_grad:
             overlap = pair_overlap(branches, data[0])
             return Score(overlap, torch.ones_like(overlap))
         return super().score(branches, data)

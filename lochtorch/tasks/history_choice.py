@@ -12,6 +12,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from lochtorch.errors import InputError
 from lochtorch.protocols.layout import Operators
 from lochtorch.protocols.routes import Branches, Route
 from lochtorch.protocols.success import coin
@@ -22,6 +23,7 @@ from lochtorch.tasks.task import Score, Task
 _RAREST = 1e-10
 _SMALLEST_FLOOR = 1e-5
 _TIE = 1e-10
+_NO_BLUR = 1e-9
 _MOST_FLIPS = 64
 
 
@@ -80,6 +82,18 @@ class Choosing(Task):
 
     def relabelings(self) -> list[Tensor]:
         return self._task.relabelings()
+
+
+def best_value(task: Task, protocol: ProtocolTree) -> Tensor:
+    """The value if the best histories are kept up to the floor, as a differentiable scalar."""
+    if not task.sums_branches:
+        raise InputError(
+            f"the loss of {type(task).__name__} cannot choose histories under success best, since "
+            "its value need not be a mean over them. Say which count, as in "
+            'loss(protocol, success="zero") or success=protocol.success, or use optimize'
+        )
+    choosing = Choosing(task, _NO_BLUR)
+    return choosing.score(*choosing._branches(protocol, "all")).value[0]
 
 
 @torch.no_grad()

@@ -54,18 +54,17 @@ class Merging(Task):
         *,
         dims: Sequence[int] | None = None,
     ) -> None:
-        self.input = as_state("input", input, dims)
+        self.input = as_state("input", input, dims).detached()
         if len(self.input.dims) != 3:
             raise InputError(
                 f"input must be a state of the three systems R, A and B, "
                 f"but its dimensions are {list(self.input.dims)}: give dims"
             )
-        weights, vectors = torch.linalg.eigh(self.input)
-        if weights[-1] < 1 - _PURITY_TOLERANCE:
+        ket = self.ket.flatten()
+        if (weight := torch.vdot(ket, self.input @ ket).real) < 1 - _PURITY_TOLERANCE:
             raise InputError(
-                f"input must be a pure state, but its largest eigenvalue is {weights[-1]:.6g}"
+                f"input must be a pure state, but its largest eigenvalue is {weight:.6g}"
             )
-        self.ket = vectors[:, -1].reshape(self.input.dims).contiguous()
         self.entanglement_in = k = whole_number("entanglement_in", entanglement_in)
         self.entanglement_out = m = whole_number("entanglement_out", entanglement_out)
         _, a, b = self.input.dims
@@ -88,6 +87,19 @@ class Merging(Task):
             dims_work=work,
             resting=resting,
         )
+
+    def _described(self) -> dict[str, Any]:
+        pairs = {"entanglement_in": self.entanglement_in, "entanglement_out": self.entanglement_out}
+        return {"dims": self.input.dims, **pairs}
+
+    @cached_property
+    def ket(self) -> Tensor:
+        """The input, with an axis for each of R, A and B."""
+        ket: Tensor = torch.linalg.eigh(self.input.detach())[1][:, -1]
+        if self.input.requires_grad:  # The gradient of eigh fails at the equal eigenvalues 0.
+            image = self.input @ ket
+            ket = ket + (image - ket * torch.vdot(ket, image))
+        return ket.reshape(self.input.dims).contiguous()
 
     @cached_property
     def data(self) -> tuple[Tensor, ...]:

@@ -2,6 +2,7 @@
 
 import copy
 import math
+import reprlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
@@ -14,7 +15,8 @@ from torch import Tensor
 from lochtorch.errors import InputError
 from lochtorch.protocols.embedding import idle_operators
 from lochtorch.protocols.layout import Frame, Operators
-from lochtorch.protocols.routes import Branches, Route
+from lochtorch.protocols.outputs import composed
+from lochtorch.protocols.routes import Branches, Route, cached_route
 from lochtorch.protocols.schemes import IPS, Scheme
 from lochtorch.protocols.success import NEGLIGIBLE_PROBABILITY, Success, success_mask, success_rule
 from lochtorch.protocols.tree import ProtocolTree
@@ -23,6 +25,8 @@ from lochtorch.quantum.devices import OnCpu
 from lochtorch.quantum.state import State, check_dimension
 from lochtorch.tasks.contraction import output_states
 from lochtorch.tasks.copies import Dims, grouped
+from lochtorch.tasks.inputs import detach_states, linked_output, with_gradients
+from lochtorch.tasks.penalty import penalised
 from lochtorch.tasks.self_simulating import SelfSimulating
 
 AnyProtocol = ProtocolTree | SelfSimulating
@@ -69,6 +73,7 @@ class Task(OnCpu, ABC):
         dims_work: Dims | None = None,
         resting: tuple[tuple[int, ...], ...] | None = None,
     ) -> None:
+        detach_states(self)
         roomy = tuple(-(-dim // kept) * kept for dim, kept in zip(dims_in, dims_out, strict=True))
         rule = success_rule(success)
         self.frame = Frame(
@@ -88,6 +93,17 @@ class Task(OnCpu, ABC):
                 "success is best, which needs a min_success_probability above 0, such as 0.5: "
                 "without one, only the single best history would be kept, however rare"
             )
+
+    def __repr__(self) -> str:
+        shown = {**self._described(), "dims_in": self.dims_in, "dims_out": self.dims_out}
+        shown |= {"success": self.success, "min_success_probability": self.min_success_probability}
+        parts = (f"{name}={reprlib.repr(x)}" for name, x in shown.items() if x is not None)
+        return f"{type(self).__name__}({', '.join(parts)})"
+
+    def _described(self) -> dict[str, Any]:
+        """What the ``repr`` says first."""
+        copies = getattr(self, "copies", None)
+        return {"copies": len(copies)} if isinstance(copies, Sequence) else {}
 
     @property
     def dims_in(self) -> Dims:
@@ -136,17 +152,56 @@ class Task(OnCpu, ABC):
 
     def assess(self, protocol: AnyProtocol, *, success: Any = None) -> Score:
         """The value and the success probability. Both are 0 if the protocol never succeeds."""
-        if isinstance(protocol, SelfSimulating):
-            _refuse_other_success(success)
-            value, probability = protocol.assess(self)
-        else:
-            value, probability = (x[0] for x in self.score(*self._branches(protocol, success)))
+        value, probability = self._score(protocol, success)
         never = probability <= NEGLIGIBLE_PROBABILITY
         return Score(value.masked_fill(never, 0), probability.masked_fill(never, 0))
 
-    @torch.no_grad()
+    def loss(self, protocol: AnyProtocol, *, success: Any = None) -> Tensor:
+        """What a loop of your own minimises: minus the value, plus a penalty below the floor.
+
+        The least loss lies within 2 % of the floor. Under "best" the loss of a tree keeps its best
+        histories up to the floor, whatever the tree flags. After the loop, :meth:`choose_histories`
+        gives the protocol that does so.
+
+        >>> import lochtorch as lt
+        >>> task = lt.Distillation([lt.states.isotropic(0.7)] * 2, "agree", 0.5)
+        >>> round(task.loss(lt.textbook.dejmps()).item(), 6)
+        -0.735294
+        """
+        rule = self.success if success is None else success
+        if self.success == "best" and _is_best(rule) and not isinstance(protocol, SelfSimulating):
+            from lochtorch.tasks.history_choice import best_value  # It builds on this module.
+
+            return -best_value(with_gradients(self), protocol)
+        value, probability = self._score(protocol, success)
+        value = value.masked_fill(probability <= NEGLIGIBLE_PROBABILITY, 0)
+        floor = self.min_success_probability
+        return -value if floor is None else penalised(value, probability, floor)
+
+    def choose_histories(self, protocol: ProtocolTree) -> ProtocolTree:
+        """Under "best", a copy of the tree that flags its best histories up to the floor.
+
+        If the last of them is needed only in part, the copy ends with a coin that A tosses.
+        """
+        from lochtorch.tasks.history_choice import best_shares, keeping
+
+        if self.success != "best":
+            raise refusal("the task's success", "best for histories to be chosen", self.success)
+        self.check_protocol(protocol)
+        exact = ProtocolTree.from_data(protocol.to_data())
+        return keeping(exact, best_shares(self, exact)[0])
+
+    def _score(self, protocol: AnyProtocol, success: Any) -> Score:
+        if isinstance(protocol, SelfSimulating):
+            _refuse_other_success(success)
+            return Score(*protocol.assess(self))
+        task = with_gradients(self)
+        return Score(*(x[0] for x in task.score(*task._branches(protocol, success))))
+
     def output_state(self, protocol: AnyProtocol, *, success: Any = None) -> State:
         """The state that ``protocol`` leaves, averaged over the histories that count.
+
+        It has gradients, to the inputs and to the protocol, only if an input state has one.
 
         >>> import lochtorch as lt
         >>> task = lt.Distillation([lt.states.isotropic(0.7)] * 2, success="agree")
@@ -157,6 +212,21 @@ class Task(OnCpu, ABC):
         if (size := math.prod(self.dims_out)) == 1:
             raise InputError(f"{type(self).__name__} leaves no state: the parties keep nothing")
         check_dimension(size)
+        with torch.no_grad():
+            weights, vectors = torch.linalg.eigh(self._output(protocol, success))
+        if weights.sum() <= NEGLIGIBLE_PROBABILITY:
+            raise InputError("the protocol never succeeds on this input, so it leaves no state")
+        # Dividing by a small probability magnifies the rounding, which is no fault of the input.
+        weights = weights.clamp_min(0)
+        state = State((vectors * (weights / weights.sum())) @ vectors.mH, self.dims_out)
+
+        def normalised(task: Task, protocol: AnyProtocol) -> Tensor:
+            output = task._output(protocol, success)
+            return output / output.trace().real
+
+        return linked_output(state, normalised, self, protocol)
+
+    def _output(self, protocol: AnyProtocol, success: Any) -> Tensor:
         if isinstance(protocol, SelfSimulating):
             _refuse_other_success(success)
             output = protocol.output(self)
@@ -165,13 +235,7 @@ class Task(OnCpu, ABC):
             dims, matrices = grouped(self.shared_states())
             states = [matrix[None].to(branches.operators[0]) for matrix in matrices]
             output = output_states(branches, dims, states, summed=True)[0]
-        output = output.to("cpu", torch.complex128)
-        if output.trace().real <= NEGLIGIBLE_PROBABILITY:
-            raise InputError("the protocol never succeeds on this input, so it leaves no state")
-        # Dividing by a small probability magnifies the rounding, which is no fault of the input.
-        weights, vectors = torch.linalg.eigh(output)
-        weights = weights.clamp_min(0)
-        return State((vectors * (weights / weights.sum())) @ vectors.mH, self.dims_out)
+        return output.to("cpu", torch.complex128)
 
     def shared_states(self) -> Sequence[State]:
         """What the parties hold at the start, copy by copy."""
@@ -219,18 +283,17 @@ class Task(OnCpu, ABC):
         """The arguments of :meth:`score` for one protocol. ``apart`` merges no histories."""
         self.check_protocol(protocol)
         operators = protocol.operators()
-        outcomes = [shape.outcomes for shape in operators.shapes]
+        shapes = operators.shapes
         rule = self.success if success is None else success
-        if isinstance(rule, str) and success_rule(rule) == "best":
+        if _is_best(rule):
             rule = protocol.success
-        mask = success_mask(rule, protocol.parties, outcomes)
+        mask = success_mask(rule, protocol.parties, [shape.outcomes for shape in shapes])
         if not mask.any():
             raise InputError("success must hold at least one history, but it is empty")
         merge = self.sums_branches and not apart
-        route = Route(operators.shapes, self.dims_in, self.dims_out, mask, merge=merge)
-        like = operators.steps[0] if operators.steps else torch.ones(1, dtype=torch.complex128)
-        steps = [route.restrict(index, step) for index, step in enumerate(operators.steps)]
-        return route.compose(steps, like), [tensor[None].to(like) for tensor in self.data]
+        route = cached_route(shapes, self.dims_in, self.dims_out, mask, merge=merge)
+        branches = composed(route, operators)
+        return branches, [tensor[None].to(branches.operators[0]) for tensor in self.data]
 
     # How to search. Nothing below changes what a protocol is worth.
 
@@ -279,6 +342,10 @@ class Task(OnCpu, ABC):
     def relabelings(self) -> list[Tensor]:
         """For each party, permutations (options, work dimension) that belong together by row."""
         return []
+
+
+def _is_best(rule: Any) -> bool:
+    return isinstance(rule, str) and success_rule(rule) == "best"
 
 
 def _refuse_other_success(success: Any) -> None:

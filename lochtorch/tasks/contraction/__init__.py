@@ -9,6 +9,7 @@ from math import prod
 
 from torch import Tensor
 
+from lochtorch.protocols.outputs import branch_outputs
 from lochtorch.protocols.routes import Branches, Route
 from lochtorch.tasks.contraction.operators import through_operators
 from lochtorch.tasks.contraction.vectors import through_vectors
@@ -21,6 +22,9 @@ def output_states(
     branches: Branches, dims: Sequence[Dims], states: Sequence[Tensor], *, summed: bool
 ) -> Tensor:
     """The unnormalised outputs, of shape (batch, branches, D, D), or their sum (batch, D, D)."""
+    if any(state.requires_grad for state in states):
+        outputs = branch_outputs(branches, dims, states)
+        return outputs.sum(1) if summed else outputs
     sizes = [operators.shape[1:] for operators in branches.operators]
     if _vector_entries(sizes) <= _operator_entries(sizes) and len(dims) > 1:
         outputs = through_vectors(branches, dims, states)
