@@ -1,11 +1,13 @@
 """The examples in the README, the manual and the docstrings run, and the links work."""
 
+import ast
 import doctest
 import pkgutil
 import re
 import shlex
 from glob import iglob
 from importlib import import_module
+from itertools import takewhile
 from pathlib import Path
 
 import pytest
@@ -24,6 +26,38 @@ def blocks(page):
     return [block for block in found if block[0] in ("python", "console") or block[1]]
 
 
+def matches(shown, printed):
+    """Whether a line of the manual is this line of output. Three dots stand for any text."""
+    parts = (re.escape(part) for part in " ".join(shown.split()).split("..."))
+    return re.fullmatch(".*".join(parts), " ".join(printed.split())) is not None
+
+
+def run_python(text, page, names, capsys):
+    """What a statement prints stands in a comment at its end, or in the comment lines below it."""
+    lines = text.splitlines()
+    for statement in ast.parse(text).body:
+        exec(compile(ast.Module([statement], []), str(page), "exec"), names)
+        if printed := capsys.readouterr().out.splitlines():
+            rest = lines[statement.end_lineno - 1].encode()[statement.end_col_offset :].decode()
+            below = takewhile(lambda line: line.startswith("#"), lines[statement.end_lineno :])
+            shown = [line.strip().removeprefix("#") for line in ([rest] if rest else below)]
+            assert len(shown) == len(printed), printed
+            assert all(map(matches, shown, printed)), printed
+
+
+def run_console(text):
+    """Every line that is shown under a command must be in its output, in this order."""
+    for command, shown in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", text, re.MULTILINE):
+        words = shlex.split(command.replace("python scripts/train.py", "lochtorch run"))
+        assert words[0] == "lochtorch"
+        result = cli(*(next(iglob(word), word) for word in words[1:]))
+        assert result.exit_code == 0, result.stderr
+        printed = iter(result.stdout.splitlines())
+        for line in shown.splitlines():
+            if line.strip() not in ("", "..."):
+                assert any(matches(line, other) for other in printed), (line, result.stdout)
+
+
 @pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.name)
 def test_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
@@ -32,16 +66,23 @@ def test_examples_run(page, tmp_path, monkeypatch, capsys):
         if title:
             Path(title).write_text(text, "utf-8")
         elif language == "python":
-            exec(compile(text, str(page), "exec"), names)
-            printed = capsys.readouterr().out
-            for promised in re.findall(r"^print\(.*\)  # (.*)$", text, re.MULTILINE):
-                assert promised in printed
+            run_python(text, page, names, capsys)
         else:
-            for command, shown in re.findall(r"^\$ lochtorch (.*)\n((?:[^$].*\n)*)", text, re.M):
-                result = cli(*(next(iglob(word), word) for word in shlex.split(command)))
-                assert result.exit_code == 0, result.stderr
-                for number in re.findall(r"\d\.\d{6}", shown):
-                    assert number in result.stdout
+            run_console(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "print(0.71)  # 0.7\n",
+        "print(0.7)\n",
+        "print(\n    0.8\n)  # 0.7\n",
+        "for x in 1, 2:\n    print(x)\n# 1\n# 3\n",
+    ],
+)
+def test_a_wrong_or_missing_promise_is_noticed(text, capsys):
+    with pytest.raises(AssertionError):
+        run_python(text, "page", {}, capsys)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

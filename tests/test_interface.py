@@ -113,6 +113,7 @@ CALLS = {
     "optimize": lambda: (
         {"task": task(), "scheme": lt.IPS(), "starts": [], "seed": 0}
         | {"device": "cpu", "precision": "double", "tolerance": 1e-8, "progress": None}
+        | {"method": "lbfgs", "learning_rate": None}
         | QUICK
     ),
     "optimize_batch": lambda: {"tasks": [task()], "scheme": lt.CMPS(), "neighbours": False} | QUICK,
