@@ -5,7 +5,7 @@ from pathlib import Path
 
 import lochtorch
 
-FOUNDATIONS = ["errors", "limits", "words", "manifold", "readers"]
+FOUNDATIONS = ["errors", "limits", "words", "archive", "manifold", "readers"]
 LIBRARY = [*FOUNDATIONS, "quantum", "protocols", "tasks", "optim", "bounds", "circuits", "solving"]
 LAYERS = [*LIBRARY, "config", "runs", "verification", "views", "cli"]
 PACKAGE = Path(lochtorch.__file__).parent

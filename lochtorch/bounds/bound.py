@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from lochtorch.archive import StrPath, check_format, read_archive, write_archive
 from lochtorch.bounds.dual import DualPoint
 from lochtorch.bounds.symmetry.reduction import (
     BLOCK_FORMS,
@@ -18,7 +19,6 @@ from lochtorch.bounds.symmetry.reduction import (
 )
 from lochtorch.bounds.witness import PREFIX
 from lochtorch.errors import InputError
-from lochtorch.readers.archive import StrPath, check_format, read_archive, write_archive
 
 FORMAT = 1
 STATUSES = ("certified", "loose", "trivial")

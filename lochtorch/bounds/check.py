@@ -4,6 +4,7 @@ import math
 import time
 from dataclasses import replace
 
+from lochtorch.archive import StrPath
 from lochtorch.bounds.bound import Bound, Proof, read_claim
 from lochtorch.bounds.dual import proven_bound
 from lochtorch.bounds.programs.base import Relaxation
@@ -12,7 +13,6 @@ from lochtorch.bounds.request import floor_of, make_request
 from lochtorch.bounds.symmetry.detection import diagonal_forms
 from lochtorch.bounds.symmetry.reduction import BLOCK_FORMS, Symmetry, apply_symmetry, fits
 from lochtorch.errors import InputError
-from lochtorch.readers.archive import StrPath
 from lochtorch.tasks import Task
 
 _AGREEMENT = 1e-9

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lochtorch.archive import StrPath, check_format, read_archive, write_archive
 from lochtorch.circuits.hardware import Hardware
 from lochtorch.errors import InputError, TooLargeError
-from lochtorch.readers.archive import StrPath, check_format, read_archive, write_archive
 
 FORMAT = 1
 CONTENT = "circuit"

@@ -1,9 +1,9 @@
 """One way to open both kinds of file: trees and circuits."""
 
+from lochtorch.archive import StrPath
 from lochtorch.circuits.file_format import is_circuit_file
 from lochtorch.circuits.protocol import CircuitProtocol, load_circuit
 from lochtorch.protocols import tree
-from lochtorch.readers.archive import StrPath
 
 
 def load(path: StrPath) -> tree.ProtocolTree | CircuitProtocol:

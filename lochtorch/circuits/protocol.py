@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from lochtorch.archive import StrPath
 from lochtorch.circuits import noise
 from lochtorch.circuits.file_format import CircuitData, read_circuit, write_circuit
 from lochtorch.circuits.hardware import Hardware, as_hardware
@@ -18,7 +19,6 @@ from lochtorch.protocols.success import NEGLIGIBLE_PROBABILITY
 from lochtorch.quantum.checks import refusal
 from lochtorch.quantum.devices import OnCpu
 from lochtorch.quantum.gradients import live, tracked
-from lochtorch.readers.archive import StrPath
 from lochtorch.tasks import Distillation, Task
 from lochtorch.tasks.self_simulating import SelfSimulating
 from lochtorch.tasks.task import Score, conditional

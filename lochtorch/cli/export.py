@@ -32,8 +32,8 @@ def export(
     with command() as (console, errors):
         if out is not None and os.path.exists(out) and out.suffix.lower() not in _SUFFIXES:
             raise InputError(f"{out} exists and is no .qasm file: give --out another name")
+        from lochtorch.archive import replacing
         from lochtorch.circuits.export import qasm_text
-        from lochtorch.readers.archive import replacing
         from lochtorch.views.show import open_source
 
         source, circuit = _cheapest(open_source(file), simplify, errors)

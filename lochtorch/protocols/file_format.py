@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from lochtorch import limits
+from lochtorch.archive import StrPath, check_format, read_archive, write_archive
 from lochtorch.errors import InputError, TooLargeError
-from lochtorch.readers.archive import StrPath, check_format, read_archive, write_archive
 
 FORMAT = 1
 COMPLETENESS_TOLERANCE = 1e-8

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lochtorch.archive import StrPath
 from lochtorch.errors import InputError, LochtorchWarning
 from lochtorch.readers import choice
-from lochtorch.readers.archive import StrPath
 from lochtorch.readers.choice import Candidate
 from lochtorch.readers.contents import Budget, Entry, Table
 from lochtorch.readers.formats import interpreted

@@ -3,8 +3,8 @@
 import codecs
 import re
 
+from lochtorch.archive import StrPath, open_input
 from lochtorch.errors import InputError, TooLargeError
-from lochtorch.readers.archive import StrPath, open_input
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKS = (

@@ -10,13 +10,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from lochtorch.archive import StrPath, check_format
 from lochtorch.config import document
 from lochtorch.config.entries import EntrySpec
 from lochtorch.config.faults import shown
 from lochtorch.config.inputs import Inputs
 from lochtorch.config.sections import Config
 from lochtorch.errors import InputError, LochtorchWarning
-from lochtorch.readers.archive import StrPath, check_format
 from lochtorch.runs.store import Record, Store
 from lochtorch.runs.table import Row, read_rows
 

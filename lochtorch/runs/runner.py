@@ -10,10 +10,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from lochtorch import limits
+from lochtorch.archive import StrPath
 from lochtorch.config.defaults import with_default_entries
 from lochtorch.config.sections import Config
 from lochtorch.errors import ComputationError, InputError, LochtorchWarning
-from lochtorch.readers.archive import StrPath
 from lochtorch.runs.claim import Claim
 from lochtorch.runs.cluster import Cluster
 from lochtorch.runs.executors import Executor, ProcessPool

@@ -17,11 +17,11 @@ from importlib import metadata
 from typing import Any
 
 from lochtorch import __version__
+from lochtorch.archive import replacing
 from lochtorch.config import document
 from lochtorch.config.inputs import file_digest
 from lochtorch.config.sweep import as_text
 from lochtorch.errors import InputError
-from lochtorch.readers.archive import replacing
 from lochtorch.runs import folder, table
 from lochtorch.runs.claim import TEMPORARY, Claim
 from lochtorch.runs.jobs import Outcome

@@ -10,9 +10,9 @@ from functools import reduce
 
 import numpy as np
 
+from lochtorch.archive import StrPath, read_archive
 from lochtorch.errors import InputError
 from lochtorch.quantum.state import State
-from lochtorch.readers.archive import StrPath, read_archive
 from lochtorch.tasks import Discrimination, Distillation, Task
 
 TOLERANCE = 1e-7

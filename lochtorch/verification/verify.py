@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from lochtorch.archive import StrPath
 from lochtorch.config.inputs import file_digest
 from lochtorch.errors import InputError, LochtorchError
-from lochtorch.readers.archive import StrPath
 from lochtorch.runs.folder import STORE, TABLE, RunFolder
 from lochtorch.runs.table import Row, circuit_cells
 from lochtorch.verification import simulator

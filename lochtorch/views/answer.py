@@ -5,8 +5,8 @@ import math
 from rich.console import Console
 from rich.text import Text
 
+from lochtorch.archive import StrPath
 from lochtorch.protocols.file_format import read_protocol
-from lochtorch.readers.archive import StrPath
 from lochtorch.runs.folder import RunFolder
 from lochtorch.runs.table import Row
 from lochtorch.verification.conclusions import (

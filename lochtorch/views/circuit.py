@@ -6,8 +6,8 @@ import numpy as np
 from rich.console import Console
 from rich.text import Text
 
+from lochtorch.archive import StrPath
 from lochtorch.circuits.file_format import AGREE, CircuitData, read_circuit
-from lochtorch.readers.archive import StrPath
 from lochtorch.words import count
 
 _X, _S = np.array([[0, 1], [1, 0]]), np.diag([1, 1j])

@@ -8,8 +8,8 @@ from pathlib import Path
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
+from lochtorch.archive import replacing
 from lochtorch.errors import InputError
-from lochtorch.readers.archive import replacing
 from lochtorch.runs.folder import DATA_FOLDERS, MANIFEST
 
 

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from lochtorch.archive import StrPath
 from lochtorch.errors import LochtorchWarning
-from lochtorch.readers.archive import StrPath
 from lochtorch.runs.folder import HISTORY, PLOT, RunFolder
 from lochtorch.views.heat_maps import draw_maps
 from lochtorch.views.history import draw_history

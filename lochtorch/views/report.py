@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 from rich.console import Console
 from rich.text import Text
 
+from lochtorch.archive import StrPath
 from lochtorch.config.entries import OneWaySpec
 from lochtorch.config.sweep import describe
-from lochtorch.readers.archive import StrPath
 from lochtorch.runs.folder import TABLE, RunFolder
 from lochtorch.runs.table import Row
 from lochtorch.verification import conclusions

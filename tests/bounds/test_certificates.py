@@ -15,9 +15,9 @@ from lochtorch import (
     bounds,
     states,
 )
+from lochtorch.archive import read_archive, write_archive
 from lochtorch.bounds import solvers
 from lochtorch.bounds.bound import digest
-from lochtorch.readers.archive import read_archive, write_archive
 
 DATA = Path(__file__).parent / "format_1"
 DAMPED, NOISY = states.amplitude_damping(0.3), states.depolarizing(0.3)

@@ -7,10 +7,10 @@ import pytest
 from circuit_helpers import NOISES, differing_task, random_circuit
 
 import lochtorch as lt
+from lochtorch.archive import read_archive, write_archive
 from lochtorch.circuits.file_format import is_circuit_file, read_circuit
 from lochtorch.circuits.hardware import Hardware
 from lochtorch.circuits.protocol import CircuitProtocol, load_circuit
-from lochtorch.readers.archive import read_archive, write_archive
 
 SAMPLE = Path(__file__).parent / "data" / "format_1.npz"
 

@@ -9,7 +9,7 @@ from bounds.helpers import random_state, rotate
 from bounds.test_certificates import DATA, STORED
 
 from lochtorch import Discrimination, Distillation, InputError, bounds, states
-from lochtorch.readers.archive import read_archive, write_archive
+from lochtorch.archive import read_archive, write_archive
 from lochtorch.verification import separable
 from lochtorch.verification.separable import TOLERANCE, check_separable
 

@@ -6,10 +6,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import IO
 
-from lochtorch import limits
+from lochtorch import archive, limits
+from lochtorch.archive import StrPath
 from lochtorch.errors import InputError
-from lochtorch.readers import archive
-from lochtorch.readers.archive import StrPath
 from lochtorch.readers.contents import Budget, Entry, Table
 from lochtorch.readers.formats import hdf5, json_text, matlab, numpy_files, workbooks
 from lochtorch.readers.formats.tables import interpreted_text

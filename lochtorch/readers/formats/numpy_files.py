@@ -5,10 +5,9 @@ from typing import IO
 
 import numpy as np
 
-from lochtorch import limits
+from lochtorch import archive, limits
+from lochtorch.archive import StrPath
 from lochtorch.errors import InputError
-from lochtorch.readers import archive
-from lochtorch.readers.archive import StrPath
 from lochtorch.readers.contents import Budget, Entry
 
 

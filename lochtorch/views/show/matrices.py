@@ -7,9 +7,9 @@ from rich.console import Console
 from rich.text import Text
 from rich.tree import Tree
 
+from lochtorch.archive import StrPath
 from lochtorch.protocols.file_format import ProtocolData, read_protocol
 from lochtorch.quantum.parties import party_name
-from lochtorch.readers.archive import StrPath
 from lochtorch.words import count, printable
 
 _MAX_BRANCHES = 64

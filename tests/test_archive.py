@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from lochtorch import limits
+from lochtorch.archive import read_archive, replacing, write_archive
 from lochtorch.errors import InputError, TooLargeError
-from lochtorch.readers.archive import read_archive, replacing, write_archive
 
 META = {"format": 1, "name": "Φ"}
 ARRAYS = {"a": np.arange(6).reshape(2, 3).T * 1j, "flag": np.array(True)}
