@@ -15,7 +15,7 @@ from lochtorch.errors import (
 )
 
 if TYPE_CHECKING:
-    from lochtorch import bounds
+    from lochtorch import bounds, states
     from lochtorch.circuits import textbook as textbook_circuits
     from lochtorch.circuits.export import to_qasm, to_qiskit
     from lochtorch.circuits.hardware import Hardware
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from lochtorch.protocols.known import textbook
     from lochtorch.protocols.schemes import CMPS, IPS, LOCC
     from lochtorch.protocols.tree import ProtocolTree
-    from lochtorch.quantum import channels, states
+    from lochtorch.quantum import channels
     from lochtorch.quantum.linalg import entropy, partial_trace, partial_transpose
     from lochtorch.quantum.state import State
     from lochtorch.solving import Answer, solve
@@ -91,7 +91,7 @@ __all__ = [
 _MODULES = {
     "bounds": "bounds",
     "channels": "quantum.channels",
-    "states": "quantum.states",
+    "states": "states",
     "textbook": "protocols.known.textbook",
     "textbook_circuits": "circuits.textbook",
 }

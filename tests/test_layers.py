@@ -1,12 +1,14 @@
 """Imports point up the list of layers, never down."""
 
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import lochtorch
 
-FOUNDATIONS = ["errors", "limits", "words", "archive", "manifold", "readers"]
-LIBRARY = [*FOUNDATIONS, "quantum", "protocols", "tasks", "optim", "bounds", "circuits", "solving"]
+FOUNDATIONS = ["errors", "limits", "words", "archive", "manifold", "quantum", "readers", "states"]
+LIBRARY = [*FOUNDATIONS, "protocols", "tasks", "optim", "bounds", "circuits", "solving"]
 LAYERS = [*LIBRARY, "config", "runs", "verification", "views", "cli"]
 PACKAGE = Path(lochtorch.__file__).parent
 
@@ -38,3 +40,9 @@ def test_layers_keep_to_their_jobs():
         assert not imports(layer) & {"ruamel", "pydantic"}, layer
     for layer in LAYERS[: LAYERS.index("views")]:
         assert not imports(layer) & {"rich", "typer", "matplotlib"}, layer
+
+
+def test_files_and_configs_are_read_without_torch():
+    modules = "lochtorch.readers.state_files, lochtorch.config.sections"
+    code = f"import sys, {modules}; assert 'torch' not in sys.modules"
+    subprocess.run([sys.executable, "-c", code], check=True)

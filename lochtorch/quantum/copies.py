@@ -11,9 +11,9 @@ from torch import Tensor
 
 from lochtorch.errors import InputError, LochtorchWarning
 from lochtorch.quantum.checks import listed
+from lochtorch.quantum.likeness import Likeness, is_normalised, likeness
 from lochtorch.quantum.parties import Dims, default_dimensions, party_name
 from lochtorch.quantum.state import State, as_state, derived, numbers, unwrap, wrap
-from lochtorch.readers.likeness import Likeness, is_normalised, likeness
 
 
 def checked_copies(

@@ -13,9 +13,8 @@ from lochtorch.errors import InputError, LochtorchWarning, TooLargeError
 from lochtorch.limits import MAX_STATE_DIMENSION
 from lochtorch.quantum.checks import flag, refusal
 from lochtorch.quantum.gradients import linked, live, tracked
+from lochtorch.quantum.likeness import ROUNDING, SavedArray, ket_doubt
 from lochtorch.quantum.parties import factor_dimensions, gathered, holders, pairs_doubt
-from lochtorch.readers.contents import ROUNDING, Table
-from lochtorch.readers.layouts import ket_doubt
 
 ComplexArray = NDArray[np.complex128]
 
@@ -62,7 +61,7 @@ class State(torch.Tensor):
     ) -> "State":
         parties = holders(owners, among)
         array, own = unwrap(data)
-        tolerance = data.tolerance if isinstance(data, Table) else ROUNDING
+        tolerance = data.tolerance if isinstance(data, SavedArray) else ROUNDING
         matrix = _density_matrix(array, flag("repair", repair), tolerance * _SLACK)
         factors = factor_dimensions(len(matrix), dims, own, parties)
 
@@ -74,23 +73,14 @@ class State(torch.Tensor):
         if parties is not None:
             return derived(wrap(*gathered(matrix, factors, parties), placed=True), formula, given)
         if dims is None and not isinstance(data, State):
-            bare_ket = array.size == len(matrix) and own is None and not isinstance(data, Table)
+            bare_ket = (
+                array.size == len(matrix) and own is None and not isinstance(data, SavedArray)
+            )
             doubt = ket_doubt(array.ravel()) if bare_ket else ""
             if doubt := pairs_doubt(matrix, factors) or doubt:
                 warnings.warn(f"the state was {doubt}. Give dims to confirm", LochtorchWarning, 2)
         placed = isinstance(data, State) and data.placed and factors == own
         return derived(wrap(matrix, factors, placed), formula, given)
-
-    def __init__(
-        self,
-        data: Any,
-        dims: Sequence[int] | None = None,
-        *,
-        repair: bool = False,
-        owners: Any = None,
-        among: Any = None,
-    ) -> None:
-        """All the work is in ``__new__``, as for any tensor."""
 
     def numpy(self, *, force: bool = False) -> ComplexArray:
         """The matrix as an array, also if it has a gradient."""
@@ -189,7 +179,7 @@ def unwrap(data: Any) -> tuple[ComplexArray, Sequence[int] | None]:
     dims = None
     if isinstance(data, State):
         return numbers(data), data.dims
-    if isinstance(data, Table):
+    if isinstance(data, SavedArray):
         dims, data = data.dims, data.values
     elif callable(getattr(data, "full", None)):  # QuTiP
         if getattr(data, "isbra", False):

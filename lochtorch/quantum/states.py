@@ -1,11 +1,7 @@
-"""Named states. Each function returns a :class:`State`: a density matrix with its dimensions.
-
-A real parameter may be a tensor, which then gets its gradient.
-"""
+"""The states that a formula gives. Users find them in :mod:`lochtorch.states`."""
 
 from collections.abc import Callable, Sequence
 from math import prod
-from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -26,20 +22,6 @@ from lochtorch.quantum.checks import (
 )
 from lochtorch.quantum.gradients import parameter, root, warn_if_tracked
 from lochtorch.quantum.state import State, as_state, check_dimension, derived, wrap
-from lochtorch.readers.state_files import Source, read_state, warn_of_doubts
-
-__all__ = [
-    "aligned",
-    "amplitude_damping",
-    "bell_diagonal",
-    "dephasing",
-    "depolarizing",
-    "from_file",
-    "gadc",
-    "haar",
-    "isotropic",
-    "maximally_entangled",
-]
 
 
 def _ghz(dim: int, parties: int) -> np.ndarray:
@@ -158,36 +140,3 @@ def aligned(state: Any, *, target_dim: int | None = None) -> State:
     target = target_ket(state.dims, target_dim)
     matrix = turned(state.numpy(), aligning_unitaries(state.numpy(), state.dims, target))
     return wrap((matrix + matrix.conj().T) / 2, state.dims, state.placed)
-
-
-def from_file(
-    path: str | PathLike[str],
-    dims: Sequence[int] | None = None,
-    *,
-    repair: bool = False,
-    variable: str | None = None,
-    imag: str | PathLike[str] | None = None,
-    index: int | None = None,
-    owners: Any = None,
-    among: Any = None,
-) -> State:
-    """The ket or density matrix in a NumPy, MATLAB, HDF5, JSON, Excel, CSV or text file.
-
-    A warning says what had to be inferred, and which numbers were passed over.
-
-    Args:
-        variable: One array of a file that holds several, as a dotted path such as ``fit.rho``.
-        imag: The variable, or else the file, that holds the imaginary part.
-        index: Which state of a stack, from 0.
-    """
-    if not isinstance(variable, str | None):
-        raise refusal("variable", "a name", variable)
-    if not isinstance(imag, str | PathLike | None):
-        raise refusal("imag", "the name of a variable or the path of a file", imag)
-    table = read_state(
-        Source(path, variable, imag),
-        index=None if index is None else whole_number("index", index, 0),
-        size=None if dims is None else prod(dimensions("dims", dims)),
-    )
-    warn_of_doubts(path, table)
-    return State(table, dims, repair=repair, owners=owners, among=among)

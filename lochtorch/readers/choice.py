@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from lochtorch.errors import InputError
+from lochtorch.quantum.likeness import Likeness, is_normalised, is_real, like_imaginary, likeness
 from lochtorch.readers.contents import Entry, Other, Table, UndecidedError, child, listing
 from lochtorch.readers.labels import part, stem
 from lochtorch.readers.layouts import arranged
-from lochtorch.readers.likeness import Likeness, is_normalised, like_imaginary, likeness
-from lochtorch.readers.parts import is_real, joined
+from lochtorch.readers.parts import joined
 from lochtorch.readers.variables import is_dims, is_within, selected
 
 _NAMES_ORDER = re.compile(r"basis|label|order|index|column|row|comment|note|descr", re.IGNORECASE)

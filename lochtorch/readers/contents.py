@@ -8,6 +8,7 @@ import numpy as np
 
 from lochtorch import limits
 from lochtorch.errors import InputError, TooLargeError
+from lochtorch.quantum.likeness import SavedArray
 
 MAX_DEPTH = 32
 """Levels of structs, cells, groups or lists within each other."""
@@ -15,15 +16,11 @@ MAX_DEPTH = 32
 MAX_ENTRIES = 20_000
 """Variables, fields, cells and groups of one file."""
 
-ROUNDING = 1e-3
-"""How far any matrix may be from a state, however many digits it has."""
-
-_MOST_ROUNDING = 0.05
 _SMALL_BYTES = 2**16
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class Table(SavedArray):
     """An array of numbers, with all that its file says about it.
 
     Attributes:
@@ -32,8 +29,6 @@ class Table:
         rows, columns: The labels of its first and last axis, if it has any.
         text: Titles and comments, which may state the order of the basis.
         headers: What QuTiP, Qiskit or Julia printed about it.
-        unit: The value of the last digit written, or 0 for binary numbers.
-        dims: The dimensions that the file states.
         column_major: Whether its writer runs down the columns first, as MATLAB does.
         remarks: How it was read, where the file said so.
         doubts: What had to be inferred, and which numbers were passed over.
@@ -41,25 +36,17 @@ class Table:
         imag_file: Whether its imaginary part comes from a second file.
     """
 
-    values: np.ndarray
     name: str = ""
     place: str = ""
     rows: tuple[str, ...] = ()
     columns: tuple[str, ...] = ()
     text: tuple[str, ...] = ()
     headers: tuple[str, ...] = ()
-    unit: float = 0.0
-    dims: tuple[int, ...] | None = None
     column_major: bool = False
     remarks: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
     rearranged: bool = False
     imag_file: bool = False
-
-    @property
-    def tolerance(self) -> float:
-        """How far rounding to the digits written can move the trace."""
-        return max(ROUNDING, min(len(self.values) * self.unit / 2, _MOST_ROUNDING))
 
     def but(self, *, remark: str = "", doubt: str = "", **changes: Any) -> "Table":
         """A changed copy, with one more remark or doubt."""

@@ -12,18 +12,20 @@ import numpy as np
 
 from lochtorch import limits
 from lochtorch.errors import InputError, TooLargeError
-from lochtorch.readers.contents import Table, UndecidedError
-from lochtorch.readers.labels import COUNTS, names_counts, ordered
-from lochtorch.readers.likeness import (
+from lochtorch.quantum.likeness import (
     SMALLEST_COUNT,
     Likeness,
+    is_composite,
     is_normalised,
+    is_real,
+    ket_doubt,
     like_counts,
-    like_flattened,
     like_imaginary,
     likeness,
 )
-from lochtorch.readers.parts import halvings, is_real, squeezed, taken, with_named_parts
+from lochtorch.readers.contents import Table, UndecidedError
+from lochtorch.readers.labels import COUNTS, names_counts, ordered
+from lochtorch.readers.parts import halvings, squeezed, taken, with_named_parts
 
 _MOST_NUMBERS = 2 * limits.MAX_STATE_DIMENSION**2
 
@@ -57,17 +59,6 @@ def arranged(table: Table, *, index: int | None = None, size: int | None = None)
     raise _shape_error(table)
 
 
-def ket_doubt(ket: np.ndarray) -> str:
-    """Why a vector may be something else than a ket, or nothing."""
-    folds = [way.values for way in _matrices([Table(ket)], None)]
-    if np.count_nonzero(ket) > 1 and any(map(like_flattened, folds)):
-        return "taken as a ket, but it may be a flattened density matrix"
-    if like_counts(ket, 0) and not is_normalised(ket):
-        small = len(ket) < 16 and ket.real.max() < SMALLEST_COUNT and not (ket.real % 1).any()
-        return "" if small else "taken as a ket and normalised, but it may be counts or weights"
-    return ""
-
-
 def _is_square(shape: tuple[int, ...]) -> bool:
     return len(shape) == 2 and shape[0] == shape[1]
 
@@ -91,7 +82,7 @@ def _matrices(tables: Iterable[Table], size: int | None) -> Iterator[Table]:
     """Those that are square or can be folded so, of a size that parties could share."""
     for table in tables:
         shape, side = table.values.shape, math.isqrt(table.values.size)
-        splits = side == size or any(side % factor == 0 for factor in range(2, side))
+        splits = side == size or is_composite(side)
         if _is_square(shape) and (side > 2 or splits):
             yield ordered(table)
         elif shape == (side * side,) and splits:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from lochtorch.quantum.likeness import is_real
 from lochtorch.readers.contents import Table, UndecidedError
 from lochtorch.readers.labels import ordered, part
 
@@ -12,11 +13,6 @@ _HALVES = {
     (2, 0): ("in blocks above each other", "in alternating rows"),
     (2, 1): ("in blocks beside each other", "in alternating columns"),
 }
-
-
-def is_real(values: np.ndarray) -> bool:
-    """Whether no entry has an imaginary part."""
-    return values.dtype.kind != "c" or not values.imag.any()
 
 
 def joined(real: Table, imaginary: Table) -> Table:
@@ -39,7 +35,7 @@ def joined(real: Table, imaginary: Table) -> Table:
         rows=real.rows or imaginary.rows,
         columns=real.columns or imaginary.columns,
         text=real.text + imaginary.text,
-        unit=real.unit or imaginary.unit,
+        last_digit=real.last_digit or imaginary.last_digit,
         remarks=tuple(dict.fromkeys(real.remarks + imaginary.remarks)),
         doubts=tuple(dict.fromkeys(real.doubts + imaginary.doubts)),
     )

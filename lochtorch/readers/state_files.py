@@ -11,12 +11,12 @@ import numpy as np
 
 from lochtorch.archive import StrPath
 from lochtorch.errors import InputError, LochtorchWarning
+from lochtorch.quantum.likeness import is_real
 from lochtorch.readers import choice
 from lochtorch.readers.choice import Candidate
 from lochtorch.readers.contents import Budget, Entry, Table
 from lochtorch.readers.formats import interpreted
 from lochtorch.readers.labels import part, stem
-from lochtorch.readers.parts import is_real
 from lochtorch.readers.variables import dotted, is_within, only, selected
 from lochtorch.words import printable
 

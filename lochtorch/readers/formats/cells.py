@@ -68,7 +68,7 @@ def to_table(rows: Sequence[Row], *, decimal_comma: bool, titled: bool = False) 
         columns=columns,
         text=(*(" ".join(filled(row)) for row in footers), *texts),
         headers=tuple(row.cells[0] for row in titles if row.printed),
-        unit=last_digit(dict.fromkeys(cell for row in body for cell in row.cells)),
+        last_digit=last_digit(dict.fromkeys(cell for row in body for cell in row.cells)),
     )
     remark = "passed over the error bars" if error_bars or error_columns else ""
     return _passing_over(table.but(remark=remark), beside)

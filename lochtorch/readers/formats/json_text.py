@@ -10,11 +10,11 @@ import numpy as np
 
 from lochtorch import limits
 from lochtorch.errors import InputError, TooLargeError
+from lochtorch.quantum.likeness import is_normalised
 from lochtorch.readers.contents import MAX_DEPTH, Budget, Entry, Other, Table, child
 from lochtorch.readers.formats.cells import MAX_ROWS, to_table
 from lochtorch.readers.formats.headings import Row, row_and_column
 from lochtorch.readers.labels import part
-from lochtorch.readers.likeness import is_normalised
 from lochtorch.readers.numerals import PLAIN, last_digit, parse_number, resembles_number
 
 _COMMENT = re.compile(r"^[ \t]*(?://|#|```).*", re.MULTILINE)
@@ -187,7 +187,7 @@ def _array(name: str, shape: list[int], items: list[Any]) -> Entry:
         return Other(name, " ".join(cells) or "nothing")
     if None not in known.values():
         values = np.array([known[cell] for cell in cells], dtype=np.complex128).reshape(shape)
-        return Table(values, name, unit=last_digit(known))
+        return Table(values, name, last_digit=last_digit(known))
     if not shape:
         return Other(name, cells[0])
     if len(shape) == 2 and not resembles_number(cells[0]):  # A table with its labels.

@@ -163,7 +163,9 @@ def as_stated(table: Table) -> Table:
         factor = float(scale[1] or scale[2])
         with np.errstate(over="ignore"):
             values = table.values * factor
-        table = table.moved(values, unit=table.unit * factor, remark=f"times {factor:g}")
+        table = table.moved(
+            values, last_digit=table.last_digit * factor, remark=f"times {factor:g}"
+        )
     bra = re.search(r"type ?= ?'?bra|\bBra\(", header, re.IGNORECASE)
     if bra:
         table = table.moved(table.values.conj(), remark="a bra, conjugated")
