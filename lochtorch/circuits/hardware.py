@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from lochtorch.errors import InputError, LochtorchWarning
-from lochtorch.quantum.checks import choice, refusal, unit_interval
+from lochtorch.quantum.checks import choice, real_number, refusal, unit_interval
 from lochtorch.quantum.parties import party_index
 
 GATES = {"cz": np.diag([1.0, 1, 1, -1]), "cx": np.eye(4)[[0, 1, 3, 2]]}
@@ -58,10 +58,14 @@ class Hardware:
 
     def __post_init__(self) -> None:
         for field in fields(self):
-            check, axes = _CHECKS[field.name]
-            given = _by_party(field.name, getattr(self, field.name), axes)
-            checked = [check(name, field.default if one is None else one) for name, one in given]
-            object.__setattr__(self, field.name, (checked[0], checked[-1]))
+            name, value = field.name, _as_lists(getattr(self, field.name))
+            keys = party_keys(name, value, AXES.get(name, 0))
+            given = {f"{name} of {party}": value[key] for party, key in keys.items()}
+            checked = [
+                CHECKS[name](label, field.default if one is None else one)
+                for label, one in (given or {name: value}).items()
+            ]
+            object.__setattr__(self, name, (checked[0], checked[-1]))
         for party, name in enumerate("AB"):
             t1, t2 = self.t1[party], self.t2[party]
             if t1 is not None and t2 is not None and t2 > 2 * t1:
@@ -103,7 +107,7 @@ def as_hardware(hardware: Any) -> Hardware:
     return hardware or Hardware()
 
 
-def _plain(value: Any) -> Any:
+def _as_lists(value: Any) -> Any:
     """Arrays, tensors, and the operators and channels of QuTiP and Qiskit as nested lists."""
     if any(hasattr(value, sign) for sign in ("issuper", "input_dims", "to_quantumchannel")):
         from lochtorch.quantum.channels import kraus_operators  # This loads torch.
@@ -111,57 +115,41 @@ def _plain(value: Any) -> Any:
         value = kraus_operators("hardware", value)
     if hasattr(value, "tolist"):
         return value.tolist()
-    return [_plain(entry) for entry in value] if isinstance(value, list | tuple) else value
+    if isinstance(value, Mapping):
+        return {key: _as_lists(entry) for key, entry in value.items()}
+    return [_as_lists(entry) for entry in value] if isinstance(value, list | tuple) else value
 
 
 def _depth(value: Any) -> int:
     return 1 + max(map(_depth, value), default=0) if isinstance(value, list) else 0
 
 
-def _by_party(name: str, value: Any, axes: int) -> list[tuple[str, Any]]:
-    """One value or two, each with its name in errors. One value has at most so many ``axes``."""
-    if isinstance(value, Mapping):
+def party_keys(name: str, value: Any, axes: int) -> dict[str, Any]:
+    """The keys or indices of A's and B's values. One value, of up to ``axes`` axes, has none."""
+    if isinstance(value, dict):
         try:
-            given = {party_index(party, 2): _plain(entry) for party, entry in value.items()}
+            keys = {party_index(key, 2): key for key in value}
         except InputError as error:
-            raise InputError(f"{name}: {error}") from None
-        if not len(given) == len(value) == 2:
+            raise InputError(f"{name}: {error}".removeprefix(": ")) from None
+        if not len(keys) == len(value) == 2:
             raise refusal(name, "given once for A and once for B", value)
-        return [(f"{name} of A", given[0]), (f"{name} of B", given[1])]
-    value = _plain(value)
+        return {"A": keys[0], "B": keys[1]}
     if _depth(value) <= axes and value != [None, None]:
-        return [(name, value)]
+        return {}
     if len(value) != 2:
         raise refusal(name, "one value, or one for A and one for B", value)
-    return [(f"{name} of A", value[0]), (f"{name} of B", value[1])]
+    return {"A": 0, "B": 1}
 
 
 def _readout(name: str, value: Any) -> tuple[float, float]:
-    errors = value if isinstance(value, list) else [value, value]
+    errors = value if isinstance(value, list | tuple) else [value, value]
     if len(errors) != 2:
         raise refusal(name, "one number, or one for 0 and one for 1", value)
     return unit_interval(name, errors[0]), unit_interval(name, errors[1])
 
 
-def _number(value: Any) -> float:
-    try:
-        return math.nan if isinstance(value, str | bool) else float(value)
-    except (TypeError, ValueError, OverflowError):
-        return math.nan
-
-
-def _duration(name: str, value: Any) -> float:
-    if not 0 <= _number(value) < math.inf:
-        raise refusal(name, "a finite time of at least 0", value)
-    return _number(value)
-
-
 def _lifetime(name: str, value: Any) -> float | None:
-    if value is None or _number(value) == math.inf:
-        return None
-    if not _number(value) > 0:
-        raise refusal(name, "a time above 0", value)
-    return _number(value)
+    return None if value in (None, math.inf) else real_number(name, value, above=True)
 
 
 def _channel(name: str, value: Any) -> Any:
@@ -202,15 +190,14 @@ def _in_words(name: str, value: Any) -> str:
     return f"{value:g}"
 
 
-_CHECKS: dict[str, tuple[Callable[[str, Any], Any], int]] = {
-    "gate_error": (unit_interval, 0),
-    "gate_channel": (_channel, 3),
-    "gate": (lambda name, value: choice(name, value, tuple(GATES)), 0),
-    "readout_error": (_readout, 1),
-    "message_error": (unit_interval, 0),
-    "t1": (_lifetime, 0),
-    "t2": (_lifetime, 0),
-    "gate_time": (_duration, 0),
-    "readout_time": (_duration, 0),
-    "pair_time": (_duration, 0),
+CHECKS: dict[str, Callable[[str, Any], Any]] = {
+    **dict.fromkeys(("gate_error", "message_error"), unit_interval),
+    **dict.fromkeys(("gate_time", "readout_time", "pair_time"), real_number),
+    **dict.fromkeys(("t1", "t2"), _lifetime),
+    "gate_channel": _channel,
+    "gate": lambda name, value: choice(name, value, tuple(GATES)),
+    "readout_error": _readout,
 }
+"""The check of one party's value, for the library and for configs."""
+
+AXES = {"gate_channel": 3, "readout_error": 1}

@@ -1,4 +1,4 @@
-"""The base of every config section, and the types of their values."""
+"""The base of every config section, and its values: parsed here, checked by the library."""
 
 from __future__ import annotations
 
@@ -6,11 +6,14 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError, model_validator
 
 from lochtorch.config.faults import ConfigError, at, shown, suggestion
+from lochtorch.errors import InputError
+from lochtorch.quantum import checks
 from lochtorch.readers.numerals import parse_number
 
 T = TypeVar("T")
@@ -47,9 +50,9 @@ class Spec(BaseModel):
         except ValidationError as error:
             first = error.errors(include_url=False)[0]
             inner = first.get("ctx", {}).get("error")
-            if isinstance(inner, ConfigError):
-                inner.place = (*first["loc"], *inner.place)
-                raise inner from None
+            if isinstance(inner, InputError):
+                with at(*first["loc"]):
+                    raise inner from None
             cause = "this key is required" if first["type"] == "missing" else first["msg"]
             raise ConfigError(cause, first["loc"]) from None
 
@@ -123,14 +126,12 @@ def several(item: Callable[[Any], T], *, empty: bool = False) -> Callable[[Any],
 def real(value: Any) -> float:
     """A finite number, which may be quoted or a fraction such as ``1/3``."""
     number = math.nan
-    try:
+    with suppress(ValueError, ArithmeticError):
         if isinstance(value, str):
             top, slash, bottom = value.replace("\u2212", "-").partition("/")
             number = float(top) / (float(bottom) if slash else 1)
         elif isinstance(value, int | float) and not isinstance(value, bool):
             number = float(value)
-    except (ValueError, ArithmeticError):
-        pass
     if not math.isfinite(number):
         hint = "; a list needs [brackets]" if isinstance(value, str) and "," in value else ""
         if hint and re.fullmatch(r"[-+]?\d+,\d+", value):
@@ -141,15 +142,7 @@ def real(value: Any) -> float:
 
 def between(low: float, high: float, *, above: bool = False) -> Callable[[Any], float]:
     """A number in ``[low, high]``, or in ``(low, high]`` if it must be ``above`` the lower end."""
-
-    def check(value: Any) -> float:
-        number = real(value)
-        if not low <= number <= high or (above and number == low):
-            interval = f"{'(' if above else '['}{low:g}, {high:g}]"
-            raise ConfigError(f"must be in {interval}, got {shown(value)}")
-        return number
-
-    return check
+    return lambda value: checks.real_number("", real(value), low, high, above=above)
 
 
 def whole(low: int, high: int = 2**31, *, full: bool = False) -> Callable[[Any], Any]:
@@ -158,17 +151,10 @@ def whole(low: int, high: int = 2**31, *, full: bool = False) -> Callable[[Any],
     def check(value: Any) -> Any:
         if full and isinstance(value, str) and normal(value) == "full":
             return "full"
-        other = " or 'full'" if full else ""
-        fault = f"must be a whole number of at least {low}{other}, got {shown(value)}"
-        try:
-            number = value if type(value) is int else real(value)
-        except ConfigError:
-            raise ConfigError(fault) from None
-        if number != int(number) or number < low:
-            raise ConfigError(fault)
-        if number > high:
-            raise ConfigError(f"must be at most {high:,}, got {shown(value)}", too_large=True)
-        return int(number)
+        with suppress(ConfigError):
+            if type(value) is not int and real(value).is_integer():
+                value = int(real(value))
+        return checks.whole_number("", value, low, high, or_else=" or 'full'" if full else "")
 
     return check
 
@@ -235,7 +221,7 @@ def array(axes: int) -> Callable[[Any], tuple[Any, ...]]:
 Unit = Annotated[float, PlainValidator(between(0, 1))]
 Count = Annotated[int, PlainValidator(whole(1))]
 Dimension = Annotated[int, PlainValidator(whole(2))]
-Seed = Annotated[int, PlainValidator(whole(0, 2**63 - 1))]
+Seed = Annotated[int, PlainValidator(whole(0, checks.MAX_SEED))]
 Flag = Annotated[bool, PlainValidator(flag)]
 FilePath = Annotated[str, PlainValidator(lambda value: InputPath(text(value)))]
 OptionalCount = Annotated[int | None, PlainValidator(whole(1))]

@@ -133,9 +133,7 @@ class IsotropicSpec(StateSpec):
 
 
 class BellDiagonalSpec(StateSpec):
-    weights: Annotated[
-        tuple[float, ...], PlainValidator(fields.several(fields.between(0, math.inf)))
-    ]
+    weights: Annotated[tuple[float, ...], PlainValidator(fields.several(fields.between(0, 1)))]
 
 
 class HaarSpec(StateSpec):

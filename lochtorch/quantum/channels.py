@@ -10,7 +10,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from lochtorch.errors import InputError, TooLargeError
+from lochtorch.errors import InputError
 from lochtorch.quantum.checks import refusal, whole_number
 from lochtorch.quantum.devices import on_cpu
 from lochtorch.quantum.gradients import linked, parameter, root, tracked, warn_if_tracked
@@ -30,8 +30,7 @@ _MAX_DIMENSION = 64
 
 def _units(dim: int) -> Tensor:
     """The matrix units: entry ``[i, j]`` is |i><j|."""
-    if whole_number("dim", dim) > _MAX_DIMENSION:
-        raise TooLargeError(f"a channel may have dimension {_MAX_DIMENSION} at most, got {dim}")
+    dim = whole_number("dim", dim, 1, _MAX_DIMENSION)
     return torch.eye(dim * dim, dtype=torch.complex128).reshape(dim, dim, dim, dim)
 
 

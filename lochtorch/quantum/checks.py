@@ -1,52 +1,67 @@
-"""Checks of plain arguments. An error names the argument, what it must be, and what it was."""
+"""Checks of plain arguments. An error names the argument, what it must be, and what it was.
 
+A config uses the same checks with an empty name, and puts the file, line and key in front.
+"""
+
+import math
 import operator
 import reprlib
 import warnings
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from lochtorch.errors import InputError, LochtorchWarning
+from lochtorch.errors import InputError, LochtorchWarning, TooLargeError
 from lochtorch.limits import MAX_PARTIES
+
+MAX_SEED = 2**63 - 1
 
 
 def refusal(name: str, requirement: str, value: object) -> InputError:
     """The error for an argument that is not what it must be."""
-    return InputError(f"{name} must be {requirement}, got {reprlib.repr(value)}")
+    return InputError(f"{name} must be {requirement}, got {reprlib.repr(value)}".lstrip())
 
 
-def whole_number(name: str, value: Any, minimum: int = 1) -> int:
-    """``value`` as an int of at least ``minimum``."""
+def whole_number(
+    name: str, value: Any, minimum: int = 1, maximum: float = math.inf, *, or_else: str = ""
+) -> int:
+    """``value`` as an int within the limits. An error offers ``or_else`` as well."""
     try:
         number = operator.index(value)
     except TypeError:
         number = None
     if number is None or isinstance(value, bool) or number < minimum:
-        raise refusal(name, f"a whole number of at least {minimum}", value)
+        raise refusal(name, f"a whole number of at least {minimum}{or_else}", value)
+    if number > maximum:
+        raise TooLargeError(str(refusal(name, f"at most {maximum:,}", value)))
     return number
+
+
+def real_number(
+    name: str, value: Any, low: float = 0, high: float = math.inf, *, above: bool = False
+) -> float:
+    """``value`` as a finite float from ``low``, or from just ``above`` it, to ``high``."""
+    if getattr(value, "requires_grad", False):
+        warnings.warn(f"no gradient reaches {name}: it is taken as a float", LochtorchWarning, 2)
+        value = value.detach()
+    number = math.nan
+    with suppress(TypeError, ValueError, RuntimeError, OverflowError):
+        is_array = isinstance(value, np.ndarray | np.generic) and (
+            value.ndim or np.iscomplexobj(value)
+        )
+        number = math.nan if is_array or isinstance(value, str | bool) else float(value)
+    if math.isfinite(number) and low <= number <= high and not (above and number == low):
+        return number
+    if high == math.inf:
+        raise refusal(name, f"finite and {'above' if above else 'at least'} {low:g}", value)
+    raise refusal(name, f"in {'(' if above else '['}{low:g}, {high:g}]", value)
 
 
 def unit_interval(name: str, value: Any) -> float:
     """``value`` as a float in [0, 1]."""
-    if getattr(value, "requires_grad", False):
-        warnings.warn(f"no gradient reaches {name}: it is taken as a float", LochtorchWarning, 2)
-        value = value.detach()
-    try:
-        number = np.nan if isinstance(value, str | bool) or _is_array(value) else float(value)
-    except (TypeError, ValueError, RuntimeError):
-        number = np.nan
-    if not 0 <= number <= 1:
-        raise refusal(name, "a number in [0, 1]", value)
-    return number
-
-
-def _is_array(value: Any) -> bool:
-    """Whether ``float`` would warn of it: an array with axes, or a complex number of NumPy."""
-    return isinstance(value, np.complexfloating) or (
-        isinstance(value, np.ndarray) and (value.ndim > 0 or value.dtype.kind == "c")
-    )
+    return real_number(name, value, 0, 1)
 
 
 def distribution(name: str, values: Any, count: int) -> tuple[float, ...]:
@@ -63,12 +78,10 @@ def distribution(name: str, values: Any, count: int) -> tuple[float, ...]:
 
 def listed(name: str, values: Any, requirement: str) -> list[Any]:
     """The entries of a non-empty list, tuple, array or other iterable that is not text."""
-    if isinstance(values, str | bytes) or not isinstance(values, Iterable):
-        raise refusal(name, requirement, values)
-    try:
-        entries = list(values)
-    except TypeError:  # An array without axes claims to be iterable.
-        entries = []
+    entries = []
+    with suppress(TypeError):  # An array without axes claims to be iterable.
+        if isinstance(values, Iterable) and not isinstance(values, str | bytes):
+            entries = list(values)
     if not entries:
         raise refusal(name, requirement, values)
     return entries
@@ -98,7 +111,4 @@ def choice(name: str, value: Any, options: tuple[str, ...]) -> str:
 
 def random_seed(value: Any) -> int:
     """``value`` as a seed that NumPy and torch both take."""
-    seed = whole_number("seed", value, 0)
-    if seed >= 2**63:
-        raise refusal("seed", "less than 2**63", value)
-    return seed
+    return whole_number("seed", value, 0, MAX_SEED)

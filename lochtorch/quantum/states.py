@@ -25,10 +25,8 @@ from lochtorch.quantum.state import State, as_state, check_dimension, derived, w
 
 
 def _ghz(dim: int, parties: int) -> np.ndarray:
-    dim, parties = whole_number("dim", dim, 2), whole_number("parties", parties, 2)
-    if parties > MAX_PARTIES:
-        raise refusal("parties", f"at most {MAX_PARTIES}", parties)
-    size = dim**parties
+    dim = whole_number("dim", dim, 2)
+    size = dim ** whole_number("parties", parties, 2, MAX_PARTIES)
     check_dimension(size)
     support = np.zeros(size)
     support[:: (size - 1) // (dim - 1)] = 1

@@ -10,6 +10,7 @@ from qiskit.quantum_info import Kraus
 
 import lochtorch as lt
 from lochtorch.circuits.hardware import Hardware
+from lochtorch.config.faults import ConfigError
 from lochtorch.config.hardware import HardwareSpec
 from lochtorch.config.inputs import Inputs
 
@@ -17,7 +18,7 @@ from lochtorch.config.inputs import Inputs
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"gate_error": 1.2}, r"gate_error must be a number in \[0, 1\]"),
+        ({"gate_error": 1.2}, r"gate_error must be in \[0, 1\]"),
         ({"gate_error": [0.1, 0.1, 0.1]}, "one for A and one for B"),
         ({"gate_error": {"A": 0.1}}, "once for A and once for B"),
         ({"gate_error": {"A": 0.1, "C": 0.1}}, "unknown party"),
@@ -90,3 +91,16 @@ def test_the_config_reads_a_channel_and_hashes_its_file(tmp_path):
     assert len(hashes) == 2
     shared = HardwareSpec.parse({"gate_channel": {"path": "kraus.npy"}}).build(inputs)
     assert shared == Hardware(gate_channel=random_channel(1))
+
+
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [("gate_error", 1.5), ("t2", 0.0), ("pair_time", -1.0), ("gate", "iswap"), ("t1", [1, 2, 3])],
+)
+def test_a_config_and_the_library_refuse_in_the_same_words(key, value):
+    with pytest.raises(lt.InputError) as library:
+        Hardware(**{key: value})
+    with pytest.raises(ConfigError) as config:
+        HardwareSpec.parse({key: value})
+    assert config.value.place == (key,)
+    assert f"{key} {config.value.cause}" == str(library.value)

@@ -99,7 +99,7 @@ def test_what_is_further_off_needs_repair(matrix, cause):
 @pytest.mark.parametrize(
     ("make", "cause"),
     [
-        (lambda: lt.states.depolarizing(1.2), r"gamma must be a number in \[0, 1\], got 1.2"),
+        (lambda: lt.states.depolarizing(1.2), r"gamma must be in \[0, 1\], got 1.2"),
         (lambda: lt.states.gadc(float("nan")), "gamma must be"),
         (lambda: lt.states.bell_diagonal([0.5, 0.1, 0.1, 0.1]), "sum to 1"),
         (lambda: lt.states.depolarizing(0.1, parties=20), "dimension 1024 at most"),
