@@ -16,8 +16,8 @@ GATES = {"cz": np.diag([1.0, 1, 1, -1]), "cx": np.eye(4)[[0, 1, 3, 2]]}
 """The two-qubit gates. The control is the first tensor factor."""
 
 _MAX_KRAUS = 256
-_QUIET = 1e-10
-_ROUNDING = 1e-3
+_WARN_ABOVE = 1e-10
+_REFUSE_ABOVE = 1e-3
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -166,12 +166,12 @@ def _channel(name: str, value: Any) -> Any:
     with np.errstate(over="ignore", invalid="ignore"):
         total = np.einsum("kji,kjl->il", kraus.conj(), kraus)
         error = np.abs(total - np.eye(4)).max()
-    if not error <= _ROUNDING:
+    if not error <= _REFUSE_ABOVE:
         raise InputError(
             f"{name} must be trace preserving, but the sum of K†K is off the identity "
             f"by {error:.2g}"
         )
-    if error > _QUIET:
+    if error > _WARN_ABOVE:
         message = f"{name} is trace preserving only to {error:.2g}, and was rescaled"
         warnings.warn(message, LochtorchWarning, stacklevel=2)
         values, vectors = np.linalg.eigh(total)

@@ -11,9 +11,11 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError, model_validator
 
-from lochtorch.config.faults import ConfigError, at, shown, suggestion
+from lochtorch.config.faults import ConfigError, at, clip, shown, suggestion
 from lochtorch.errors import InputError
+from lochtorch.limits import MAX_PARTIES
 from lochtorch.quantum import checks
+from lochtorch.quantum.parties import party_index, party_name
 from lochtorch.readers.numerals import parse_number
 
 T = TypeVar("T")
@@ -178,9 +180,7 @@ def text(value: Any) -> str:
 
 def party(value: Any) -> str:
     """A party's letter, in either case."""
-    if not isinstance(value, str) or not re.fullmatch(r"[A-Za-z]", value.strip()):
-        raise ConfigError(f"unknown party {shown(value)}; parties are named A, B, C and so on")
-    return value.strip().upper()
+    return party_name(party_index(clip(str(value).strip()), MAX_PARTIES))
 
 
 def parties(value: Any) -> tuple[str, ...]:

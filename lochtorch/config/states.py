@@ -7,6 +7,7 @@ import math
 import warnings
 from typing import TYPE_CHECKING, Annotated, Any
 
+import numpy as np
 from pydantic import PlainValidator, model_validator
 
 from lochtorch import limits
@@ -14,8 +15,8 @@ from lochtorch.config import fields
 from lochtorch.config.faults import ConfigError, Place, at, spell
 from lochtorch.config.fields import Dimension, FilePath, Flag, Seed, Spec, Unit
 from lochtorch.config.inputs import FileReader, Inputs
-from lochtorch.config.readings import described
 from lochtorch.errors import InputError
+from lochtorch.quantum.alignment import fidelities
 from lochtorch.quantum.arrays import BELL_KETS
 from lochtorch.quantum.parties import default_dimensions, party_index, party_name
 from lochtorch.words import printable
@@ -87,7 +88,7 @@ class StateSpec(Spec):
         from lochtorch.quantum.states import aligned
 
         with at(*place), warnings.catch_warnings(record=True) as caught:
-            state = self._clean(inputs)
+            state = self._noiseless(inputs)
             with at("noise"):
                 for noise in self.noise:
                     state = noise.apply(state)
@@ -99,7 +100,7 @@ class StateSpec(Spec):
             warnings.warn(message, warning.category, stacklevel=2)
         return state
 
-    def _clean(self, inputs: Inputs) -> State:
+    def _noiseless(self, inputs: Inputs) -> State:
         """Call the function of ``lochtorch.quantum.states`` that has this name and these keys."""
         from lochtorch.quantum import states
 
@@ -152,7 +153,7 @@ class BellSpec(StateSpec):
     name: Annotated[str | None, PlainValidator(_bell_name)] = None
     index: Annotated[int | None, PlainValidator(fields.whole(0, 3))] = None
 
-    def _clean(self, inputs: Inputs) -> State:
+    def _noiseless(self, inputs: Inputs) -> State:
         if self.name is not None and self.index is not None:
             raise ConfigError("give a Bell state's name or its index, not both")
         return self._state(BELL_KETS[BELL_NAMES.index(self.name) if self.name else self.index or 0])
@@ -162,7 +163,7 @@ class KetSpec(StateSpec):
     amplitudes: Annotated[tuple[Any, ...], PlainValidator(fields.array(1))]
     dims: Dims = None
 
-    def _clean(self, inputs: Inputs) -> State:
+    def _noiseless(self, inputs: Inputs) -> State:
         return self._state(self.amplitudes, self.dims)
 
 
@@ -171,7 +172,7 @@ class MatrixSpec(StateSpec):
     dims: Dims = None
     repair: Flag = False
 
-    def _clean(self, inputs: Inputs) -> State:
+    def _noiseless(self, inputs: Inputs) -> State:
         return self._state(self.matrix, self.dims, self.repair)
 
 
@@ -183,16 +184,16 @@ class FileSpec(StateSpec, FileReader):
     imag: fields.OptionalText = None
     index: Annotated[int | None, PlainValidator(fields.whole(0))] = None
 
-    def _clean(self, inputs: Inputs) -> State:
-        return _read(inputs, self._plain())
+    def _noiseless(self, inputs: Inputs) -> State:
+        return _file_state(inputs, self._reading_keys())
 
-    def _plain(self) -> FileSpec:
+    def _reading_keys(self) -> FileSpec:
         """The settings without what is done to the state once it is read."""
         return self.model_copy(update={"noise": (), "repeat": 1, "align": False})
 
     def as_read(self, inputs: Inputs) -> dict[str, Any]:
         """A file that is not read by position has its own hash, apart from rows that took it so."""
-        table, keys = _table(inputs, self._plain()), dict[str, Any]()
+        table, keys = _file_table(inputs, self._reading_keys()), dict[str, Any]()
         if table.imag_file:
             keys["imag"] = fields.InputPath(self.imag)
         stated = table.dims if self.dims is None and len(table.dims or ()) > 1 else None
@@ -202,7 +203,7 @@ class FileSpec(StateSpec, FileReader):
 
 
 @functools.lru_cache(maxsize=8)
-def _table(inputs: Inputs, spec: FileSpec) -> Table:
+def _file_table(inputs: Inputs, spec: FileSpec) -> Table:
     """Read a file once per sweep, not once per point. ``inputs`` keeps runs apart in the cache."""
     from lochtorch.readers.state_files import Source, read_state
 
@@ -211,19 +212,39 @@ def _table(inputs: Inputs, spec: FileSpec) -> Table:
 
 
 @functools.lru_cache(maxsize=8)
-def _read(inputs: Inputs, spec: FileSpec) -> State:
-    table = _table(inputs, spec)
+def _file_state(inputs: Inputs, spec: FileSpec) -> State:
+    table = _file_table(inputs, spec)
     try:
         state = spec._state(table, spec.dims, spec.repair)
     except InputError as error:
         notes = "; ".join((*table.remarks, *table.doubts))
-        raise type(error)(
-            printable(f"{error} ({spec.path}: {notes})") if notes else error
-        ) from None
+        message = printable(f"{error} ({spec.path}: {notes})") if notes else str(error)
+        raise type(error)(message) from None
     if spec not in inputs.readings:
         given = bool(spec.dims or spec.owners or spec.among)
-        inputs.readings[spec] = printable(f"{spec.path}: {described(table, state, given)}")
+        inputs.readings[spec] = printable(f"{spec.path}: {_reading_summary(table, state, given)}")
     return state
+
+
+def _reading_summary(table: Table, state: State, split_given: bool) -> str:
+    """Say what was read and how, who holds what, and the state's purity and fidelity with Φ."""
+    size, matrix = len(table.values), state.numpy()
+    kind = f"ket of {size} amplitudes" if table.values.ndim == 1 else f"{size} x {size} matrix"
+    notes = [*table.remarks, *table.doubts]
+    stated = table.dims if len(table.dims or ()) > 1 else None
+    if stated and split_given and stated != state.dims:
+        notes.append(f"the file states dims {list(stated)}")
+    if table.values.ndim == 1 and abs((norm := np.linalg.norm(table.values)) - 1) > 0.01:
+        notes.append(f"normalised from length {norm:.4g}")
+    facts = [kind + (f" ({'; '.join(notes)})" if notes else ""), f"dims {list(state.dims)}"]
+    if not split_given:
+        order = " ⊗ ".join(map(party_name, range(len(state.dims))))
+        facts[1] += f" {'as stated' if stated else 'assumed'}, as {order}"
+    facts.append(f"purity {np.vdot(matrix, matrix).real:.4f}")
+    if sum(dim > 1 for dim in state.dims) > 1:
+        before, after = (max(value, 0.0) for value in fidelities(matrix, state.dims))
+        facts.append(f"fidelity {before:.4f} as it is and {after:.4f} after local unitaries")
+    return ", ".join(facts)
 
 
 STATES: dict[str, type[StateSpec]] = {

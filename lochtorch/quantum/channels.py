@@ -13,7 +13,7 @@ from torch import Tensor
 from lochtorch.errors import InputError
 from lochtorch.quantum.checks import refusal, whole_number
 from lochtorch.quantum.devices import on_cpu
-from lochtorch.quantum.gradients import linked, parameter, root, tracked, warn_if_tracked
+from lochtorch.quantum.gradients import amplitude, linked, tracked, unit_parameter, warn_if_tracked
 from lochtorch.quantum.parties import party_index
 from lochtorch.quantum.state import State, as_state, as_tensor, checked_numbers
 
@@ -36,7 +36,7 @@ def _units(dim: int) -> Tensor:
 
 def _mixed_with_identity(gamma: Any, kraus: Tensor) -> Tensor:
     identity = torch.eye(kraus.shape[-1], dtype=kraus.dtype)
-    return torch.cat([root(1 - gamma) * identity[None], root(gamma) * kraus])
+    return torch.cat([amplitude(1 - gamma) * identity[None], amplitude(gamma) * kraus])
 
 
 def _damping(gamma: Any, dim: int) -> Tensor:
@@ -47,33 +47,35 @@ def _damping(gamma: Any, dim: int) -> Tensor:
 
 def _thermal_damping(gamma: Any, thermal: Any) -> Tensor:
     down = _damping(gamma, 2)
-    return torch.cat([root(1 - thermal) * down, root(thermal) * down.flip(1, 2)])
+    return torch.cat([amplitude(1 - thermal) * down, amplitude(thermal) * down.flip(1, 2)])
 
 
 @on_cpu
 def depolarizing(gamma: float | Tensor, dim: int = 2) -> Tensor:
     """ρ → (1 − γ) ρ + γ I / dim."""
     kraus = _units(dim).flatten(0, 1) / sqrt(dim)
-    return linked(_mixed_with_identity, parameter("gamma", gamma)[1], kraus)
+    return linked(_mixed_with_identity, unit_parameter("gamma", gamma)[1], kraus)
 
 
 @on_cpu
 def dephasing(gamma: float | Tensor, dim: int = 2) -> Tensor:
     """ρ → (1 − γ) ρ + γ diag(ρ)."""
     kraus = _units(dim).diagonal().permute(2, 0, 1)
-    return linked(_mixed_with_identity, parameter("gamma", gamma)[1], kraus)
+    return linked(_mixed_with_identity, unit_parameter("gamma", gamma)[1], kraus)
 
 
 @on_cpu
 def amplitude_damping(gamma: float | Tensor, dim: int = 2) -> Tensor:
     """Each level above 0 falls to the one below it with probability γ."""
-    return linked(_damping, parameter("gamma", gamma)[1], whole_number("dim", dim))
+    return linked(_damping, unit_parameter("gamma", gamma)[1], whole_number("dim", dim))
 
 
 @on_cpu
 def generalized_amplitude_damping(gamma: float | Tensor, thermal: float | Tensor = 0.0) -> Tensor:
     """Damping of a qubit towards |0>, or towards |1> with probability ``thermal``."""
-    return linked(_thermal_damping, parameter("gamma", gamma)[1], parameter("thermal", thermal)[1])
+    return linked(
+        _thermal_damping, unit_parameter("gamma", gamma)[1], unit_parameter("thermal", thermal)[1]
+    )
 
 
 def kraus_operators(name: str, channel: Any) -> Tensor:

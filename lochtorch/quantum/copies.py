@@ -13,7 +13,7 @@ from lochtorch.errors import InputError, LochtorchWarning
 from lochtorch.quantum.checks import listed
 from lochtorch.quantum.likeness import Likeness, is_normalised, likeness
 from lochtorch.quantum.parties import Dims, default_dimensions, party_name
-from lochtorch.quantum.state import State, as_state, derived, numbers, unwrap, wrap
+from lochtorch.quantum.state import State, array_and_dims, as_array, as_state, derived, wrap
 
 
 def checked_copies(
@@ -46,7 +46,7 @@ def implied_dims(copies: Any, expected: Dims) -> Dims | None:
     if is_list and len(copies) == 1:
         copies = copies[0]
     try:
-        array, own = unwrap(copies)
+        array, own = array_and_dims(copies)
     except InputError:
         return None
     size = prod(expected)
@@ -102,7 +102,7 @@ def is_one_matrix(rows: Any) -> bool:
     if isinstance(rows, list | tuple) and any(hasattr(row, "dims") for row in rows):
         return False
     try:
-        matrix = numbers(rows)
+        matrix = as_array(rows)
     except (TypeError, ValueError, OverflowError, RecursionError):
         return False
     if matrix.ndim != 2 or len(matrix) < 2 or matrix.shape[1] != len(matrix):

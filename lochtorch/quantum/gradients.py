@@ -38,13 +38,13 @@ def warn_if_tracked(data: Any, what: str) -> None:
         warnings.warn(message, LochtorchWarning, stacklevel=3)
 
 
-def parameter(name: str, value: Any) -> tuple[float, Any]:
+def unit_parameter(name: str, value: Any) -> tuple[float, Any]:
     """A number in [0, 1] as a float, and again as a tensor if a gradient is wanted."""
     number = unit_interval(name, value.detach() if isinstance(value, Tensor) else value)
     return number, value.real.to("cpu", torch.float64).reshape(()) if tracked(value) else number
 
 
-def root(weight: Any) -> Any:
+def amplitude(weight: Any) -> Any:
     """The amplitude of a weight. For a tensor it is never 0, so that its square has a gradient."""
     return (weight + 1e-40).sqrt() if isinstance(weight, Tensor) else math.sqrt(weight)
 

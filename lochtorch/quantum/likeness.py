@@ -1,4 +1,4 @@
-"""What an array looks like: a state, a ket, an imaginary part, or counts."""
+"""What an array looks like, up to its rounding: a state, a ket, an imaginary part, or counts."""
 
 import math
 from dataclasses import KW_ONLY, dataclass

@@ -95,9 +95,8 @@ def entropy(matrix: Any) -> Tensor:
     2.0
     """
     matrix = _matrices(matrix)
-    return _entropy(
-        matrix if matrix.is_complex() or matrix.is_floating_point() else matrix.double()
-    )
+    inexact = matrix.is_complex() or matrix.is_floating_point()
+    return _entropy(matrix if inexact else matrix.double())
 
 
 def _entropy(matrix: Tensor) -> Tensor:

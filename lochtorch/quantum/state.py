@@ -19,7 +19,7 @@ from lochtorch.quantum.parties import factor_dimensions, gathered, holders, pair
 ComplexArray = NDArray[np.complex128]
 
 _EXACT = 1e-13
-_QUIET = 1e-10
+_WARN_ABOVE = 1e-10
 _SLACK = 1 + 1e-9
 _CUT_OFF = 1e-6
 
@@ -60,7 +60,7 @@ class State(torch.Tensor):
         among: Any = None,
     ) -> "State":
         parties = holders(owners, among)
-        array, own = unwrap(data)
+        array, own = array_and_dims(data)
         tolerance = data.tolerance if isinstance(data, SavedArray) else ROUNDING
         matrix = _density_matrix(array, flag("repair", repair), tolerance * _SLACK)
         factors = factor_dimensions(len(matrix), dims, own, parties)
@@ -141,22 +141,22 @@ def derived(state: State, formula: Callable[..., torch.Tensor], *inputs: Any) ->
 
 
 def as_tensor(data: Any) -> torch.Tensor:
-    """:func:`numbers` as a tensor on the CPU, with the gradients of the tensors among them."""
+    """:func:`as_array` as a tensor on the CPU, with the gradients of the tensors among them."""
     if not tracked(data):
-        return torch.tensor(numbers(data), device="cpu")
+        return torch.tensor(as_array(data), device="cpu")
     if isinstance(data, torch.Tensor):
         return live(data).to_dense().to("cpu", torch.complex128)
     return torch.stack([as_tensor(item) for item in data])
 
 
-def numbers(data: Any) -> ComplexArray:
+def as_array(data: Any) -> ComplexArray:
     """Tensors, arrays, QuTiP and Qiskit objects, alone or in lists, as one complex array."""
     if isinstance(data, torch.Tensor):
         if data.device.type == "meta" and type(data) is torch.Tensor:
             raise ValueError("a tensor on the meta device holds no numbers")
         return data.detach().to_dense().to("cpu", torch.complex128).resolve_conj().numpy()
     if isinstance(data, list | tuple) and not all(isinstance(item, Number) for item in data):
-        data = [numbers(item) for item in data]
+        data = [as_array(item) for item in data]
     elif callable(getattr(data, "full", None)):  # QuTiP
         data = data.full()
     elif callable(getattr(data, "toarray", None)):  # SciPy's sparse matrices
@@ -167,31 +167,27 @@ def numbers(data: Any) -> ComplexArray:
 
 
 def checked_numbers(name: str, requirement: str, data: Any) -> ComplexArray:
-    """:func:`numbers`, or an error that says what the argument must be."""
+    """:func:`as_array`, or an error that says what the argument must be."""
     try:
-        return numbers(data)
+        return as_array(data)
     except (TypeError, ValueError, OverflowError, RecursionError):
         raise refusal(name, requirement, data) from None
 
 
-def unwrap(data: Any) -> tuple[ComplexArray, Sequence[int] | None]:
+def array_and_dims(data: Any) -> tuple[ComplexArray, Sequence[int] | None]:
     """The numbers in ``data``, and the dimensions that it carries, if any."""
     dims = None
     if isinstance(data, State):
-        return numbers(data), data.dims
+        return as_array(data), data.dims
     if isinstance(data, SavedArray):
         dims, data = data.dims, data.values
     elif callable(getattr(data, "full", None)):  # QuTiP
         if getattr(data, "isbra", False):
             data = data.dag()
-        if getattr(data, "type", "ket") not in ("ket", "oper"):
-            raise InputError(
-                f"a state must be a ket or an operator, got QuTiP's type {data.type!r}"
-            )
+        if (kind := getattr(data, "type", "ket")) not in ("ket", "oper"):
+            raise InputError(f"a state must be a ket or an operator, got QuTiP's type {kind!r}")
         dims = getattr(data, "dims", [None])[0]
-    elif callable(getattr(data, "dims", None)) and isinstance(
-        getattr(data, "data", None), np.ndarray
-    ):
+    elif callable(getattr(data, "dims", 0)) and isinstance(getattr(data, "data", 0), np.ndarray):
         dims, data = data.dims()[::-1], data.data  # Qiskit lists the last tensor factor first.
     array = checked_numbers("a state", "a ket or a square matrix of numbers", data)
     return array, dims if dims is not None and len(dims) > 1 else None
@@ -230,7 +226,7 @@ def _nearest_state(
     worst = max(defects.values())
     if worst <= _EXACT:
         return hermitian
-    threshold = tolerance if worst > tolerance else _QUIET
+    threshold = tolerance if worst > tolerance else _WARN_ABOVE
     causes = "; ".join(cause for cause, size in defects.items() if size > threshold)
     if worst > tolerance and not repair:
         raise InputError(
@@ -238,8 +234,8 @@ def _nearest_state(
         )
     if trace > 0 and abs(trace - 1) > (ROUNDING * _SLACK if repair else tolerance):
         eigenvalues = eigenvalues / trace  # Counts are a state in other units.
-    nearest = (vectors * np.maximum(_shifted(eigenvalues), 0)) @ vectors.conj().T
-    if worst > _QUIET:
+    nearest = (vectors * np.maximum(_shifted_to_trace_1(eigenvalues), 0)) @ vectors.conj().T
+    if worst > _WARN_ABOVE:
         warnings.warn(
             f"the matrix was moved to the nearest state, at Frobenius distance "
             f"{np.linalg.norm(nearest - matrix):.3g}: {causes}",
@@ -249,7 +245,7 @@ def _nearest_state(
     return (nearest + nearest.conj().T) / 2
 
 
-def _shifted(eigenvalues: np.ndarray) -> np.ndarray:
+def _shifted_to_trace_1(eigenvalues: np.ndarray) -> np.ndarray:
     """Rising eigenvalues, all moved alike so that the positive ones sum to 1."""
     shifts = (np.cumsum(eigenvalues[::-1]) - 1) / np.arange(1, len(eigenvalues) + 1)
     return np.asarray(eigenvalues - shifts.max())
@@ -265,7 +261,7 @@ def _to_first_order(given: torch.Tensor, repair: bool) -> torch.Tensor:
     if repair and trace > 0 and abs(trace - 1) > ROUNDING * _SLACK:
         matrix = matrix / trace
     eigenvalues, vectors = torch.linalg.eigh(matrix.detach())
-    shifted = torch.from_numpy(_shifted(eigenvalues.numpy()))
+    shifted = torch.from_numpy(_shifted_to_trace_1(eigenvalues.numpy()))
     kept, weights = shifted > -_CUT_OFF, shifted.clamp_min(0)
     slopes = (weights[:, None] - weights) / (shifted[:, None] - shifted)
     turned = slopes.where(kept[:, None] != kept, kept.double()) * (vectors.mH @ matrix @ vectors)

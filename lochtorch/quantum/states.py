@@ -20,7 +20,7 @@ from lochtorch.quantum.checks import (
     refusal,
     whole_number,
 )
-from lochtorch.quantum.gradients import parameter, root, warn_if_tracked
+from lochtorch.quantum.gradients import amplitude, unit_parameter, warn_if_tracked
 from lochtorch.quantum.state import State, as_state, check_dimension, derived, wrap
 
 
@@ -37,7 +37,7 @@ def _mixture(
     name: str, weight: Any, dims: tuple[int, ...], matrix: Callable[[float], np.ndarray]
 ) -> State:
     """The state ``matrix(weight)``, which is affine in the weight."""
-    number, given = parameter(name, weight)
+    number, given = unit_parameter(name, weight)
     state = State(matrix(number), dims)
     return derived(state, lambda w: w * torch.from_numpy(matrix(1) - matrix(0) + 0j), given)
 
@@ -54,10 +54,8 @@ def depolarizing(gamma: float | Tensor, dim: int = 2, parties: int = 2) -> State
     0.3
     """
     phi = _ghz(dim, parties)
-    noise = np.eye(len(phi))
-    return _mixture(
-        "gamma", gamma, (dim,) * parties, lambda g: (1 - g) * phi + g * noise / len(phi)
-    )
+    size, dims = len(phi), (dim,) * parties
+    return _mixture("gamma", gamma, dims, lambda g: (1 - g) * phi + g * np.eye(size) / size)
 
 
 def dephasing(gamma: float | Tensor, dim: int = 2, parties: int = 2) -> State:
@@ -72,11 +70,11 @@ def amplitude_damping(gamma: float | Tensor, dim: int = 2, parties: int = 2) -> 
 
     For two qubits |11> falls to |10>. For damping of each party, see ``channels.apply_local``.
     """
-    (number, given), phi = parameter("gamma", gamma), torch.from_numpy(_ghz(dim, parties))
+    (number, given), phi = unit_parameter("gamma", gamma), torch.from_numpy(_ghz(dim, parties))
 
     def matrix(gamma: Any) -> Tensor:
         survival = phi.new_ones(len(phi))
-        survival[1:] = root(1 - gamma)
+        survival[1:] = amplitude(1 - gamma)
         fallen = torch.cat([gamma * phi.diagonal()[1:], phi.new_zeros(1)])
         return (survival.outer(survival) * phi + fallen.diag()).to(torch.complex128)
 
@@ -99,7 +97,7 @@ def isotropic(fidelity: float | Tensor, dim: int = 2) -> State:
 def bell_diagonal(weights: Sequence[float | Tensor] | Tensor) -> State:
     """A mixture of Φ+, Ψ+, Φ− and Ψ−, in this order."""
     entries = listed("weights", weights, "a list of 4 probabilities")
-    pairs = [parameter(f"weights[{index}]", entry) for index, entry in enumerate(entries)]
+    pairs = [unit_parameter(f"weights[{index}]", entry) for index, entry in enumerate(entries)]
     probabilities = distribution("weights", [number for number, _ in pairs], 4)
 
     def matrix(*weights: Any) -> Tensor:

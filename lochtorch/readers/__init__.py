@@ -1,1 +1,1 @@
-"""Files as users save them. Arrays come out; no physics goes in."""
+"""Files as users save them. Arrays come out, which are not yet checked to be states."""

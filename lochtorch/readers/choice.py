@@ -9,10 +9,10 @@ import numpy as np
 
 from lochtorch.errors import InputError
 from lochtorch.quantum.likeness import Likeness, is_normalised, is_real, like_imaginary, likeness
-from lochtorch.readers.contents import Entry, Other, Table, UndecidedError, child, listing
-from lochtorch.readers.labels import part, stem
-from lochtorch.readers.layouts import arranged
-from lochtorch.readers.parts import joined
+from lochtorch.readers.contents import Entry, NonArray, Table, UndecidedError, child, listing
+from lochtorch.readers.labels import base_name, named_part
+from lochtorch.readers.layouts import find_state, is_square
+from lochtorch.readers.parts import join_parts
 from lochtorch.readers.variables import is_dims, is_within, selected
 
 _NAMES_ORDER = re.compile(r"basis|label|order|index|column|row|comment|note|descr", re.IGNORECASE)
@@ -29,16 +29,16 @@ class Candidate(NamedTuple):
 
 def candidates(entries: list[Entry], tables: list[Table]) -> list[Candidate]:
     """The tables, each joined with the entry whose name says that it is its imaginary part."""
-    imaginary = [entry for entry in entries if part(entry.name) == "imaginary"]
-    by_stem = {stem(entry.name): entry for entry in imaginary}
-    reals = sum(part(entry.name) == "real" for entry in entries)
+    imaginary = [entry for entry in entries if named_part(entry.name) == "imaginary"]
+    by_stem = {base_name(entry.name): entry for entry in imaginary}
+    reals = sum(named_part(entry.name) == "real" for entry in entries)
     named = {entry.name.lower(): entry for entry in entries}
     found = []
     for table in tables:
-        kind, other = part(table.name), by_stem.get(stem(table.name))
+        kind, other = named_part(table.name), by_stem.get(base_name(table.name))
         if kind == "real" and reals == len(imaginary) == 1:
             other = imaginary[0]
-        other = other or _abbreviated(table, named)
+        other = other or _imaginary_by_initial(table, named)
         if other is None or kind == "imaginary" or not is_real(table.values):
             found.append(Candidate(table, (table,)))
         elif isinstance(other, Table) or other.error:
@@ -53,40 +53,33 @@ def with_imaginary(real: Table, imaginary: Table, origin: str = "") -> Candidate
     """Join two parts, and say so."""
     remark = f"imaginary part from {origin or imaginary.name}"
     changed = real.rearranged or bool(imaginary.values.any())
-    whole = joined(real, imaginary).but(remark=remark, rearranged=changed)
+    whole = join_parts(real, imaginary).but(remark=remark, rearranged=changed)
     return Candidate(whole, (real, imaginary))
 
 
-def chosen(
+def choose_state(
     entries: list[Entry], found: list[Candidate], *, index: int | None, size: int | None
 ) -> Table:
     """The state among the candidates, with all else in ``entries`` named as passed over."""
-    found = [
-        Candidate(_informed(table, entries), sources) for table, sources in _with_unnamed(found)
-    ]
+    found = [Candidate(_add_metadata(c.table, entries), c.sources) for c in _join_unnamed(found)]
     if len(found) == 1:
-        table, sources = found[0]
-        return reported(arranged(table, index=index, size=size), sources, entries)
-    states = _possible_states(found, size, counted=index is not None)
-    stacks = [sources for state, sources in states if isinstance(state, UndecidedError)]
+        return note_the_rest(
+            find_state(found[0].table, index=index, size=size), found[0].sources, entries
+        )
+    states, stacks = _possible_states(found, size, counted=index is not None)
     if len(states) == 1 or (index is not None and len(stacks) == 1):
-        sources = (stacks or [states[0][1]])[0]
-        strays = [c.table.name for c in found if part(c.table.name) == "imaginary"]
-        if (
-            strays
-            and len(sources) == 1
-            and all(isinstance(s, Table) and is_real(s.values) for s in sources)
-        ):
+        state = (stacks or states)[0]
+        strays = [c.table.name for c in found if named_part(c.table.name) == "imaginary"]
+        if strays and len(state.sources) == 1 and is_real(state.table.values):
             raise InputError(
                 f"it is not clear whose imaginary part {strays[0]!r} is; "
                 "name the two parts with `variable` and `imag`"
             )
-        return chosen(entries, [c for c in found if c.sources is sources], index=index, size=size)
+        return choose_state(entries, [state], index=index, size=size)
     if index is not None and not stacks and index < len(states):
-        remark = f"state {index} of {len(states)}"
-        table = next(c.table for c in found if c.sources is states[index][1]).but(remark=remark)
-        return reported(arranged(table, size=size), states[index][1], entries)
-    names = [sources[0].name for _, sources in states] or [c.table.name for c in found]
+        table = states[index].table.but(remark=f"state {index} of {len(states)}")
+        return note_the_rest(find_state(table, size=size), states[index].sources, entries)
+    names = [c.sources[0].name for c in states] or [c.table.name for c in found]
     if not states:
         raise InputError(
             f"it holds several arrays ({listing(names, 12)}), and none is a normalised state; "
@@ -100,49 +93,54 @@ def chosen(
 
 def _possible_states(
     found: list[Candidate], size: int | None, *, counted: bool
-) -> list[tuple[Table | UndecidedError, tuple[Entry, ...]]]:
-    """Those that may be the state. A poor one keeps its number among ``run1``, ``run2``, ..."""
-    states: list[tuple[Table | UndecidedError, tuple[Entry, ...]]] = []
-    for table, sources in found:
+) -> tuple[list[Candidate], list[Candidate]]:
+    """Those that may be the state, and those among them that the user must decide, as a stack."""
+    readable, undecided, good, series = [], [], [], []
+    for candidate in found:
         try:
-            states.append((arranged(table, size=size), sources))
-        except UndecidedError as error:
-            states.append((error, sources))
+            state = find_state(candidate.table, size=size)
+        except UndecidedError:
+            state = None
+            undecided.append(candidate)
         except InputError:
             continue
-    good = [not isinstance(state, Table) or _convinces(state, found) for state, _ in states]
-    if counted:
-        series = [
-            (re.sub(r"\d+", "", state.name), state.values.shape) if isinstance(state, Table) else ()
-            for state, _ in states
-        ]
+        readable.append(candidate)
+        good.append(state is None or _may_be_state(state, found))
+        series.append(state and (re.sub(r"\d+", "", state.name), state.values.shape))
+    if counted:  # A poor state keeps its number among run1, run2, ...
         good = list(map(set(compress(series, good)).__contains__, series))
-    return list(compress(states, good))
+    return list(compress(readable, good)), undecided
 
 
-def reported(table: Table, sources: tuple[Entry, ...], entries: list[Entry]) -> Table:
+def note_the_rest(table: Table, sources: tuple[Entry, ...], entries: list[Entry]) -> Table:
     """The table, with its name and with what else the file holds."""
     used = set(map(id, sources))
     rest = [entry for entry in entries if id(entry) not in used and not is_dims(entry)]
-    texts = [entry.name for entry in rest if isinstance(entry, Other) and entry.text]
-    others = [entry.name for entry in rest if not (isinstance(entry, Other) and entry.text)]
-    phases = [name for name in others if _PHASE & set(stem(name))]
-    if phases and _MODULUS & set(stem(table.name)) and is_real(table.values):
+    texts = [entry.name for entry in rest if isinstance(entry, NonArray) and entry.text]
+    others = [entry.name for entry in rest if not (isinstance(entry, NonArray) and entry.text)]
+    phases = [name for name in others if _PHASE & set(base_name(name))]
+    if phases and _MODULUS & set(base_name(table.name)) and is_real(table.values):
         raise InputError(
             f"{table.name} and {phases[0]} are a modulus and a phase; save complex entries, "
             "or real and imaginary parts"
         )
     if table.name and (rest or not table.place):
         table = table.but(remarks=(f"from {table.name}", *table.remarks))
-    if len(sources) == 1 and part(table.name) == "real" and is_real(table.values):
-        table = table.but(doubt="named as a real part, but no imaginary part is given")
+    if len(sources) == 1:
+        table = doubt_if_real_part(table, table.name)
     return table.but(
         remark=f"passed over the text {listing(texts)}" if texts else "",
         doubt=f"passed over {listing(others)}" if others else "",
     )
 
 
-def _informed(table: Table, entries: list[Entry]) -> Table:
+def doubt_if_real_part(table: Table, name: str) -> Table:
+    """The table, with a doubt if it is real and its name says that it is only a real part."""
+    lone = named_part(name) == "real" and is_real(table.values)
+    return table.but(doubt="named as a real part, but no imaginary part is given" if lone else "")
+
+
+def _add_metadata(table: Table, entries: list[Entry]) -> Table:
     """The table with the ``dims`` and the order of the basis that stand beside or above it."""
     for entry in entries:
         if isinstance(entry, Table) and not is_dims(entry):
@@ -150,7 +148,7 @@ def _informed(table: Table, entries: list[Entry]) -> Table:
         parent, _, own = entry.name.rpartition(".")
         if parent and not is_within(table.name, parent):
             continue
-        if isinstance(entry, Other) and entry.text and _NAMES_ORDER.search(own):
+        if isinstance(entry, NonArray) and entry.text and _NAMES_ORDER.search(own):
             table = table.but(text=(entry.text, *table.text))
         elif isinstance(entry, Table):
             dims = np.atleast_2d(entry.values.squeeze())[0].real
@@ -161,29 +159,21 @@ def _informed(table: Table, entries: list[Entry]) -> Table:
     return table
 
 
-def _with_unnamed(found: list[Candidate]) -> list[Candidate]:
+def _join_unnamed(found: list[Candidate]) -> list[Candidate]:
     """Join a real matrix with the one antisymmetric matrix of its shape, whatever their names."""
-    squares = [
-        candidate
-        for candidate in found
-        if (values := candidate.table.values).ndim == 2
-        and 1 < len(values) == values.shape[1] <= 1024
-        and len(candidate.sources) == 1
-        and is_real(values)
-    ]
+    single = [c for c in found if len(c.sources) == 1 and is_square(c.table.values.shape)]
+    squares = [c for c in single if 1 < len(c.table.values) <= 1024 and is_real(c.table.values)]
     odd = [c for c in squares if like_imaginary(c.table.values)]
     even = [c for c in squares if odd and likeness(c.table.values.astype(complex)) >= Likeness.NEAR]
     if len(odd) != 1 or len(even) != 1 or odd[0].table.values.shape != even[0].table.values.shape:
         return found
     doubt = f"took {odd[0].table.name} for the imaginary part"
-    whole = joined(even[0].table, odd[0].table).but(doubt=doubt, rearranged=True)
-    rest = [
-        candidate for candidate in found if candidate is not odd[0] and candidate is not even[0]
-    ]
+    whole = join_parts(even[0].table, odd[0].table).but(doubt=doubt, rearranged=True)
+    rest = [c for c in found if c is not odd[0] and c is not even[0]]
     return [Candidate(whole, (even[0].table, odd[0].table)), *rest]
 
 
-def _abbreviated(table: Table, named: dict[str, Entry]) -> Table | None:
+def _imaginary_by_initial(table: Table, named: dict[str, Entry]) -> Table | None:
     """The imaginary part of ``rho_r`` or ``rerho``, if its name and its numbers both fit."""
     parent, _, own = table.name.lower().rpartition(".")
     for found in re.finditer(r"real|re(?!al)|r", own[:80]):
@@ -196,12 +186,12 @@ def _abbreviated(table: Table, named: dict[str, Entry]) -> Table | None:
                 continue
             if real.ndim == 1 and is_normalised(np.hstack([real, imaginary])):
                 return other
-            if real.ndim == 2 and len(real) == len(real.T) and like_imaginary(imaginary):
+            if is_square(real.shape) and like_imaginary(imaginary):
                 return other
     return None
 
 
-def _convinces(state: Table, found: list[Candidate]) -> bool:
+def _may_be_state(state: Table, found: list[Candidate]) -> bool:
     """Whether one of several arrays may be the state. A doubtful matrix counts beside a ket."""
     values = state.values
     if values.ndim == 1:

@@ -16,6 +16,7 @@ MAX_DEPTH = 32
 MAX_ENTRIES = 20_000
 """Variables, fields, cells and groups of one file."""
 
+TOO_DEEP = f"its data is nested more than {MAX_DEPTH} levels deep, the limit"
 _SMALL_BYTES = 2**16
 
 
@@ -56,13 +57,13 @@ class Table(SavedArray):
             changes["doubts"] = (*self.doubts, doubt)
         return replace(self, **changes)
 
-    def moved(self, values: np.ndarray, **changes: Any) -> "Table":
+    def with_values(self, values: np.ndarray, **changes: Any) -> "Table":
         """A copy with other numbers, which is rearranged unless they are the same."""
         differ = not np.array_equal(values, self.values)
         return self.but(values=values, rearranged=self.rearranged or differ, **changes)
 
 
-class Other(NamedTuple):
+class NonArray(NamedTuple):
     """A part of a file that gives no numbers: text, something left unread, or a failure."""
 
     name: str
@@ -70,7 +71,7 @@ class Other(NamedTuple):
     error: InputError | None = None
 
 
-Entry = Table | Other
+Entry = Table | NonArray
 
 
 class UndecidedError(InputError):
@@ -89,7 +90,7 @@ class Budget:
         """Count one more entry, at this level of nesting."""
         self.entries -= 1
         if depth > MAX_DEPTH:
-            raise TooLargeError(f"its data is nested more than {MAX_DEPTH} levels deep, the limit")
+            raise TooLargeError(TOO_DEEP)
         if self.entries < 0:
             raise TooLargeError(f"it has more than {MAX_ENTRIES:,} entries, the limit")
 
@@ -107,18 +108,18 @@ class Budget:
     def load(self, name: str, size: int, read: Callable[[], Any], **known: Any) -> Entry:
         """The entry for an array of ``size`` bytes, which ``read`` allocates."""
         if not self.admits(name, size):
-            return Other(name)
+            return NonArray(name)
         try:
             self.spend(size)
             array = np.asarray(read())
         except InputError as error:
-            return Other(name, error=error)
+            return NonArray(name, error=error)
         if array.dtype.kind in "biufc":
             return Table(array, name, **known)
         if array.dtype.kind in "US":
             words = (w.decode("latin-1") if isinstance(w, bytes) else w for w in array.flat[:2048])
-            return Other(name, " ".join(words))
-        return Other(name)
+            return NonArray(name, " ".join(words))
+        return NonArray(name)
 
 
 def child(parent: str, name: object) -> str:

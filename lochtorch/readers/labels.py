@@ -36,13 +36,13 @@ def _words(name: str) -> list[str]:
     return re.findall(r"[^\W\d_]+|\d+", name.lower())
 
 
-def part(name: str) -> str | None:
+def named_part(name: str) -> str | None:
     """``"real"`` or ``"imaginary"``, if the name says just one of them, as ``Re(rho)`` does."""
     parts = {_PARTS[word] for word in _words(name) if word in _PARTS}
     return parts.pop() if len(parts) == 1 else None
 
 
-def stem(name: str) -> tuple[str, ...]:
+def base_name(name: str) -> tuple[str, ...]:
     """The words that the names of a real and an imaginary part have in common."""
     return tuple(word for word in _words(name) if word not in _PARTS and word != "part")
 
@@ -68,7 +68,7 @@ def basis(labels: Sequence[str]) -> Basis | None:
     if len(labels) < 2:
         return None
     _refuse_other_bases(labels)
-    places = _places(labels)
+    places = _varying_symbols(labels)
     if not places:
         return None
     alphabets = [list(dict.fromkeys(place)) for place in places]
@@ -110,7 +110,7 @@ def _refuse_other_bases(labels: Sequence[str]) -> None:
         )
 
 
-def _places(labels: Sequence[str]) -> list[tuple[str, ...]]:
+def _varying_symbols(labels: Sequence[str]) -> list[tuple[str, ...]]:
     """The symbols at each place in which the labels differ."""
     tokens = [re.findall(r"[0-9]+|[^\W\d_]|[-+↑↓]", label[:80].upper()) for label in labels]
     if len(set(map(len, tokens))) > 1:
@@ -174,7 +174,7 @@ def ordered(table: Table) -> Table:
     if first.order == second.order == sorted(first.order):
         return table.but(doubt=first.doubt)
     values = table.values[first.order]
-    return table.moved(
+    return table.with_values(
         values[:, second.order] if values.ndim == 2 else values,
         remark=f"reordered by the labels {listing(list(rows if first is down else columns), 4)}",
         doubt=first.doubt,

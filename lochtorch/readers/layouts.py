@@ -25,12 +25,12 @@ from lochtorch.quantum.likeness import (
 )
 from lochtorch.readers.contents import Table, UndecidedError
 from lochtorch.readers.labels import COUNTS, names_counts, ordered
-from lochtorch.readers.parts import halvings, squeezed, taken, with_named_parts
+from lochtorch.readers.parts import as_two_parts, sliced, squeezed, with_named_parts
 
 _MOST_NUMBERS = 2 * limits.MAX_STATE_DIMENSION**2
 
 
-def arranged(table: Table, *, index: int | None = None, size: int | None = None) -> Table:
+def find_state(table: Table, *, index: int | None = None, size: int | None = None) -> Table:
     """The ket (1-D) or the square matrix in a table, as complex128 in the standard order.
 
     ``index`` picks one of a stack. ``size`` is the state's dimension, if the user has said it.
@@ -41,29 +41,30 @@ def arranged(table: Table, *, index: int | None = None, size: int | None = None)
     shape = table.values.shape
     if table.values.size > _MOST_NUMBERS:
         raise _shape_error(table)
-    table = with_named_parts(_finite(table))
+    table = with_named_parts(_finite_complex(table))
     values, size = table.values, size or (math.prod(table.dims) if table.dims else None)
     if values.ndim == 1 and len(values) > 1:
-        return _vector(table, size)
-    if _is_square(values.shape) and values.size > 1:
+        return _from_vector(table, size)
+    if is_square(values.shape) and values.size > 1:
         table = ordered(_within_limit(table))
         if like_counts(values) and likeness(table.values) == Likeness.NONE:
             raise InputError(COUNTS)
         return table
-    if found := _best(_matrices(halvings(table), size), Likeness.HERMITIAN):
+    if found := _most_like_state(_as_matrices(as_two_parts(table), size), Likeness.HERMITIAN):
         return _within_limit(found)
     # In text, two columns without a header may as well be numbers with a decimal comma.
     if len(shape) == 2 and shape[1] == 2 and not table.place and is_normalised(values):
-        for ket in (way for way in halvings(table) if way.values.ndim == 1):
-            return _vector(ket, size)
+        for ket in (way for way in as_two_parts(table) if way.values.ndim == 1):
+            return _from_vector(ket, size)
     raise _shape_error(table)
 
 
-def _is_square(shape: tuple[int, ...]) -> bool:
+def is_square(shape: tuple[int, ...]) -> bool:
+    """Whether this is the shape of a square matrix."""
     return len(shape) == 2 and shape[0] == shape[1]
 
 
-def _finite(table: Table) -> Table:
+def _finite_complex(table: Table) -> Table:
     with np.errstate(over="ignore", invalid="ignore"):
         values = np.array(table.values, dtype=np.complex128, order="C")
     if not np.isfinite(values).all():
@@ -78,12 +79,12 @@ def _within_limit(table: Table) -> Table:
     return table
 
 
-def _matrices(tables: Iterable[Table], size: int | None) -> Iterator[Table]:
+def _as_matrices(tables: Iterable[Table], size: int | None) -> Iterator[Table]:
     """Those that are square or can be folded so, of a size that parties could share."""
     for table in tables:
         shape, side = table.values.shape, math.isqrt(table.values.size)
         splits = side == size or is_composite(side)
-        if _is_square(shape) and (side > 2 or splits):
+        if is_square(shape) and (side > 2 or splits):
             yield ordered(table)
         elif shape == (side * side,) and splits:
             by_columns = table.column_major and not table.rows
@@ -93,7 +94,7 @@ def _matrices(tables: Iterable[Table], size: int | None) -> Iterator[Table]:
             yield table.but(values=matrix, rows=(), dims=None, doubt=doubt, rearranged=True)
 
 
-def _best(tables: Iterable[Table], least: Likeness) -> Table | None:
+def _most_like_state(tables: Iterable[Table], least: Likeness) -> Table | None:
     """The arrangement that is most like a state, if it is the only such."""
     graded = [(_grade(table), table) for table in tables]
     top = max((grade for grade, _ in graded), default=Likeness.NONE)
@@ -116,12 +117,12 @@ def _grade(table: Table) -> Likeness:
     return Likeness.STATE if is_normalised(table.values) else Likeness.NONE
 
 
-def _vector(table: Table, size: int | None) -> Table:
+def _from_vector(table: Table, size: int | None) -> Table:
     values = table.values
-    ways = () if size == len(values) else (table, *(halvings(table) if len(values) > 8 else ()))
+    ways = () if size == len(values) else (table, *(as_two_parts(table) if len(values) > 8 else ()))
     named = any(re.search(r"rho|ρ|[>⟩]\s*[<⟨]", label.lower()) for label in table.rows[:1])
     least = Likeness.NONE if named else Likeness.HERMITIAN if size else Likeness.NEAR
-    if matrix := _best(_matrices(ways[:1] if named else ways, size), least):
+    if matrix := _most_like_state(_as_matrices(ways[:1] if named else ways, size), least):
         if size or named or not is_normalised(values, 2 * matrix.tolerance):
             return _within_limit(matrix)
         if np.count_nonzero(values) > 1 and _grade(matrix) == Likeness.STATE:
@@ -145,7 +146,7 @@ def _vector(table: Table, size: int | None) -> Table:
 def _stackings(table: Table) -> Iterator[tuple[str, int, int]]:
     """How a table may be a stack: what its items are, the axis, and the length of one item."""
     shape = table.values.shape if table.values.size else ()
-    if len(shape) == 2 and not _is_square(shape) and min(shape) > 1:
+    if len(shape) == 2 and not is_square(shape) and min(shape) > 1:
         axis = int(shape[1] > shape[0])
         if max(shape) % min(shape) == 0:
             yield "block", axis, min(shape)
@@ -154,16 +155,16 @@ def _stackings(table: Table) -> Iterator[tuple[str, int, int]]:
         yield from (("row", 0, 1), ("column", 1, 1))
     elif len(shape) > 2:
         for axis in (0, len(shape) - 1):
-            if len(shape) > 3 or _is_square(shape[1:] if axis == 0 else shape[:-1]) or 2 in shape:
+            if len(shape) > 3 or is_square(shape[1:] if axis == 0 else shape[:-1]) or 2 in shape:
                 yield f"along axis {axis}, item", axis, 1
 
 
-def _members(values: np.ndarray, axis: int, length: int) -> np.ndarray:
+def _item_indices(values: np.ndarray, axis: int, length: int) -> np.ndarray:
     """The indices of each item along the axis. An imaginary part is no item of its own."""
     members = np.arange(values.shape[axis]).reshape(-1, length)
     blocks = np.moveaxis(values, axis, 0)
     blocks = blocks.reshape(len(members), length, *blocks.shape[1:]).squeeze()
-    if not _is_square(blocks.shape[1:]) or not is_real(values):
+    if not is_square(blocks.shape[1:]) or not is_real(values):
         return members
     pieces = np.array_split(blocks, min(len(blocks), 1 + blocks.size // _MOST_NUMBERS))
     odd = np.concatenate([like_imaginary(piece) for piece in pieces])
@@ -174,12 +175,12 @@ def _members(values: np.ndarray, axis: int, length: int) -> np.ndarray:
 
 def _items(table: Table, index: int, size: int | None, fewest: int = 1) -> Iterator[Table]:
     for kind, axis, length in _stackings(table):
-        members = _members(table.values, axis, length)
+        members = _item_indices(table.values, axis, length)
         if len(members) >= max(index + 1, fewest):
-            item = taken(table, axis, members[index].tolist())
+            item = sliced(table, axis, members[index].tolist())
             note = f"{kind} {index} of a stack of {len(members)}"
             with suppress(InputError):
-                yield arranged(item.but(remark=note, rearranged=True), size=size)
+                yield find_state(item.but(remark=note, rearranged=True), size=size)
 
 
 def _from_stack(table: Table, index: int, size: int | None) -> Table:
@@ -187,10 +188,12 @@ def _from_stack(table: Table, index: int, size: int | None) -> Table:
     if not any(_stackings(table)):
         if index:
             raise InputError(f"index must be 0, since it holds no stack, but it is {index}")
-        return arranged(table, size=size)
+        return find_state(table, size=size)
     items = list(_items(table, index, size))
     matrices = [item for item in items if item.values.ndim == 2]
-    if found := _best(matrices, Likeness.NEAR) or _best(items, Likeness.HERMITIAN):
+    if found := _most_like_state(matrices, Likeness.NEAR) or _most_like_state(
+        items, Likeness.HERMITIAN
+    ):
         return found
     raise InputError(
         f"index {index} gives no state in its stack of shape {shape}; it counts from 0"
@@ -199,7 +202,7 @@ def _from_stack(table: Table, index: int, size: int | None) -> Table:
 
 def _shape_error(table: Table) -> InputError:
     shape, most = table.values.shape, limits.MAX_STATE_DIMENSION
-    if (len(shape) == 1 or _is_square(shape)) and shape[0] > most:
+    if (len(shape) == 1 or is_square(shape)) and shape[0] > most:
         return TooLargeError(f"a state may have dimension {most}, but this one has {shape[0]}")
     if table.values.size and any(
         _grade(item) >= Likeness.NEAR

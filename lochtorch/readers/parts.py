@@ -1,13 +1,14 @@
 """Real and imaginary parts that stand apart: in two tables, or in two halves of one."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from lochtorch.quantum.likeness import is_real
 from lochtorch.readers.contents import Table, UndecidedError
-from lochtorch.readers.labels import ordered, part
+from lochtorch.readers.labels import named_part, ordered
 
 _HALVES = {
     (2, 0): ("in blocks above each other", "in alternating rows"),
@@ -15,7 +16,7 @@ _HALVES = {
 }
 
 
-def joined(real: Table, imaginary: Table) -> Table:
+def join_parts(real: Table, imaginary: Table) -> Table:
     """One complex table. The second may hold the imaginary parts with or without their i."""
     a, b = real.values.squeeze(), imaginary.values.squeeze()
     if a.shape != b.shape:
@@ -50,7 +51,7 @@ def squeezed(table: Table) -> Table:
     return table.but(values=values, rows=rows, columns=())
 
 
-def taken(table: Table, axis: int, indices: Sequence[int]) -> Table:
+def sliced(table: Table, axis: int, indices: Sequence[int]) -> Table:
     """Some rows, columns or layers, with their labels."""
     labels: dict[str, Any] = {}
     key = "rows" if axis == 0 else "columns"
@@ -64,17 +65,17 @@ def with_named_parts(table: Table) -> Table:
     if table.values.ndim != 2 or not is_real(table.values):
         return table
     for axis, labels in enumerate((table.rows, table.columns)):
-        parts = [part(label) for label in labels]
+        parts = [named_part(label) for label in labels]
         if parts and 2 * parts.count("real") == 2 * parts.count("imaginary") == len(parts):
             real, imaginary = (
-                taken(table, axis, [i for i, found in enumerate(parts) if found == kind])
+                sliced(table, axis, [i for i, found in enumerate(parts) if found == kind])
                 for kind in ("real", "imaginary")
             )
-            return joined(real, imaginary).but(remark="real and imaginary parts as headed")
+            return join_parts(real, imaginary).but(remark="real and imaginary parts as headed")
     return table
 
 
-def halvings(table: Table) -> Iterator[Table]:
+def as_two_parts(table: Table) -> Iterator[Table]:
     """Every way to take a real table as real and imaginary parts, each with its doubt."""
     shape = table.values.shape
     for axis, length in enumerate(shape):
@@ -83,18 +84,13 @@ def halvings(table: Table) -> Iterator[Table]:
         ways = _HALVES.get((len(shape), axis), ("one after the other", "alternating"))
         half = length // 2
         cuts = [(range(half), range(half, length)), (range(0, length, 2), range(1, length, 2))]
-        if length == 2:
-            ways = (
-                f"along axis {axis}" if len(shape) > 2 else f"in two {('rows', 'columns')[axis]}",
-            ) * 2
+        if length == 2 and len(shape) > 2:
+            ways = (f"along axis {axis}", "")
+        elif length == 2:
+            ways = (f"in two {('rows', 'columns')[axis]}", "")
         for way, cut in zip(ways, cuts[: min(half, 2)], strict=False):
-            first, second = (taken(table, axis, indices) for indices in cut)
-            for names, pair in (
-                ("real and imaginary", (first, second)),
-                ("imaginary and real", (second, first)),
-            ):
-                try:
-                    whole = joined(*pair)
-                except UndecidedError:  # Its labels show that this is not the way.
-                    continue
-                yield whole.but(doubt=f"taken as {names} parts {way}", rearranged=True)
+            halves = [sliced(table, axis, indices) for indices in cut]
+            for names, step in (("real and imaginary", 1), ("imaginary and real", -1)):
+                with suppress(UndecidedError):  # Its labels show that this is not the way.
+                    whole = join_parts(*halves[::step])
+                    yield whole.but(doubt=f"taken as {names} parts {way}", rearranged=True)

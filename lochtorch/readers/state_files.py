@@ -2,8 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,8 +15,8 @@ from lochtorch.readers import choice
 from lochtorch.readers.choice import Candidate
 from lochtorch.readers.contents import Budget, Entry, Table
 from lochtorch.readers.formats import interpreted
-from lochtorch.readers.labels import part, stem
-from lochtorch.readers.variables import dotted, is_within, only, selected
+from lochtorch.readers.labels import base_name
+from lochtorch.readers.variables import dotted, is_within, selected, single_table
 from lochtorch.words import printable
 
 _MOST_KRAUS_NUMBERS = 2**20
@@ -45,31 +44,31 @@ def read_state(source: Source, *, index: int | None = None, size: int | None = N
     """
 
     def interpret(entries: list[Entry]) -> Table:
-        return choice.chosen(entries, _candidates(source, entries), index=index, size=size)
+        return choice.choose_state(entries, _candidates(source, entries), index=index, size=size)
 
     table = _read(source, interpret)
-    if source.imag is None and part(Path(source.path).stem) == "real" and is_real(table.values):
-        return table.but(doubt="named as a real part, but no imaginary part is given")
-    return table
+    return (
+        choice.doubt_if_real_part(table, Path(source.path).stem) if source.imag is None else table
+    )
 
 
-def read_operators(
-    path: StrPath, *, variable: str | None = None, imag: StrPath | None = None
-) -> np.ndarray:
+def read_operators(path: StrPath, *, variable: str | None = None) -> np.ndarray:
     """Read square Kraus operators as complex128, of shape (rank, dim, dim).
 
     They may be a stack, blocks above each other, or arrays of their own. Whether they make a
     channel is not checked.
     """
-    source = Source(path, variable, imag)
+    source = Source(path, variable)
 
     def interpret(entries: list[Entry]) -> Table:
         found = _candidates(source, entries)
         stacks = [_operators(candidate.table) for candidate in found]
         if len({stack.shape[1:] for stack in stacks}) > 1 or max(map(len, stacks)) > 1:
-            only([candidate.table for candidate in found], "variable")
+            single_table([candidate.table for candidate in found], "variable")
         sources = tuple(entry for candidate in found for entry in candidate.sources)
-        return choice.reported(found[0].table.but(values=np.concatenate(stacks)), sources, entries)
+        return choice.note_the_rest(
+            found[0].table.but(values=np.concatenate(stacks)), sources, entries
+        )
 
     table = _read(source, interpret)
     warn_of_doubts(path, table)
@@ -88,21 +87,15 @@ def _read(source: Source, interpret: Callable[[list[Entry]], Table]) -> Table:
 
     def wanted(name: str) -> bool:
         return source.variable is None or any(
-            is_within(name, given) or is_within(given, name) or stem(name) == stem(given)
+            is_within(name, given) or is_within(given, name) or base_name(name) == base_name(given)
             for given in names
         )
 
-    with _naming(source.path):
-        return interpreted(source.path, Budget(wanted), interpret)
-
-
-@contextmanager
-def _naming(path: StrPath) -> Iterator[None]:
     try:
-        yield
+        return interpreted(source.path, Budget(wanted), interpret)
     except InputError as error:
-        message = str(error) if str(error).startswith(str(path)) else f"{path}: {error}"
-        raise type(error)(printable(message)) from None
+        place = "" if str(error).startswith(str(source.path)) else f"{source.path}: "
+        raise type(error)(printable(f"{place}{error}")) from None
 
 
 def _candidates(source: Source, entries: list[Entry]) -> list[Candidate]:
@@ -111,7 +104,7 @@ def _candidates(source: Source, entries: list[Entry]) -> list[Candidate]:
         return choice.candidates(entries, tables)
     name = os.fspath(source.imag)
     if isinstance(source.imag, str) and any(e.name in (name, dotted(name)) for e in entries):
-        imaginary = only(selected(entries, name, "imag"), "imag")
+        imaginary = single_table(selected(entries, name, "imag"), "imag")
         tables = [table for table in tables if table is not imaginary]
         if not tables:
             raise InputError(f"imag is {name!r}, which leaves no array for the real part")
@@ -123,7 +116,7 @@ def _candidates(source: Source, entries: list[Entry]) -> list[Candidate]:
 
 def _real_part(tables: list[Table], imaginary: Table) -> Table:
     fitting = [table for table in tables if table.values.size == imaginary.values.size]
-    return only(fitting or tables, "variable")
+    return single_table(fitting or tables, "variable")
 
 
 def _imaginary_file(source: Source, name: str) -> Table:
@@ -135,11 +128,11 @@ def _imaginary_file(source: Source, name: str) -> Table:
 
     def interpret(entries: list[Entry]) -> Table:
         named = any(entry.name == source.variable for entry in entries)
-        table = only(selected(entries, source.variable if named else None), "variable")
+        table = single_table(selected(entries, source.variable if named else None), "variable")
         shape = table.values.squeeze().shape
         if table.place and len(shape) == 2 and shape[0] % shape[1]:
             raise InputError(f"an imaginary part cannot have the shape {shape}")
-        return choice.reported(table.but(name=""), (table,), entries)
+        return choice.note_the_rest(table.but(name=""), (table,), entries)
 
     return _read(Source(path), interpret)
 

@@ -1,19 +1,12 @@
 """Text files in the encodings and line endings that editors and spreadsheets write."""
 
-import codecs
 import re
 
 from lochtorch.archive import StrPath, open_input
 from lochtorch.errors import InputError, TooLargeError
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32-le"),
-    (codecs.BOM_UTF32_BE, "utf-32-be"),
-    (codecs.BOM_UTF16_LE, "utf-16-le"),
-    (codecs.BOM_UTF16_BE, "utf-16-be"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+_MARKED_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f\x7f]")
 _UNDECODED = re.compile("[\udc80-\udcff]")
 
@@ -64,8 +57,8 @@ def decode(content: bytes, place: str) -> str:
 
 
 def _encoding(content: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
+    for encoding in _MARKED_ENCODINGS:
+        if content.startswith("\ufeff".encode(encoding)):
             return encoding
     # Without a mark, the zero bytes of the ASCII characters give the width and the byte order.
     start = content[:4096].rstrip(b"\0")

@@ -3,7 +3,7 @@
 import re
 
 from lochtorch.errors import InputError
-from lochtorch.readers.contents import Entry, Other, Table, listing
+from lochtorch.readers.contents import Entry, NonArray, Table, listing
 
 
 def is_within(name: str, variable: str) -> bool:
@@ -25,7 +25,7 @@ def selected(entries: list[Entry], variable: str | None, key: str = "variable") 
         ]
     names = [entry.name for entry in entries if _is_array(entry)]
     for entry in inside:
-        if isinstance(entry, Other) and entry.error:
+        if isinstance(entry, NonArray) and entry.error:
             hint = " (to read another array, name it with `variable`)" if names else ""
             where = f"in {entry.name!r}{hint}: " if entry.name else ""
             raise type(entry.error)(f"{where}{entry.error}")
@@ -44,7 +44,7 @@ def selected(entries: list[Entry], variable: str | None, key: str = "variable") 
     return [table for table in tables if _is_array(table)] or tables[:1]
 
 
-def only(tables: list[Table], key: str) -> Table:
+def single_table(tables: list[Table], key: str) -> Table:
     """The one table, or an error that asks for ``key``."""
     if len(tables) > 1:
         names = listing([table.name for table in tables], 12)

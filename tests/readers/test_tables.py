@@ -14,7 +14,7 @@ ROWS = CSV.splitlines()
 def parse_table(text):
     def interpret(entries):
         found = choice.candidates(entries, choice.selected(entries, None))
-        return choice.chosen(entries, found, index=None, size=None)
+        return choice.choose_state(entries, found, index=None, size=None)
 
     return interpreted_text(text, interpret).values
 

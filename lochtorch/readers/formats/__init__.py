@@ -10,10 +10,11 @@ from lochtorch import archive, limits
 from lochtorch.archive import StrPath
 from lochtorch.errors import InputError
 from lochtorch.readers.contents import Budget, Entry, Table
-from lochtorch.readers.formats import hdf5, json_text, matlab, numpy_files, workbooks
+from lochtorch.readers.formats import json_text, numpy_files, workbooks
 from lochtorch.readers.formats.tables import interpreted_text
 from lochtorch.readers.text import decode
 
+_HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 _WHAT = "state file"
 _SPREADSHEET = "this kind of spreadsheet is not read; save it as .xlsx, or its sheet as CSV"
 
@@ -50,11 +51,14 @@ def _binary_entries(
         )
     if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return _zipped_entries(stream, path, budget)
-    if start.startswith((hdf5.MAGIC, b"MATLAB 7.3")) or start[512:] == hdf5.MAGIC:
-        return hdf5.entries(
-            stream, budget, column_major=start.startswith((b"MATLAB", b"HDF5-based Julia"))
-        )
+    if start.startswith((_HDF5_MAGIC, b"MATLAB 7.3")) or start[512:] == _HDF5_MAGIC:
+        from lochtorch.readers.formats import hdf5
+
+        column_major = start.startswith((b"MATLAB", b"HDF5-based Julia"))
+        return hdf5.entries(stream, budget, column_major=column_major)
     if b"\0" in start[:128] and (suffix == ".mat" or start[126:128] in (b"IM", b"MI")):
+        from lochtorch.readers.formats import matlab
+
         return matlab.entries(stream, budget)
     if start.startswith(archive.NPY_MAGIC):
         return [numpy_files.entry(stream, size, path, budget)]

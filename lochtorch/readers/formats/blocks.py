@@ -3,10 +3,10 @@
 from itertools import pairwise
 
 from lochtorch.errors import InputError
-from lochtorch.readers.contents import Entry, Other, Table
+from lochtorch.readers.contents import Entry, NonArray, Table
 from lochtorch.readers.formats.cells import to_table
-from lochtorch.readers.formats.headings import Row, filled, is_heading
-from lochtorch.readers.labels import part
+from lochtorch.readers.formats.headings import Row, is_heading
+from lochtorch.readers.labels import named_part
 from lochtorch.readers.numerals import resembles_number
 
 _MOST_BLOCKS = 1000
@@ -20,9 +20,7 @@ def to_entries(rows: list[Row], *, decimal_comma: bool) -> list[Entry]:
         bands = _bands([row for row in rows if any(row.cells)])
         blocks = [block for band in bands for block in _side_by_side(band)]
         # A word among the amplitudes of a ket is a mistake, not the title of a second one.
-        titled = any(
-            part(" ".join(row.cells)) for row in rows if any(row.cells) and is_heading(row)
-        )
+        titled = any(named_part(row.text) for row in rows if any(row.cells) and is_heading(row))
         if not 1 < len(blocks) <= _MOST_BLOCKS or not (titled or any(map(_is_matrix, blocks))):
             raise
     found = [_entry(block, decimal_comma) for block in blocks]
@@ -39,8 +37,8 @@ def to_entries(rows: list[Row], *, decimal_comma: bool) -> list[Entry]:
 
 def _entry(block: list[Row], decimal_comma: bool) -> Entry:
     if all(map(is_heading, block)):
-        text = " ".join(cell for row in block for cell in filled(row))
-        return Other(repr(text[:30]), text)
+        text = " ".join(row.text for row in block)
+        return NonArray(repr(text[:30]), text)
     return to_table(block, decimal_comma=decimal_comma, titled=True)
 
 
@@ -53,7 +51,7 @@ def _bands(rows: list[Row]) -> list[list[Row]]:
     bands = [rows[:1]]
     last = max((index for index, row in enumerate(rows) if not is_heading(row)), default=0)
     for index, (above, row) in enumerate(pairwise(rows), 1):
-        apart = row.line > above.line + 1 and len(filled(row)) != len(filled(above))
+        apart = row.line > above.line + 1 and len(row.filled) != len(above.filled)
         if index <= last and not is_heading(above) and (is_heading(row) or apart):
             bands.append([])
         bands[-1].append(row)

@@ -11,14 +11,13 @@ from lochtorch.errors import InputError
 from lochtorch.readers.contents import Table, listing
 from lochtorch.readers.formats.headings import (
     Row,
-    filled,
     names_parts,
     row_labels,
     split_off_text,
     starts_with_indices,
     without_side_columns,
 )
-from lochtorch.readers.labels import part
+from lochtorch.readers.labels import named_part
 from lochtorch.readers.numerals import ERROR_BAR, MAX_LENGTH, last_digit, parse_number
 
 MAX_ROWS = 5 * limits.MAX_STATE_DIMENSION
@@ -33,12 +32,9 @@ def to_table(rows: Sequence[Row], *, decimal_comma: bool, titled: bool = False) 
 
     It is named after its title if that says which part it is, or if ``titled``.
     """
-    used = [
-        row._replace(cells=_without_trailing_blanks(row.cells)) for row in rows if any(row.cells)
-    ]
-    used, error_columns = without_side_columns(used)
+    used, error_columns = without_side_columns([_trimmed(row) for row in rows if any(row.cells)])
     titles, body, footers = split_off_text(used)
-    first_cell = filled(body[0])[0]
+    first_cell = body[0].filled[0]
     indent = min(next(i for i, cell in enumerate(row.cells) if cell) for row in body)
     body = [Row(row.line, row.cells[indent:]) for row in body]
     if starts_with_indices(body):
@@ -47,31 +43,28 @@ def to_table(rows: Sequence[Row], *, decimal_comma: bool, titled: bool = False) 
     labels, body = row_labels(body, header)
     body, error_bars = _plain(body)
     values = _values(body, decimal_comma)
-    names = filled(header) if header else []
+    names = header.filled if header else []
     width = values.shape[1]
     fits = 0 <= len(names) - width <= 2 and not set(names[:-width]) & set(names[-width:])
     columns = tuple(names[-width:]) if fits else ()
     if 1 in values.shape or (width == 2 and names_parts(names)):
         _check_ket(rows, body, values, first_cell, header, footers)
-    texts = [" ".join(filled(row)) for row in titles if not row.printed]
-    parts = [text for text in texts if part(text)]
-    beside = [
-        row for row in titles + footers if not row.printed and not (row is header and columns)
-    ]
+    texts = [row.text for row in titles if not row.printed]
+    parts = [text for text in texts if named_part(text)]
+    own_titles = texts[: len(texts) - bool(columns)] if titled else []
+    beside = [r for r in titles + footers if not r.printed and not (r is header and columns)]
     table = Table(
         values,
-        name=(parts or (texts[: len(texts) - bool(columns)] if titled else []) or [""])[
-            -1 if parts else 0
-        ].strip(" =:")[:80],
+        name=(parts[-1:] or own_titles or [""])[0].strip(" =:")[:80],
         place=f"lines {body[0].line} to {body[-1].line}",
         rows=labels,
         columns=columns,
-        text=(*(" ".join(filled(row)) for row in footers), *texts),
+        text=(*(row.text for row in footers), *texts),
         headers=tuple(row.cells[0] for row in titles if row.printed),
         last_digit=last_digit(dict.fromkeys(cell for row in body for cell in row.cells)),
     )
     remark = "passed over the error bars" if error_bars or error_columns else ""
-    return _passing_over(table.but(remark=remark), beside)
+    return _note_skipped_lines(table.but(remark=remark), beside)
 
 
 def _plain(body: list[Row]) -> tuple[list[Row], bool]:
@@ -83,9 +76,9 @@ def _plain(body: list[Row]) -> tuple[list[Row], bool]:
     return rows, any(cell != text for cell, text in bare.items())
 
 
-def _passing_over(table: Table, rows: list[Row]) -> Table:
+def _note_skipped_lines(table: Table, rows: list[Row]) -> Table:
     """Name the lines beside the numbers: as a doubt if they hold numbers themselves."""
-    rows = [row for row in rows if " ".join(filled(row)).strip(" =:") != table.name]
+    rows = [row for row in rows if row.text.strip(" =:") != table.name]
     numeric = [
         any(parse_number(cell) is not None for cell in row.cells[:50] if re.search("[0-9]", cell))
         for row in rows
@@ -119,8 +112,8 @@ def _check_ket(
     _check_lone_zero(body, values)
 
 
-def _without_trailing_blanks(cells: list[str]) -> list[str]:
-    return cells[: max(i for i, cell in enumerate(cells) if cell) + 1]
+def _trimmed(row: Row) -> Row:
+    return row._replace(cells=row.cells[: max(i for i, cell in enumerate(row.cells) if cell) + 1])
 
 
 def _values(body: list[Row], decimal_comma: bool) -> np.ndarray:

@@ -5,24 +5,21 @@ import re
 from collections.abc import Iterator
 from typing import IO, Any
 
+import h5py
 import numpy as np
 
 from lochtorch import limits
 from lochtorch.errors import InputError
-from lochtorch.readers.contents import Budget, Entry, Other, child
-from lochtorch.readers.labels import part
-
-MAGIC = b"\x89HDF\r\n\x1a\n"
+from lochtorch.readers.contents import Budget, Entry, NonArray, child
+from lochtorch.readers.labels import named_part
 
 _OUTSIDE = "it points outside the file, which is never followed; save the array itself"
 _MOST_WORDS = 2048
-_STATING = re.compile(r"^dims$|basis|labels|^order$", re.IGNORECASE)
+_METADATA = re.compile(r"^dims$|basis|labels|^order$", re.IGNORECASE)
 
 
 def entries(stream: IO[bytes], budget: Budget, *, column_major: bool) -> list[Entry]:
     """Every dataset, under its dotted path. MATLAB and Julia reverse the order of the axes."""
-    import h5py
-
     with h5py.File(stream, "r") as file:
         return list(_Walk(file, budget, column_major).node("", file, 0))
 
@@ -32,14 +29,12 @@ class _Walk:
         self.file, self.budget, self.column_major = file, budget, column_major
 
     def node(self, name: str, node: Any, depth: int) -> Iterator[Entry]:
-        import h5py
-
         self.budget.visit(depth)  # This also ends a cycle of links.
         yield from self._attributes(name, node)
         if isinstance(node, h5py.Dataset):
             yield from self._dataset(name, node, depth)
         elif "MATLAB_sparse" in node.attrs:
-            yield Other(name, error=InputError("it is sparse; save full(...) of it, or use -v7"))
+            yield NonArray(name, error=InputError("it is sparse; save full(...) of it, or use -v7"))
         elif isinstance(node, h5py.Group):
             for key in sorted(node, key=lambda key: re.sub(r"\d+", lambda n: n[0].zfill(20), key)):
                 own, link = child(name, key), node.get(key, getlink=True)
@@ -50,30 +45,28 @@ class _Walk:
                 else:
                     self.budget.visit(depth)
                     outside = isinstance(link, h5py.ExternalLink)
-                    yield Other(own, error=InputError(_OUTSIDE) if outside else None)
+                    yield NonArray(own, error=InputError(_OUTSIDE) if outside else None)
 
     def _attributes(self, name: str, node: Any) -> Iterator[Entry]:
         """Those that may state the dimensions or the order of the basis."""
-        for key in filter(_STATING.search, map(str, node.attrs)):
+        for key in filter(_METADATA.search, map(str, node.attrs)):
             self.budget.visit(0)
             stored = node.attrs.get_id(key)
             # Strings of any length may all point to the same one, which fills the file.
             each = self.file.id.get_filesize() if stored.dtype.hasobject else stored.dtype.itemsize
             if math.prod(stored.shape or ()) * each > limits.MAX_STATE_FILE_BYTES:
-                yield Other(child(name, key))
+                yield NonArray(child(name, key))
                 continue
             value = np.asarray(node.attrs[key])
             value = value.astype(str) if value.dtype.hasobject else value
             yield self.budget.load(child(name, key), value.nbytes, value.copy)
 
     def _dataset(self, name: str, dataset: Any, depth: int) -> Iterator[Entry]:
-        import h5py
-
         if dataset.external or dataset.is_virtual:
-            yield Other(name, error=InputError(_OUTSIDE))
+            yield NonArray(name, error=InputError(_OUTSIDE))
             return
         if not dataset.size or {"MATLAB_empty", "MATLAB_object_decode"} & set(dataset.attrs):
-            yield Other(name)
+            yield NonArray(name)
             return
         # A chunk is unpacked whole, and may be larger than its dataset.
         count = max(math.prod(dataset.shape), math.prod(dataset.chunks or ()))
@@ -87,7 +80,7 @@ class _Walk:
         elif h5py.check_string_dtype(dataset.dtype) and count <= _MOST_WORDS:
             yield self.budget.load(name, size, lambda: self._strings(dataset))
         else:
-            yield Other(name)
+            yield NonArray(name)
 
     def _cell(self, name: str, references: np.ndarray, depth: int) -> Iterator[Entry]:
         items = [
@@ -96,8 +89,8 @@ class _Walk:
             if reference
             for entry in self.node(child(name, index), self.file[reference], depth + 1)
         ]
-        words = [item.text for item in items if isinstance(item, Other) and item.text]
-        yield from [Other(name, " ".join(words))] if len(words) == len(items) else items
+        words = [item.text for item in items if isinstance(item, NonArray) and item.text]
+        yield from [NonArray(name, " ".join(words))] if len(words) == len(items) else items
 
     def _strings(self, dataset: Any) -> list[bytes]:
         """Strings of any length, one at a time, since all may point to the same long one."""
@@ -109,7 +102,7 @@ class _Walk:
 
     def _array(self, dataset: Any) -> Any:
         array = np.asarray(dataset[()])
-        fields = {part(field): field for field in array.dtype.names or ()}
+        fields = {named_part(field): field for field in array.dtype.names or ()}
         if fields.keys() == {"real", "imaginary"}:
             with np.errstate(invalid="ignore"):
                 array = array[fields["real"]] + 1j * array[fields["imaginary"]]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from lochtorch.errors import InputError
-from lochtorch.readers.labels import basis, is_label, names_errors, part
+from lochtorch.readers.labels import basis, is_label, named_part, names_errors
 from lochtorch.readers.numerals import resembles_number
 
 
@@ -16,19 +16,22 @@ class Row(NamedTuple):
     cells: list[str]
     printed: bool = False
 
+    @property
+    def filled(self) -> list[str]:
+        return [cell for cell in self.cells if cell]
 
-def filled(row: Row) -> list[str]:
-    """The cells that are not empty."""
-    return [cell for cell in row.cells if cell]
+    @property
+    def text(self) -> str:
+        return " ".join(self.filled)
 
 
 def _has_label(row: Row) -> bool:
-    return row.printed or not resembles_number(filled(row)[0])
+    return row.printed or not resembles_number(row.filled[0])
 
 
 def _is_text(row: Row) -> bool:
     """Whether the row starts with a word, and words outnumber its numbers after that."""
-    first, *rest = filled(row)
+    first, *rest = row.filled
     if len(rest) == 2 and is_label(first) and is_label(rest[0]) and resembles_number(rest[1]):
         return False  # One entry of a matrix, as in `HH, VV, 0.4`.
     return _has_label(row) and 2 * sum(map(resembles_number, rest)) <= len(rest)
@@ -79,10 +82,9 @@ def split_off_text(rows: list[Row]) -> tuple[list[Row], list[Row], list[Row]]:
     while stop and _is_text(rows[stop - 1]):
         stop -= 1
     for index in range(stop - 1, 0, -1):  # Settings such as `fidelity, 0.9` below a matrix.
-        if not _is_text(rows[index]) and not (
-            _has_label(rows[index]) and len(filled(rows[index])) == 2
-        ):
-            stop = index + 1 if len(filled(rows[index])) > 3 else stop
+        row = rows[index]
+        if not _is_text(row) and not (_has_label(row) and len(row.filled) == 2):
+            stop = index + 1 if len(row.filled) > 3 else stop
             break
     if not stop:
         example = f" (line {rows[0].line} is {' '.join(rows[0].cells)[:40]!r})" if rows else ""
@@ -90,10 +92,9 @@ def split_off_text(rows: list[Row]) -> tuple[list[Row], list[Row], list[Row]]:
     last = rows[stop - 1]
     start = 0
     for row in rows[: stop - 1]:
-        setting = len(row.cells) != len(last.cells) and (
-            not _has_label(last) or len(filled(row)) == 2
-        )
-        if not (_is_text(row) or (_has_label(row) and setting)):
+        unlike = len(row.cells) != len(last.cells)
+        setting = _has_label(row) and unlike and (not _has_label(last) or len(row.filled) == 2)
+        if not (_is_text(row) or setting):
             break
         start += 1
     return rows[:start], rows[start:stop], rows[stop:]
@@ -120,7 +121,7 @@ def _is_index(cells: Sequence[str]) -> bool:
 
 def names_parts(cells: list[str]) -> bool:
     """Whether a header ends with a real and an imaginary column."""
-    return {part(cell) for cell in cells[-2:]} == {"real", "imaginary"}
+    return {named_part(cell) for cell in cells[-2:]} == {"real", "imaginary"}
 
 
 def starts_with_indices(body: list[Row]) -> bool:
@@ -129,43 +130,27 @@ def starts_with_indices(body: list[Row]) -> bool:
     if height == 1:
         return False
     if not resembles_number(first[0]) and _is_index(first[1:]):
-        amplitude = (
-            width == 2
-            and len(first[0]) == len(body[1].cells[0])
-            and not resembles_number(body[1].cells[0])
-        )
+        label = body[1].cells[0]
+        amplitude = width == 2 and len(first[0]) == len(label) and not resembles_number(label)
         return len(first) == width and not amplitude  # `HH, 1` starts a ket.
     fits = height in (2, len(first) + 1) or (len(first) >= 4 and height != width)
-    return (
-        _is_index(first)
-        and len(first) > 1
-        and len(first) in (width, width - 1)
-        and fits
-        and (height, width) != (2, 2)
-    )
+    as_wide = len(first) > 1 and len(first) in (width, width - 1)
+    return _is_index(first) and as_wide and fits and (height, width) != (2, 2)
 
 
 def row_labels(body: list[Row], header: Row | None) -> tuple[tuple[str, ...], list[Row]]:
     """Take off a column that names the rows, or two that name each entry's row and column."""
     height, width = len(body), len(body[-1].cells)
     last = [row.cells[-1] for row in body]
-    if (
-        width > 2
-        and resembles_number(body[0].cells[0])
-        and not any(map(resembles_number, last))
-        and basis(last)
-    ):
+    starts_with_number = width > 2 and resembles_number(body[0].cells[0])
+    if starts_with_number and not any(map(resembles_number, last)) and basis(last):
         return tuple(last), [Row(row.line, row.cells[:-1]) for row in body]
     column = [row.cells[0] for row in body]
     pairs = [" ".join(row.cells[:2]) for row in body]
     firsts, seconds = set(column), {cell for row in body for cell in row.cells[1:2]}
     count = 0
-    if (
-        width in (3, 4)
-        and height > 4
-        and firsts == seconds
-        and len(set(pairs)) == len(firsts) ** 2 == height
-    ):
+    lists_entries = firsts == seconds and len(set(pairs)) == len(firsts) ** 2 == height
+    if width in (3, 4) and height > 4 and lists_entries:
         count = 2
     elif width > 1 and all(cell and not resembles_number(cell) for cell in column):
         count = 1

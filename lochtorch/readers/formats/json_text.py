@@ -11,10 +11,10 @@ import numpy as np
 from lochtorch import limits
 from lochtorch.errors import InputError, TooLargeError
 from lochtorch.quantum.likeness import is_normalised
-from lochtorch.readers.contents import MAX_DEPTH, Budget, Entry, Other, Table, child
+from lochtorch.readers.contents import MAX_DEPTH, TOO_DEEP, Budget, Entry, NonArray, Table, child
 from lochtorch.readers.formats.cells import MAX_ROWS, to_table
 from lochtorch.readers.formats.headings import Row, row_and_column
-from lochtorch.readers.labels import part
+from lochtorch.readers.labels import named_part
 from lochtorch.readers.numerals import PLAIN, last_digit, parse_number, resembles_number
 
 _COMMENT = re.compile(r"^[ \t]*(?://|#|```).*", re.MULTILINE)
@@ -44,9 +44,7 @@ def entries(text: str, budget: Budget) -> list[Entry] | None:
         place = f"line {error.lineno}, column {error.colno}"
         raise InputError(f"{place}: this is not valid JSON ({error.msg})") from None
     except RecursionError:
-        raise TooLargeError(
-            f"its data is nested more than {MAX_DEPTH} levels deep, the limit"
-        ) from None
+        raise TooLargeError(TOO_DEEP) from None
     found = _flattened("", data, budget, 0)
     return [entry.but(text=comments) if isinstance(entry, Table) else entry for entry in found]
 
@@ -69,19 +67,17 @@ def _object(pairs: list[tuple[str, Any]]) -> Any:
             raise InputError(f"the key {key!r:.60} is there twice in one object")
         found[key] = value
     if 2 <= len(found) <= 3:
-        parts = {part(key): value for key, value in pairs if key != "__complex__"}
+        parts = {named_part(key): value for key, value in pairs if key != "__complex__"}
         if found.get("__type__") == "complex" and isinstance(found.get("__value__"), list):
             parts = dict(zip(("real", "imaginary"), found["__value__"], strict=False))
-        if parts.keys() == {"real", "imaginary"} and all(
-            isinstance(v, str) for v in parts.values()
-        ):
+        if parts.keys() == {"real", "imaginary"} and set(map(type, parts.values())) == {str}:
             return f"{parts['real']}+{parts['imaginary']}j"
     return found
 
 
 def _flattened(name: str, data: Any, budget: Budget, depth: int) -> Iterator[Entry]:
     budget.visit(depth)
-    if keyed := _by_keys(name, data) or _from_records(name, data):
+    if keyed := _from_keys(name, data) or _from_records(name, data):
         yield keyed
         return
     if isinstance(data, dict):
@@ -89,35 +85,34 @@ def _flattened(name: str, data: Any, budget: Budget, depth: int) -> Iterator[Ent
             yield from _flattened(child(name, key), value, budget, depth + 1)
         return
     shape, cells = _grid(data)
-    if not any(isinstance(cell, list | dict) for cell in cells):
+    if _is_flat(cells):
         yield _array(name, shape, cells)
-    elif (
-        len(shape) == 1
-        and all(isinstance(row, list) and len(_grid(row)[0]) == 1 for row in data)
-        and not any(isinstance(cell, list | dict) for row in data for cell in row)
-    ):
-        yield Other(name, error=InputError("its rows differ in length; write out the zeros"))
+    elif len(shape) == 1 and all(isinstance(row, list) and _is_flat(row) for row in data):
+        yield NonArray(name, error=InputError("its rows differ in length; write out the zeros"))
     else:
         for index, item in enumerate(data):
             yield from _flattened(child(name, index), item, budget, depth + 1)
 
 
-def _by_keys(name: str, data: Any) -> Entry | None:
+def _is_flat(items: list[Any]) -> bool:
+    return not any(isinstance(item, list | dict) for item in items)
+
+
+def _from_keys(name: str, data: Any) -> Entry | None:
     """An array whose keys name its entries, as in the dictionaries of Qiskit and pandas."""
     if not isinstance(data, dict) or len(data) < 2 or not all(map(_KEY.fullmatch, data)):
         return None
     keys, items = tuple(data), list(data.values())
     nested = all(isinstance(item, dict) and item.keys() == data.keys() for item in items)
     shape, cells = _grid([[item[key] for item in items] for key in keys] if nested else items)
-    if any(isinstance(cell, list | dict) for cell in cells) or shape[1 + nested :] not in ([], [2]):
+    if not _is_flat(cells) or shape[1 + nested :] not in ([], [2]):
         return None
     table = _array(name, shape, cells)
     if not isinstance(table, Table):
         return table if len(keys) > 2 else None
     if table.values.ndim > 1 + nested:
-        table = table.but(
-            values=table.values @ [1, 1j], doubt="took pairs for real and imaginary parts"
-        )
+        doubt = "took pairs for real and imaginary parts"
+        table = table.but(values=table.values @ [1, 1j], doubt=doubt)
     if nested:
         return table.but(rows=keys, doubt="took the outer keys for the columns, as pandas does")
     return _with_zeros(table, keys) or (table.but(rows=keys) if len(keys) > 2 else None)
@@ -135,9 +130,8 @@ def _with_zeros(table: Table, keys: tuple[str, ...]) -> Table | None:
     values = np.zeros((2**bits,) * axes, complex)
     for key, value in zip(parts, table.values, strict=True):
         values[tuple(int(label, 2) for label in reversed(key))] = value
-    return table.but(
-        values=values, doubt="took the keys for column|row, as Qiskit does" * (axes - 1)
-    )
+    doubt = "took the keys for column|row, as Qiskit does" if axes > 1 else ""
+    return table.but(values=values, doubt=doubt)
 
 
 def _from_records(name: str, data: Any) -> Table | None:
@@ -174,30 +168,22 @@ def _array(name: str, shape: list[int], items: list[Any]) -> Entry:
         for item in items
     ]
     known = {cell: parse_number(cell) for cell in set(cells)}
-    labels = (
-        len(cells) > 3
-        and len(known) == len(cells)
-        and all(re.fullmatch(r"[0-9]{2,}", c) for c in cells)
-        and any(c[0] == "0" for c in cells)
-    )
-    if labels or not any(
-        value is not None or ("," in cell and resembles_number(cell))
-        for cell, value in known.items()
-    ):
-        return Other(name, " ".join(cells) or "nothing")
+    digits = 3 < len(cells) == len(known) and all(re.fullmatch(r"[0-9]{2,}", c) for c in cells)
+    numeric = any(known[c] is not None or ("," in c and resembles_number(c)) for c in known)
+    if not numeric or (digits and any(cell[0] == "0" for cell in cells)):  # Labels of a basis.
+        return NonArray(name, " ".join(cells) or "nothing")
     if None not in known.values():
         values = np.array([known[cell] for cell in cells], dtype=np.complex128).reshape(shape)
         return Table(values, name, last_digit=last_digit(known))
     if not shape:
-        return Other(name, cells[0])
+        return NonArray(name, cells[0])
     if len(shape) == 2 and not resembles_number(cells[0]):  # A table with its labels.
         rows = [Row(i + 1, cells[i * shape[1] : (i + 1) * shape[1]]) for i in range(shape[0])]
         try:
             return to_table(rows, decimal_comma=False).but(name=name)
         except InputError as error:
-            return Other(name, error=error)
+            return NonArray(name, error=error)
     position = next(i for i, cell in enumerate(cells) if known[cell] is None)
     entry = list(map(int, np.unravel_index(position, shape)))
-    return Other(
-        name, error=InputError(f"entry {entry}, {cells[position]!r:.40}, is not a finite number")
-    )
+    cause = f"entry {entry}, {cells[position]!r:.40}, is not a finite number"
+    return NonArray(name, error=InputError(cause))

@@ -8,8 +8,10 @@ from collections.abc import Iterator
 from typing import IO, Any
 
 import numpy as np
+import scipy.io
+import scipy.sparse
 
-from lochtorch.readers.contents import Budget, Entry, Other, child
+from lochtorch.readers.contents import Budget, Entry, NonArray, child
 
 _NUMBER_TYPES = (1, 2, 3, 4, 5, 6, 7, 9, 12, 13)
 _TEXT_TYPES = (16, 17, 18)
@@ -20,8 +22,6 @@ _HEADER_BYTES = 128
 
 def entries(stream: IO[bytes], budget: Budget) -> list[Entry]:
     """Every array of the file, under its dotted path. Cells count from 0."""
-    import scipy.io
-
     found: list[Entry] = []
     with warnings.catch_warnings():
         warnings.simplefilter("error")  # SciPy only warns of an unreadable variable.
@@ -39,25 +39,22 @@ def entries(stream: IO[bytes], budget: Budget) -> list[Entry]:
                 value = scipy.io.loadmat(content, variable_names=[name])[name]
                 found += _flattened(name, value, budget)
             elif name:
-                found.append(Other(name if name != "None" else "a MATLAB object"))
+                found.append(NonArray(name if name != "None" else "a MATLAB object"))
     return found
 
 
 def _flattened(name: str, value: Any, budget: Budget) -> Iterator[Entry]:
-    import scipy.io
-    import scipy.sparse
-
     known = {"column_major": True, "rearranged": "." in name}
     if scipy.sparse.issparse(value):
         value = value.tocsc()
         value.check_format(full_check=True)
         yield budget.load(name, 16 * math.prod(value.shape), value.toarray, **known)
     elif not isinstance(value, np.ndarray) or isinstance(value, scipy.io.matlab.MatlabOpaque):
-        yield Other(name)
+        yield NonArray(name)
     elif value.dtype.names or value.dtype.hasobject:
         items = value.ravel("F")
         if all(isinstance(item, np.ndarray) and item.dtype.kind == "U" for item in items):
-            yield Other(name, " ".join(word for item in items for word in item.flat))
+            yield NonArray(name, " ".join(word for item in items for word in item.flat))
             return
         for index, item in enumerate(items):
             own = name if len(items) == 1 and value.dtype.names else child(name, index)

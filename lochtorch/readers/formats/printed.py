@@ -154,7 +154,7 @@ def _row_pattern(text: str, called: bool, line: int) -> str:
 
 def as_stated(table: Table) -> Table:
     """The table with the dimensions and the scale of its header, and a bra turned into a ket."""
-    header = " ".join(line for line in table.headers)
+    header = " ".join(table.headers)
     if not header:
         return table
     if re.search(r"type ?= ?'?(?:super|operator-?(?:ket|bra))", header, re.IGNORECASE):
@@ -163,12 +163,12 @@ def as_stated(table: Table) -> Table:
         factor = float(scale[1] or scale[2])
         with np.errstate(over="ignore"):
             values = table.values * factor
-        table = table.moved(
+        table = table.with_values(
             values, last_digit=table.last_digit * factor, remark=f"times {factor:g}"
         )
     bra = re.search(r"type ?= ?'?bra|\bBra\(", header, re.IGNORECASE)
     if bra:
-        table = table.moved(table.values.conj(), remark="a bra, conjugated")
+        table = table.with_values(table.values.conj(), remark="a bra, conjugated")
     if shape := re.search(rf"(?:shape|size) ?= ?\((\d{{1,9}}), ?(\d{{1,9}})\)|{_JULIA}", header):
         lengths = [length for length in shape.groups() if length]
         if math.prod(map(int, lengths)) != table.values.size:

@@ -19,13 +19,14 @@ from lochtorch.readers.formats.blocks import to_entries
 from lochtorch.readers.formats.cells import MAX_CELLS, MAX_ROWS
 from lochtorch.readers.formats.headings import Row
 from lochtorch.readers.formats.printed import Line, as_rows, as_stated, is_header
-from lochtorch.readers.labels import part
+from lochtorch.readers.labels import named_part
 from lochtorch.readers.numerals import MAX_LENGTH, PLAIN, pairs_to_numbers, parse_number
 
 # Spreadsheet errors such as #N/A are failed entries, not comments.
 _COMMENT = re.compile(
     r'(?:^"?|(?<=\s))(?:#(?!N/A|NV|DIV/0!|[A-Z]+[!?])|//).*|^\s*"?(?:[%!]|```).*|(?<=\s)%\s*[^\W\d].*'
 )
+_SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", "&": "ampersands"}
 
 
 class _Dialect(NamedTuple):
@@ -44,15 +45,13 @@ def interpreted_text(text: str, interpret: Callable[[list[Entry]], Table]) -> Ta
         rows = [
             Row(number, [line], printed=True)
             if is_header(line)
-            else Row(number, [_bare(cell) for cell in dialect.split(line)])
+            else Row(number, [_unquoted(cell) for cell in dialect.split(line)])
             for number, line in lines
         ]
         try:
             entries = [
-                as_stated(entry.but(text=comments + entry.text))
-                if isinstance(entry, Table)
-                else entry
-                for entry in to_entries(rows, decimal_comma=dialect.decimal_comma)
+                as_stated(e.but(text=comments + e.text)) if isinstance(e, Table) else e
+                for e in to_entries(rows, decimal_comma=dialect.decimal_comma)
             ]
             readings.append((dialect, rows, interpret(entries)))
         except InputError as error:
@@ -103,7 +102,7 @@ def _lines(text: str) -> tuple[list[Line], tuple[str, ...], str | None]:
 def _heads_parts(comment: str) -> bool:
     """Whether a comment is a heading such as `Real part` or `re im`, as numpy.savetxt writes."""
     words = re.split(r"[\s,;]+", comment[:MAX_LENGTH].strip())
-    return len(words) <= 4 and any(map(part, words)) and not re.search(r"[0-9\[{]", comment)
+    return len(words) <= 4 and any(map(named_part, words)) and not re.search(r"[0-9\[{]", comment)
 
 
 def _too_many(cause: str) -> TooLargeError:
@@ -114,13 +113,7 @@ def _dialects(lines: list[Line], declared: str | None) -> Iterator[_Dialect]:
     if declared is not None:
         yield _Dialect(f"{declared!r} between entries", partial(_delimited, declared))
         return
-    for mark, name in (
-        ("\t", "tabs"),
-        (";", "semicolons"),
-        (",", "commas"),
-        ("|", "bars"),
-        ("&", "ampersands"),
-    ):
+    for mark, name in _SEPARATORS.items():
         if any(mark in line for _, line in lines):
             yield _Dialect(f"{name} between entries", partial(_delimited, mark))
     if any(pairs_to_numbers(line) for _, line in lines[-3:]):
@@ -155,7 +148,7 @@ def _words(line: str) -> list[str]:
     return _limited(re.findall(r'"[^"]{0,200}"(?!\S)|\([^()]{0,200}\)(?!\S)|\S+', line.rstrip(";")))
 
 
-def _joined(words: list[str]) -> list[str] | None:
+def _rejoin_padded(words: list[str]) -> list[str] | None:
     """Read `0.25+0.j 0.  +0.5j`, as NumPy prints it, if every entry then has both parts."""
     entries: list[str] = []
     for word in words:
@@ -172,15 +165,15 @@ def _joined(words: list[str]) -> list[str] | None:
 def _is_padded(line: str) -> bool:
     """An entry with both parts and no space shows that the spaces in the others are padding."""
     words = _words(line)
-    return bool(set(_joined(words) or ()) & set(words))
+    return bool(set(_rejoin_padded(words) or ()) & set(words))
 
 
 def _padded(line: str) -> list[str]:
     words = _words(line)
-    return _joined(words) or words
+    return _rejoin_padded(words) or words
 
 
-def _bare(cell: str) -> str:
+def _unquoted(cell: str) -> str:
     """The cell without padding, quotes, or the marks by which spreadsheets keep it as text."""
     cell = cell.strip()
     if quoted := re.fullmatch(r"""=?"([^"]*)"|'([^']*)'?""", cell):

@@ -5,7 +5,7 @@ from contextlib import closing
 from typing import IO, Any
 
 from lochtorch.errors import InputError, TooLargeError
-from lochtorch.readers.contents import Budget, Entry, Other, Table, child
+from lochtorch.readers.contents import Budget, Entry, NonArray, Table, child
 from lochtorch.readers.formats.blocks import to_entries
 from lochtorch.readers.formats.cells import MAX_CELLS, MAX_ROWS
 from lochtorch.readers.formats.headings import Row
@@ -29,14 +29,14 @@ def entries(stream: IO[bytes], budget: Budget) -> list[Entry]:
             try:
                 found += _named(sheet.title, _rows(sheet, written, budget))
             except InputError as error:
-                found.append(Other(sheet.title, error=error))
+                found.append(NonArray(sheet.title, error=error))
     return found
 
 
 def _named(title: str, rows: list[Row]) -> list[Entry]:
     cells = [cell for row in rows for cell in row.cells if cell]
     if not any(map(resembles_number, cells)):
-        return [Other(title, " ".join(cells))] if cells else []
+        return [NonArray(title, " ".join(cells))] if cells else []
     first, *others = blocks = to_entries(rows, decimal_comma=True)
     if not others and isinstance(first, Table):
         return [first.but(name=child(title, first.name) if first.name else title)]
