@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Hashable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,15 +43,19 @@ def anneal(
     steps = int(steps) // (_CHAINS * _STAGES)
     # The first gates of a long circuit change the result so little that they settle only when cold.
     first, last = _HEATS[restart % len(_HEATS)] / pairs, 0.02 / pairs**1.7
+    state: Any = random.bit_generator.state
+    words = np.array([divmod(state["state"][k], 2**64) for k in ("state", "inc")], "u8").ravel()
     for stage, temperature in enumerate(np.geomspace(first, last, _STAGES), start=1):
         for chain in range(_CHAINS):
             lengths[chain], energies[chain] = walk(
-                model, genes[chain], lengths[chain], temperature, steps, archive, random
+                model, genes[chain], lengths[chain], temperature, steps, archive, words
             )
         order = np.argsort(energies, kind="stable")
         best, worst = order[:_REPLACED], order[-_REPLACED:]
         genes[worst], lengths[worst] = genes[best], lengths[best]
         progress(stage / _STAGES)
+    state["state"]["state"] = int(words[0]) << 64 | int(words[1])
+    random.bit_generator.state = state
     skeletons = []
     for meets, used, gates in np.argwhere(archive.scores[..., 0]).tolist():
         found = archive.skeletons[meets, used, gates].reshape(-1, 2, FIELDS)[:gates]

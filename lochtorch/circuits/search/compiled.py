@@ -5,6 +5,8 @@ state is the 4^registers numbers <P ⊗ P*>, the Fourier transform of the Bell w
 bilocal Clifford gate is a permutation, and Pauli noise a factor. I, X, Y and Z are 0 to 3.
 
 All compiled code is in this one file, since Numba's cache does not notice changes in any other.
+It takes only numbers, arrays and tuples of them. To unpack anything else, such as a Generator,
+Numba runs Python code, and crashes if a Ctrl-C arrives there.
 """
 
 import math
@@ -31,6 +33,7 @@ _FLOOR_PRICE = 3.0
 _GATE_PRICE = 0.5
 _EXCESS_PRICE = 10.0
 _DOUBLE_MOVES = 0.2
+_PCG_HIGH, _PCG_LOW, _HALF = np.array([0x2360ED051FC65DA4, 0x4385DF649FCCF645, 2**32], np.uint64)
 
 
 class Model(NamedTuple):
@@ -150,8 +153,19 @@ def evaluate(
 
 
 @_compiled
-def _below(random: np.random.Generator, count: int) -> int:
-    return int(random.random() * count)
+def _uniform(random: np.ndarray) -> float:
+    """NumPy's PCG64. ``random`` has the high and low words of its state and of its increment."""
+    a, b, c, d = random[1] // _HALF, random[1] % _HALF, _PCG_LOW // _HALF, _PCG_LOW % _HALF
+    middle, low = a * d + b * d // _HALF, random[1] * _PCG_LOW + random[3]
+    carry = a * c + middle // _HALF + (middle % _HALF + b * c) // _HALF + np.uint64(low < random[3])
+    high = random[0] * _PCG_LOW + random[1] * _PCG_HIGH + random[2] + carry
+    random[0], random[1], mixed, turn = high, low, high ^ low, high >> 58
+    return ((mixed >> turn | mixed << (-turn & 63)) >> 11) * 2.0**-53
+
+
+@_compiled
+def _below(random: np.ndarray, count: int) -> int:
+    return int(_uniform(random) * count)
 
 
 @_compiled
@@ -164,7 +178,7 @@ def _move(genes: np.ndarray, source: int, goal: int) -> None:
 
 
 @_compiled
-def _mutate(model: Model, genes: np.ndarray, length: int, random: np.random.Generator) -> int:
+def _mutate(model: Model, genes: np.ndarray, length: int, random: np.ndarray) -> int:
     """Change a skeleton at random, and give its new length."""
     kind = _below(random, 10) if length else 0
     step, side = _below(random, length), _below(random, 2)
@@ -220,7 +234,7 @@ def walk(
     temperature: float,
     steps: int,
     archive: Archive,
-    random: np.random.Generator,
+    random: np.ndarray,
 ) -> tuple[int, float]:
     """Take Metropolis steps on log(1 − F), in place. Gives the last length and the last energy."""
     known = np.zeros((len(genes) + 2, max(4**model.registers, 32)))
@@ -234,7 +248,7 @@ def walk(
             for index in range(length * 2 * FIELDS):
                 flat_trial[index] = flat[index]
             size = _mutate(model, trial, length, random)
-            if random.random() < _DOUBLE_MOVES:
+            if _uniform(random) < _DOUBLE_MOVES:
                 size = _mutate(model, trial, size, random)
             start = 0
             while start < min(size, length) * 2 * FIELDS and flat[start] == flat_trial[start]:
@@ -256,7 +270,7 @@ def walk(
         proposed += temperature * (_GATE_PRICE * size + _EXCESS_PRICE * max(pairs - budget, 0) ** 2)
         if not meets:
             proposed += _FLOOR_PRICE * math.log(model.floor / probability)
-        if proposed - energy < -temperature * math.log(random.random()):
+        if proposed - energy < -temperature * math.log(_uniform(random)):
             energy, length, width = proposed, size, highest
             for index in range(size * 2 * FIELDS):
                 flat[index] = flat_trial[index]
