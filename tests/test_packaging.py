@@ -1,3 +1,4 @@
+import ast
 import configparser
 import os
 import re
@@ -5,6 +6,7 @@ import subprocess
 import sys
 import venv
 import zipfile
+from importlib.metadata import packages_distributions
 from pathlib import Path
 
 import pytest
@@ -23,14 +25,47 @@ def run(*command, cwd):
     return done.stdout
 
 
-def test_every_requirement_has_a_tested_version_in_its_range():
+def requirements():
+    """Those of each extra, and under None those of every installation."""
     setup = configparser.ConfigParser()
     setup.read(ROOT / "setup.cfg")
+    lists = {None: setup["options"]["install_requires"], **setup["options.extras_require"]}
+    return {extra: [Requirement(line) for line in text.split()] for extra, text in lists.items()}
+
+
+def imports(path):
+    """The top-level names that a file imports, inside functions too."""
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.partition(".")[0] for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and not node.level:
+            yield node.module.partition(".")[0]
+
+
+def test_every_requirement_has_a_tested_version_in_its_range():
     pins = re.findall(r"^(\S+)==(\S+)", (ROOT / "constraints.txt").read_text(), re.MULTILINE)
     tested = {canonicalize_name(name): version for name, version in pins}
-    lists = [setup["options"]["install_requires"], *setup["options.extras_require"].values()]
-    for requirement in map(Requirement, " ".join(lists).split()):
+    for requirement in sum(requirements().values(), []):
         assert tested[canonicalize_name(requirement.name)] in requirement.specifier
+
+
+@pytest.mark.parametrize(
+    ("folder", "extras"),
+    [("lochtorch", ["cluster", "qiskit"]), ("scripts", ["dev"]), ("tests", ["dev"])],
+)
+def test_everything_that_is_imported_is_declared(folder, extras):
+    lists, providers = requirements(), packages_distributions()
+    declared = {canonicalize_name(one.name) for extra in (None, *extras) for one in lists[extra]}
+    known = {"lochtorch", *sys.stdlib_module_names}
+    known |= {name for name in providers if declared & {*map(canonicalize_name, providers[name])}}
+    if folder != "lochtorch":
+        known |= {path.stem for path in (ROOT / folder).iterdir()}
+    undeclared = {
+        f"{name} in {path.relative_to(ROOT)}"
+        for path in (ROOT / folder).rglob("*.py")
+        for name in set(imports(path)) - known
+    }
+    assert not undeclared
 
 
 @pytest.mark.slow

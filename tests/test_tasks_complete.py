@@ -7,7 +7,7 @@ from importlib import import_module
 from pathlib import Path
 
 import pytest
-import yaml
+from ruamel.yaml import YAML
 
 import lochtorch as lt
 from lochtorch import tasks
@@ -40,7 +40,7 @@ def package_tasks():
 def starter_task(kind):
     if kind not in STARTERS or not STARTERS[kind].is_file():
         return None
-    config = yaml.safe_load(STARTERS[kind].read_text("utf-8"))
+    config = YAML(typ="safe").load(STARTERS[kind].read_text("utf-8"))
     variables = Sweep(config.get("sweep", {})).variables(0)
     return parse_task(substitute(config["task"], variables)).build(Inputs(DOCS))
 
