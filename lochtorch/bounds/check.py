@@ -9,7 +9,7 @@ from lochtorch.bounds.bound import Bound, Proof, read_claim
 from lochtorch.bounds.dual import proven_bound
 from lochtorch.bounds.programs.base import Relaxation
 from lochtorch.bounds.programs.size import measure
-from lochtorch.bounds.request import floor_of, make_request
+from lochtorch.bounds.request import check_meaning, floor_of, make_request
 from lochtorch.bounds.symmetry.detection import diagonal_forms
 from lochtorch.bounds.symmetry.reduction import BLOCK_FORMS, Symmetry, apply_symmetry, fits
 from lochtorch.errors import InputError
@@ -35,6 +35,7 @@ def check_certificate(task: Task, path: StrPath) -> Bound:
             this task.
     """
     start = time.perf_counter()
+    check_meaning(task)
     claim = read_claim(path)
     try:
         proof = claim._proof

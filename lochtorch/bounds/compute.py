@@ -9,7 +9,15 @@ from typing import Any
 from lochtorch.bounds.bound import Bound, Proof
 from lochtorch.bounds.check import describe
 from lochtorch.bounds.request import doubles_first, floor_of, make_request
-from lochtorch.bounds.solve import TIGHT, Outcome, Plan, Progress, Settings, carry_out, make_plan
+from lochtorch.bounds.solve import (
+    TIGHT,
+    Progress,
+    ProvenValue,
+    ReducedProblem,
+    SolverOptions,
+    reduce_problem,
+    solve_problem,
+)
 from lochtorch.bounds.solvers import choice
 from lochtorch.bounds.witness import witness
 from lochtorch.errors import ComputationError, TooLargeError
@@ -46,7 +54,7 @@ def ppt(
     >>> round(ppt(Distillation([states.depolarizing(0.4)] * 3)).value, 7)
     0.756
     """
-    settings = Settings(solver, symmetry, max_iterations, tolerance, progress)
+    settings = SolverOptions(solver, symmetry, max_iterations, tolerance, progress)
     return _compute(task, "ppt", None, failure_branch, settings)
 
 
@@ -69,7 +77,7 @@ def separable(
     >>> round(separable(task).value, 6), round(ppt(task).value, 6)
     (0.735294, 0.812)
     """
-    settings = Settings(solver, symmetry, max_iterations, tolerance, progress)
+    settings = SolverOptions(solver, symmetry, max_iterations, tolerance, progress)
     return _compute(task, "separable", None, True, settings)
 
 
@@ -92,7 +100,7 @@ def one_way(
     >>> round(one_way(task, "B").value, 6)
     0.902308
     """
-    settings = Settings(solver, symmetry, max_iterations, tolerance, progress)
+    settings = SolverOptions(solver, symmetry, max_iterations, tolerance, progress)
     return _compute(task, "one_way", sender, True, settings)
 
 
@@ -114,7 +122,7 @@ def rains(
     >>> round(rains(CoherentInformation([states.isotropic(0.75)])).value, 6)
     0.584963
     """
-    settings = Settings(solver, symmetry, max_iterations, tolerance, progress)
+    settings = SolverOptions(solver, symmetry, max_iterations, tolerance, progress)
     return _compute(task, "rains", None, True, settings)
 
 
@@ -133,9 +141,11 @@ def cost(
 
     It raises at once the `InputError` or `TooLargeError` that computing the bound would raise.
     """
-    settings = Settings(solver, symmetry, max_iterations, tolerance)
-    plan = make_plan(make_request(task, kind, sender, failure_branch).relaxation, settings)
-    return sum(choice.seconds(plan.solvers[0], s, settings.max_iterations) for s in plan.sizes)
+    settings = SolverOptions(solver, symmetry, max_iterations, tolerance)
+    problem = reduce_problem(make_request(task, kind, sender, failure_branch).relaxation, settings)
+    return sum(
+        choice.seconds(problem.solvers[0], s, settings.max_iterations) for s in problem.sizes
+    )
 
 
 def check_program(task: Task, kind: str, **options: Any) -> None:
@@ -144,7 +154,7 @@ def check_program(task: Task, kind: str, **options: Any) -> None:
 
 
 def _compute(
-    task: Task, kind: str, sender: str | int | None, failure_branch: bool, settings: Settings
+    task: Task, kind: str, sender: str | int | None, failure_branch: bool, settings: SolverOptions
 ) -> Bound:
     start, done, report = time.perf_counter(), 0.0, settings.progress
 
@@ -154,31 +164,31 @@ def _compute(
             report(done := fraction)
 
     request = make_request(task, kind, sender, failure_branch)
-    plan = make_plan(request.relaxation, settings)
+    problem = reduce_problem(request.relaxation, settings)
     settings = replace(settings, progress=lambda fraction: advance(0.99 * fraction))
     found = []
     if kind == "separable":
-        plain = Settings(symmetry=settings.symmetry)
+        plain = SolverOptions(symmetry=settings.symmetry)
         with suppress(ComputationError, TooLargeError):
-            relaxed = make_plan(make_request(task, "ppt", None, True).relaxation, plain)
+            relaxed = reduce_problem(make_request(task, "ppt", None, True).relaxation, plain)
             found.append(_best(task, "ppt", relaxed, plain))
     known = min((outcome.value for _, outcome in found), default=math.inf)
     try:
-        own = _best(task, kind, plan, settings, known, failure_branch=failure_branch)
+        own = _best(task, kind, problem, settings, known, failure_branch=failure_branch)
     except ComputationError:
         if not found:
             raise
-        own = plan, Outcome(math.inf, math.inf, plan.solvers[0], [], ())
-    plan, outcome = min([own, *found], key=lambda pair: pair[1].value)
+        own = problem, ProvenValue(math.inf, math.inf, problem.solvers[0], [], ())
+    problem, outcome = min([own, *found], key=lambda pair: pair[1].value)
     borrowed = outcome is not own[1]
     outcome = replace(outcome, gap=own[1].gap)  # It is the distance of the lower of the two.
 
-    relaxation, arrays = plan.relaxation, {}
+    relaxation, arrays = problem.relaxation, {}
     if kind == "separable" and outcome.points:
-        solved = (plan.symmetry, plan.reduction, outcome.programs[0], outcome.points[0])
+        solved = (problem.symmetry, problem.reduction, outcome.programs[0], outcome.points[0])
         arrays = witness(relaxation, *solved, doubles_first(task))
     use_floor = relaxation.floor is not None or floor_of(task) is None
-    proof = Proof(describe(task), use_floor, plan.symmetry, outcome.points, borrowed, arrays)
+    proof = Proof(describe(task), use_floor, problem.symmetry, outcome.points, borrowed, arrays)
     advance(1.0)
     options = (request.sender, request.failure_branch, floor_of(task), outcome.solver)
     return Bound(outcome.value, outcome.status, kind, *options, time.perf_counter() - start, proof)
@@ -187,22 +197,22 @@ def _compute(
 def _best(
     task: Task,
     kind: str,
-    plan: Plan,
-    settings: Settings,
+    problem: ReducedProblem,
+    settings: SolverOptions,
     known: float = math.inf,
     *,
     failure_branch: bool = True,
-) -> tuple[Plan, Outcome]:
-    """Carry out a plan. Its program divides by the floor, so at a tiny one also try without."""
+) -> tuple[ReducedProblem, ProvenValue]:
+    """Solve a problem. Its program divides by the floor, so at a tiny one also try without."""
     floor = floor_of(task)
     if floor is None or floor >= _SMALL_FLOOR:
-        return plan, carry_out(plan, settings, known)
+        return problem, solve_problem(problem, settings, known)
     found = []
     with suppress(ComputationError):
-        found.append((plan, carry_out(plan, settings, known)))
+        found.append((problem, solve_problem(problem, settings, known)))
     if not found or found[0][1].gap > TIGHT:
         with suppress(TooLargeError) if found else nullcontext():
             request = make_request(task, kind, None, failure_branch, use_floor=False)
-            plan = make_plan(request.relaxation, settings)
-            found.append((plan, carry_out(plan, settings, known)))
+            problem = reduce_problem(request.relaxation, settings)
+            found.append((problem, solve_problem(problem, settings, known)))
     return min(found, key=lambda pair: pair[1].value)

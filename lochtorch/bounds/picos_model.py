@@ -14,7 +14,7 @@ import numpy as np
 from lochtorch import limits
 from lochtorch.bounds.copies import joined
 from lochtorch.bounds.programs.size import rounded
-from lochtorch.bounds.request import floor_of
+from lochtorch.bounds.request import check_meaning, floor_of
 from lochtorch.errors import InputError, TooLargeError
 from lochtorch.quantum.checks import refusal
 from lochtorch.tasks import Distillation, Merging, Task
@@ -45,6 +45,7 @@ def picos_problem(task: Task, failure_branch: bool = True) -> Problem:
     """
     if not isinstance(task, Distillation | Merging):
         raise InputError(f"task must be Distillation or Merging, but it is {type(task).__name__}")
+    check_meaning(task)
     if not isinstance(failure_branch, bool | np.bool_):
         raise refusal("failure_branch", "True or False", failure_branch)
     if task.parties != 2:

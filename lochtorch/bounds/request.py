@@ -1,5 +1,6 @@
 """From a task and a kind of bound to the relaxation that is to be solved."""
 
+import inspect
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -32,9 +33,15 @@ from lochtorch.tasks import (
 KINDS = {"ppt": "PPT", "separable": "separable", "one_way": "one-way", "rains": "max-Rains"}
 """Each kind of bound, and its name in a sentence."""
 
+_HARMLESS = re.compile(
+    r"__\w+__|_abc_impl|quantity|columns|labels|loss|_described|do_nothing"
+    r"|guide|restarts|patience|cost|reductions|suggestions|relabelings|_on"
+)
+"""What a subclass may override and keep its bounds: how it is made, shown and searched."""
+
 
 @dataclass(frozen=True)
-class Options:
+class BoundTerms:
     """What a relaxation may depend on besides its task. `floor` is as in `floor_of`."""
 
     floor: float | None
@@ -52,7 +59,7 @@ class Request:
     relaxation: Relaxation
 
 
-Builders = Mapping[str, Callable[[Any, Options], Relaxation]]
+Builders = Mapping[str, Callable[[Any, BoundTerms], Relaxation]]
 
 
 def make_request(
@@ -62,7 +69,8 @@ def make_request(
 
     Without `use_floor`, a post-selected task is bounded for every success probability.
     """
-    own = _builders(task)
+    check_meaning(task)
+    own = RELAXATIONS.get(_bounded_class(task), {})
     if not isinstance(kind, str) or kind not in KINDS:
         raise InputError(f"kind must be one of {', '.join(KINDS)}, but it is {kind!r}")
     if not isinstance(failure_branch, bool | np.bool_):
@@ -75,7 +83,7 @@ def make_request(
             f"but the task is {type(task).__name__}{hint}"
         )
     sends = kind == "one_way"
-    options = Options(
+    options = BoundTerms(
         floor_of(task) if use_floor else None,
         bool(failure_branch) or kind != "ppt",
         party_index(sender, task.parties) if sends else 0,
@@ -85,8 +93,17 @@ def make_request(
 
 
 def kinds_for(task: Task) -> tuple[str, ...]:
-    """The kinds of bound that are defined for this class of task."""
-    return tuple(_builders(task))
+    """The kinds of bound for this class of task. A subclass that redefines the value has none."""
+    return () if _redefined(task) else tuple(RELAXATIONS.get(_bounded_class(task), ()))
+
+
+def check_meaning(task: Task) -> None:
+    """Refuse a subclass whose value may not be the one that the programs bound."""
+    if members := _redefined(task):
+        raise InputError(
+            f"{type(task).__name__} has no bound: it overrides `{members[0]}`, so its value may "
+            f"not be the one that the bounds of {_bounded_class(task).__name__} hold for"
+        )
 
 
 def floor_of(task: Task) -> float | None:
@@ -94,19 +111,31 @@ def floor_of(task: Task) -> float | None:
     return (task.min_success_probability or None) if task.post_selected else 1.0
 
 
-def _builders(task: Task) -> Builders:
+def _bounded_class(task: Task) -> type[Task]:
     if not isinstance(task, Task):
         raise InputError(
             f"task must be a task such as Distillation, but it is {type(task).__name__}"
         )
-    return next((RELAXATIONS[base] for base in type(task).__mro__ if base in RELAXATIONS), {})
+    return next((base for base in type(task).__mro__ if base in RELAXATIONS), type(task))
+
+
+def _redefined(task: Task) -> list[str]:
+    """The members of its bounded class that a task replaces, other than the harmless ones."""
+    base, find = _bounded_class(task), inspect.getattr_static
+    names = [name for name in dir(base) if not _HARMLESS.fullmatch(name)]
+    return [
+        name
+        for name in names
+        if find(type(task), name) is not find(base, name)
+        or (name in vars(task) and inspect.isfunction(find(base, name)))
+    ]
 
 
 def _in_words(task: type[Task]) -> str:
     return re.sub("(?<=.)(?=[A-Z])", " ", task.__name__).lower()
 
 
-def _distillation_ppt(task: Distillation, options: Options) -> Relaxation:
+def _distillation_ppt(task: Distillation, options: BoundTerms) -> Relaxation:
     check_counts(len(task.copies), task.parties)
     copies = copies_of(task.copies)
     return DistillationPPT(copies, task.target_dim, options.floor, options.failure_branch)
@@ -121,7 +150,7 @@ def _doubled_last(task: Task, copies: list[Copy]) -> list[Copy]:
     return [exchanged(copy) for copy in copies] if doubles_first(task) else copies
 
 
-def _distillation_separable(task: Distillation, options: Options) -> Relaxation:
+def _distillation_separable(task: Distillation, options: BoundTerms) -> Relaxation:
     if task.parties != 2:
         raise InputError(
             f"the separable bound on distillation needs two parties, but the task has "
@@ -132,7 +161,7 @@ def _distillation_separable(task: Distillation, options: Options) -> Relaxation:
     return DistillationSeparable(copies, task.target_dim, options.floor)
 
 
-def _distillation_one_way(task: Distillation, options: Options) -> Relaxation:
+def _distillation_one_way(task: Distillation, options: BoundTerms) -> Relaxation:
     if task.parties != 2:
         raise InputError(f"the one-way bound needs two parties, but the task has {task.parties}")
     if task.post_selected:
@@ -147,13 +176,13 @@ def _distillation_one_way(task: Distillation, options: Options) -> Relaxation:
     return OneWayExtension(copies, task.target_dim)
 
 
-def _conversion_ppt(task: Conversion, options: Options) -> Relaxation:
+def _conversion_ppt(task: Conversion, options: BoundTerms) -> Relaxation:
     check_counts(len(task.copies), task.parties)
     copies, targets = copies_of(task.copies), copies_of(task.targets)
     return ConversionPPT(copies, targets, options.floor, options.failure_branch)
 
 
-def _merging_ppt(task: Merging, options: Options) -> Relaxation:
+def _merging_ppt(task: Merging, options: BoundTerms) -> Relaxation:
     # The ket comes from an eigensolver, which may leave rounding where the state has zeros.
     ket = task.ket.numpy()
     ket = ket * (task.input.numpy().diagonal() != 0).reshape(ket.shape)
@@ -161,12 +190,12 @@ def _merging_ppt(task: Merging, options: Options) -> Relaxation:
     return MergingPPT(ket, *ranks, options.floor, options.failure_branch)
 
 
-def _discrimination_ppt(task: Discrimination, _: Options) -> Relaxation:
+def _discrimination_ppt(task: Discrimination, _: BoundTerms) -> Relaxation:
     check_counts(max(map(len, task.hypotheses)), task.parties)
     return DiscriminationPPT(common_factors(task.hypotheses), _gains(task))
 
 
-def _discrimination_separable(task: Discrimination, _: Options) -> Relaxation:
+def _discrimination_separable(task: Discrimination, _: BoundTerms) -> Relaxation:
     check_counts(max(map(len, task.hypotheses)), task.parties)
     copies = _doubled_last(task, common_factors(task.hypotheses))
     return DiscriminationSeparable(copies, _gains(task))
@@ -177,7 +206,7 @@ def _gains(task: Discrimination) -> np.ndarray:
     return np.diag(task.priors) if task.rewards is None else task.rewards * task.priors
 
 
-def _rains(task: CoherentInformation, _: Options) -> Relaxation:
+def _rains(task: CoherentInformation, _: BoundTerms) -> Relaxation:
     return MaxRains(copies_of(task.copies))
 
 
@@ -192,4 +221,4 @@ RELAXATIONS: dict[type[Task], Builders] = {
     Discrimination: {"ppt": _discrimination_ppt, "separable": _discrimination_separable},
     CoherentInformation: {"rains": _rains},
 }
-"""The bounds of each task. A subclass without an entry has those of its base."""
+"""The bounds of each task. A subclass has those of its base, unless it redefines the value."""

@@ -13,9 +13,9 @@ from lochtorch.bounds.programs.base import Relaxation
 from lochtorch.bounds.programs.size import Size, measure
 from lochtorch.bounds.solvers import check_solver, choice, solver_name
 from lochtorch.bounds.solvers.certify import certify
-from lochtorch.bounds.solvers.first_order import TOLERANCE, Effort
+from lochtorch.bounds.solvers.first_order import TOLERANCE, StoppingRule
 from lochtorch.bounds.symmetry.detection import detect, no_symmetry
-from lochtorch.bounds.symmetry.reduction import Reduction, Symmetry, apply_symmetry
+from lochtorch.bounds.symmetry.reduction import SymmetricInput, Symmetry, apply_symmetry
 from lochtorch.errors import ComputationError, InputError, TooLargeError
 from lochtorch.quantum.checks import refusal, whole_number
 
@@ -27,7 +27,7 @@ Progress = Callable[[float], None]
 
 
 @dataclass(frozen=True)
-class Settings:
+class SolverOptions:
     """The user's choices that do not change what is bounded. They are checked when made."""
 
     solver: str | None = None
@@ -52,18 +52,18 @@ class Settings:
 
 
 @dataclass(frozen=True)
-class Plan:
+class ReducedProblem:
     """A relaxation that is known to fit, and the `solvers` to try in turn."""
 
     relaxation: Relaxation
     symmetry: Symmetry
-    reduction: Reduction
+    reduction: SymmetricInput
     sizes: list[Size]
     solvers: list[str]
 
 
 @dataclass(frozen=True)
-class Outcome:
+class ProvenValue:
     """A proven `value`, `gap` away from the solver's estimate. Without `points` it is trivial."""
 
     value: float
@@ -77,7 +77,7 @@ class Outcome:
         return "trivial" if not self.points else "certified" if self.gap <= TIGHT else "loose"
 
 
-def make_plan(relaxation: Relaxation, settings: Settings) -> Plan:
+def reduce_problem(relaxation: Relaxation, settings: SolverOptions) -> ReducedProblem:
     """Find and apply the symmetry, and refuse what is still too large."""
     copies, on_support = relaxation.copies, relaxation.on_support
     found = no_symmetry(copies)
@@ -101,7 +101,7 @@ def make_plan(relaxation: Relaxation, settings: Settings) -> Plan:
     solvers = [settings.solver] if settings.solver else choice.choose(largest, hurried=hurried)
     for size in sizes:
         check_solver(solvers[0], size)
-    return Plan(relaxation, found, reduction, sizes, solvers)
+    return ReducedProblem(relaxation, found, reduction, sizes, solvers)
 
 
 def _remedy(relaxation: Relaxation, symmetry: bool) -> str:
@@ -113,14 +113,16 @@ def _remedy(relaxation: Relaxation, symmetry: bool) -> str:
     return f"{text.capitalize()}, or states with more symmetry (real, alike, isotropic)"
 
 
-def carry_out(plan: Plan, settings: Settings, known: float = math.inf) -> Outcome:
+def solve_problem(
+    problem: ReducedProblem, settings: SolverOptions, known: float = math.inf
+) -> ProvenValue:
     """Solve until the bound is tight. One that is `known` already counts towards that."""
-    programs = plan.relaxation.programs(plan.reduction)
-    best = _attempt(plan, programs, plan.solvers[0], settings, known)
-    for solver in plan.solvers[1:]:
+    programs = problem.relaxation.programs(problem.reduction)
+    best = _attempt(problem, programs, problem.solvers[0], settings, known)
+    for solver in problem.solvers[1:]:
         if best.gap > TIGHT:
             try:
-                other = _attempt(plan, programs, solver, settings, known)
+                other = _attempt(problem, programs, solver, settings, known)
             except ComputationError:
                 continue
             best = other if other.value <= best.value else best
@@ -128,19 +130,23 @@ def carry_out(plan: Plan, settings: Settings, known: float = math.inf) -> Outcom
 
 
 def _attempt(
-    plan: Plan, programs: list[Program], solver: str, settings: Settings, known: float
-) -> Outcome:
-    relaxation = plan.relaxation
+    problem: ReducedProblem,
+    programs: list[Program],
+    solver: str,
+    settings: SolverOptions,
+    known: float,
+) -> ProvenValue:
+    relaxation = problem.relaxation
     known = min(known, relaxation.ceiling) if relaxation.joint else math.inf
     attempts = []
-    for program, size in zip(programs, plan.sizes, strict=True):
+    for program, size in zip(programs, problem.sizes, strict=True):
         steps = settings.max_iterations or choice.default_steps(size)
         progress = settings.progress or (lambda _: None)
-        effort = Effort(steps, float(settings.tolerance or TOLERANCE), known, progress)
-        attempts.append(certify(program, solver, effort))
+        stopping = StoppingRule(steps, float(settings.tolerance or TOLERANCE), known, progress)
+        attempts.append(certify(program, solver, stopping))
     solved = [attempt for attempt in attempts if attempt is not None]
     if not solved:
-        return Outcome(relaxation.ceiling, math.inf, solver, programs, ())
+        return ProvenValue(relaxation.ceiling, math.inf, solver, programs, ())
     gap = max(abs(part.bound - part.estimate) for part in solved)
     failed = not gap <= _FAILED * max(relaxation.stake, 1.0)
     if failed and not relaxation.unbounded and solver != choice.FIRST_ORDER:
@@ -150,6 +156,8 @@ def _attempt(
         )
     if solver == choice.FIRST_ORDER:  # It stops as soon as the known bound is tight.
         gap = max(abs(min(part.bound, known) - part.estimate) for part in solved)
-    value = min(relaxation.combine(plan.reduction, [s.bound for s in solved]), relaxation.ceiling)
+    value = min(
+        relaxation.combine(problem.reduction, [s.bound for s in solved]), relaxation.ceiling
+    )
     points = tuple(part.point for part in solved if math.isfinite(part.bound))
-    return Outcome(value, gap, solver, programs, points if len(points) == len(solved) else ())
+    return ProvenValue(value, gap, solver, programs, points if len(points) == len(solved) else ())

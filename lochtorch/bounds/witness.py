@@ -24,7 +24,7 @@ from lochtorch.bounds.programs.separable import (
 from lochtorch.bounds.symmetry.block_operators import multiset_number
 from lochtorch.bounds.symmetry.brauer import BrauerSite
 from lochtorch.bounds.symmetry.phases import PhaseSite
-from lochtorch.bounds.symmetry.reduction import Reduction, Symmetry
+from lochtorch.bounds.symmetry.reduction import SymmetricInput, Symmetry
 from lochtorch.bounds.symmetry.sites import InputSite, cuts
 
 PREFIX = "full_"
@@ -35,7 +35,9 @@ _MOST_NUMBERS = 2**22
 class _Unreduced:
     """Turns weights w on an operator's entries into the matrix G with Tr[G X] = w · entries(X)."""
 
-    def __init__(self, relaxation: Relaxation, symmetry: Symmetry, reduction: Reduction) -> None:
+    def __init__(
+        self, relaxation: Relaxation, symmetry: Symmetry, reduction: SymmetricInput
+    ) -> None:
         self._copies, self._claims, self.groups = (
             relaxation.copies,
             symmetry.copies,
@@ -91,7 +93,7 @@ def _observables(site: InputSite | BrauerSite, side: int) -> sparse.csr_array | 
 def witness(
     relaxation: Relaxation,
     symmetry: Symmetry,
-    reduction: Reduction,
+    reduction: SymmetricInput,
     program: Program,
     point: DualPoint,
     exchanged: bool,

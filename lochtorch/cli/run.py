@@ -46,11 +46,11 @@ def run(
         from lochtorch.runs.runner import make_plan, run_config
         from lochtorch.views.progress import Progress
 
-        if dry_run:
-            loaded = load_config(config, overrides or ())
-            print_plan(make_plan(loaded, device=device, remote=scheduler is not None), console)
-            return
         directory = out or Path("runs", config.stem.strip(".") or "run")
+        if dry_run:
+            loaded, kept = load_config(config, overrides or ()), None if prune else directory
+            print_plan(make_plan(loaded, kept=kept, device=device, remote=bool(scheduler)), console)
+            return
         with Progress(errors, console) as progress:
             summary = run_config(
                 config,

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, NoReturn
 import typer
 from rich.console import Console
 
-from lochtorch.errors import InputError, LochtorchError, LochtorchWarning
+from lochtorch.errors import ComputationError, InputError, LochtorchError, LochtorchWarning
 from lochtorch.views.messages import plain_warnings, print_summary, say
 
 if TYPE_CHECKING:
@@ -68,7 +68,9 @@ def finish(
     console: Console,
     errors: Console,
 ) -> None:
-    """End a run: draw its plot, print its results, and exit with 1 if a row has failed."""
+    """End a run: draw its plot, print its results, and exit with 1 on a failure or a fault."""
+    from lochtorch.runs.folder import RunFolder
+    from lochtorch.verification.conclusions import by_point, contradictions
     from lochtorch.views.plots import plot_run
 
     try:
@@ -78,5 +80,10 @@ def finish(
         warnings.warn(f"there is no plot: {error}", LochtorchWarning, stacklevel=1)
     report(directory, console)
     print_summary(summary, directory, console, errors)
+    run = RunFolder(directory)
+    for rows in by_point(run) if run.config.data.get("bounds") else ():
+        for name, fault in contradictions(run, rows):
+            label = run.config.label(rows[0].point, name)
+            raise ComputationError(f"{label}: {fault}. Every row is kept: run lochtorch verify")
     if summary.failed:
         raise typer.Exit(1)

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import warnings
+from typing import Any
 
-from lochtorch.config.entries import OptimizedSpec
 from lochtorch.config.faults import ConfigError, Place
 from lochtorch.config.sections import Config
-from lochtorch.config.tasks import DistillationSpec
 from lochtorch.errors import LochtorchWarning
 from lochtorch.quantum.alignment import fidelities, target_ket
 
@@ -21,14 +20,14 @@ def check_methods(config: Config) -> None:
         swept = section.mentions or config.optimizer_section.mentions
         for point in range(len(config.sweep) if swept else 1):
             entry, shared = config.entry(point, name), config.optimizer_section.at_point(point)
-            if not isinstance(entry, OptimizedSpec):
+            if entry.row_kind != "achieved":
                 continue
             adam = config.optimizer(point, name).method == "adam"
             if adam and entry.kind == "auto":
                 message = f"{name}: auto always descends by lbfgs; for adam, name a scheme"
                 warnings.warn(message, LochtorchWarning, stacklevel=2)
-            for place, settings in ((), shared), (section.place, entry.optimizer):
-                if settings is not None and settings.learning_rate is not None:
+            for place, settings in ((), shared), (section.place, entry.own_optimizer):
+                if settings.learning_rate is not None:
                     used[place] = used.get(place, False) or adam
     for place in (place for place, adam in used.items() if not adam):
         cause = "this is for method: adam, and the default method sizes its own steps"
@@ -37,10 +36,9 @@ def check_methods(config: Config) -> None:
 
 def advise_aligning(config: Config, point: int) -> bool:
     """Warn if local unitaries would raise a copy's fidelity much, and say whether they would."""
-    from lochtorch.tasks import Distillation
-
-    settings, task = config.task_section.at_point(point), config.task(point)
-    if not (isinstance(settings, DistillationSpec) and isinstance(task, Distillation)):
+    settings: Any = config.task_section.at_point(point)
+    task: Any = config.task(point)
+    if settings.kind != "distillation":
         return False
     entries = [config.entry(point, name) for name in config.entries]
     baselines = [entry.kind for entry in entries if entry.row_kind == "baseline"]

@@ -1,90 +1,93 @@
 """The entries that a config gets without naming them."""
 
-from __future__ import annotations
-
 import warnings
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
 
-from lochtorch.config.entries import AutoSpec
 from lochtorch.config.sections import Config
+from lochtorch.config.sweep import describe
 from lochtorch.errors import InputError, LochtorchWarning
 
-if TYPE_CHECKING:
-    from lochtorch.tasks import Task
-
-_QUICK_SECONDS = 30
+Choice = dict[str, dict[str, Any]]
+"""The kinds of bound at one point, each with its options."""
 
 
-def with_default_entries(config: Config) -> Config:
-    """Give a config without entries those that suit its first task, and ``auto`` its bound."""
-    if not config.entries:
-        _add_usual_entries(config)
-    elif config.data.get("bounds") is None and (efforts := _efforts(config)):
-        config.data["bounds"] = _bound_of_auto(config, max(efforts))
-        config.document.defaults = {("bounds",)}
-    else:
+def with_default_entries(
+    config: Config, earlier: Callable[[], Config | None] = lambda: None
+) -> Config:
+    """Give a config without entries its protocols, and each point the bounds that ``solve`` plans.
+
+    A point that the ``earlier`` config has too keeps the bounds that it has there.
+    """
+    points, bare = range(len(config.sweep)), not config.entries
+    if bare:
+        config.data["protocols"] = _usual_protocols(config)
+        config = Config(config.document, config.inputs)
+    elif config.data.get("bounds") is not None or not any(map(config.effort, points)):
         return config
+    config.document.defaults = {("bounds",), ("protocols",)} if bare else {("bounds",)}
+    known = _choices_of(before) if (before := earlier()) else {}
+    by_kind: dict[str, dict[str, Any]] = {}
+    for point in (point for point in points if bare or config.effort(point)):
+        with config.explaining(point):
+            config.task(point)  # A reader checks each file before it is hashed.
+            key = config.task_key(point), config.effort(point)
+        if key not in known:
+            known[key] = _choose(config, point, every=bare)
+        for kind, options in known[key].items():
+            by_kind.setdefault(kind, {})[config.sweep.name(point)] = options
+    bounds = config.data["bounds"] = {}
+    for kind, chosen in sorted(by_kind.items()):
+        name, (first, *others) = kind, chosen.values()
+        while name in config.entries:
+            name += "_bound"
+        alike = len(chosen) == len(points) and all(options == first for options in others)
+        bounds[name] = {"kind": kind, **(first if alike else {"at": chosen})}
     return Config(config.document, config.inputs)
 
 
-def _efforts(config: Config) -> list[float]:
-    with config.explaining(0):
-        entries = [config.entry(0, name) for name in config.entries]
-    return [entry.effort for entry in entries if isinstance(entry, AutoSpec)]
-
-
-def _add_usual_entries(config: Config) -> None:
+def _usual_protocols(config: Config) -> dict[str, Any]:
     from lochtorch.solving import check_solvable
 
     with config.explaining(0):
         settings, task = config.task_section.at_point(0), config.task(0)
-    protocols = config.data["protocols"] = settings.default_protocols(task)
-    config.document.defaults = {("protocols",), ("bounds",)}
-    needed: dict[str, Any] = {}
-    if settings.default_auto:
-        try:
+    protocols = settings.default_protocols(task)
+    try:
+        if settings.default_auto:
             check_solvable(task)
-        except InputError as error:
-            if not protocols:
-                raise
-            warnings.warn(f"the auto row is left out: {error}", LochtorchWarning, stacklevel=2)
-        else:
             protocols["auto"] = {"kind": "auto"}
-            needed = _bound_of_auto(config)
-    bounds = {}
-    for name, bound in settings.default_bounds().items():
-        try:
-            _check_affordable(task, bound["kind"])
-        except InputError as error:
-            if name not in needed:
-                message = f"the {name} bound is left out: {error}"
-                warnings.warn(message, LochtorchWarning, stacklevel=2)
-        else:
-            bounds[name] = bound
-    config.data["bounds"] = bounds | {name: b for name, b in needed.items() if name not in bounds}
+    except InputError as error:
+        if not protocols:
+            raise
+        warnings.warn(f"the auto row is left out: {error}", LochtorchWarning, stacklevel=2)
+    return protocols
 
 
-def _check_affordable(task: Task, kind: str) -> None:
-    """A slow program that only the first-order solver takes must be asked for by name."""
-    from lochtorch.bounds import check_program, cost
+def _choose(config: Config, point: int, *, every: bool) -> Choice:
+    from lochtorch.bounds import kinds_for
+    from lochtorch.solving.proof import planned_bounds
 
-    if cost(task, kind) > _QUICK_SECONDS:
-        check_program(task, kind, solver="builtin")
+    task = config.task(point)
+    if not (planned := planned_bounds(task, config.effort(point) or 1.0)):
+        where = describe(config.sweep.variables(point))
+        message = (
+            f"no bound fits {where or 'this problem'}: even the {kinds_for(task)[0]} bound is "
+            "left out, as too large or too slow"
+        )
+        warnings.warn(message, LochtorchWarning, stacklevel=2)
+    return {kind: options for kind, options, _ in (planned if every else planned[-1:])}
 
 
-def _bound_of_auto(config: Config, effort: float = 1.0) -> dict[str, Any]:
-    """The bound with which ``solve`` ends, or PPT if it chooses differently along the sweep."""
-    from lochtorch.solving import final_bound
-
-    chosen: dict[str, Any] = {}
-    for point in range(len(config.sweep) if config.task_section.mentions else 1):
-        with config.explaining(point):
-            found = final_bound(config.task(point), effort)
-        if found is None:
-            return {}
-        chosen.setdefault(found[0], {"kind": found[0], **found[1]})
-    kind = "ppt" if "ppt" in chosen else next(iter(chosen))
-    name = kind
-    while name in config.entries:
-        name += "_bound"
-    return {name: chosen[kind]}
+def _choices_of(config: Config) -> dict[tuple[bytes, float], Choice]:
+    """The bounds of each task and effort, as far as the config and its files can be read."""
+    known: dict[tuple[bytes, float], Choice] = {}
+    with suppress(InputError), warnings.catch_warnings(action="ignore"):
+        for point in range(len(config.sweep)):
+            entries = (config.entry(point, name) for name in config.names_at(point))
+            known[config.task_key(point), config.effort(point)] = {
+                entry.kind: entry.model_dump(exclude={"kind"}, exclude_defaults=True)
+                for entry in entries
+                if entry.row_kind == "upper_bound"
+            }
+    return known

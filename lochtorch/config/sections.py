@@ -10,14 +10,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 from lochtorch import limits
 from lochtorch.config import fields
 from lochtorch.config.document import Document, count_values
-from lochtorch.config.entries import (
-    BOUNDS,
-    PROTOCOLS,
-    EntrySpec,
-    NoisySpec,
-    OptimizedSpec,
-    OptimizerSpec,
-)
+from lochtorch.config.entries import BOUNDS, PROTOCOLS, EntrySpec, OptimizerSpec
 from lochtorch.config.faults import ConfigError, Place, at, shown
 from lochtorch.config.hardware import HardwareSpec
 from lochtorch.config.inputs import Inputs
@@ -40,23 +33,34 @@ class OutputSpec(fields.Spec):
 
 
 class Section(Generic[S]):
-    """A part of the config, parsed again only when a variable that it mentions has changed."""
+    """A part of the config, parsed again only when what it says has changed.
+
+    A bound with the key ``at`` has rows only at the points named there, each with further keys.
+    """
 
     def __init__(self, data: Any, place: Place, parse: Callable[[Any], S], sweep: Sweep) -> None:
         self.place = place
         self._data, self._parse, self._sweep = data, parse, sweep
+        self._at: dict[int, Any] = {}
+        self._last: tuple[Any, S] | None = None
         with at(*place):
             self.mentions = sweep.names_in(data)
-        self._last: tuple[tuple[int, ...], S] | None = None
+            if place[0] == "bounds" and isinstance(data, dict) and "at" in data:
+                self._data = {key: value for key, value in data.items() if key != "at"}
+                self._at = sweep.by_point(data["at"])
+
+    def has_row(self, point: int) -> bool:
+        """Whether an entry gives a row at this point."""
+        return not self._at or point in self._at
 
     def at_point(self, point: int) -> S:
         """Give the settings at a point. Equal variables in a row give the same object."""
-        positions = self._sweep.positions(point)
-        key = tuple(positions[name] for name in self.mentions)
+        positions, further = self._sweep.positions(point), self._at.get(point)
+        key = [positions[name] for name in self.mentions], further
         if self._last is None or self._last[0] != key:
             with at(*self.place):
-                data = substitute(self._data, self._sweep.variables(point))
-                self._last = key, self._parse(data)
+                data = self._data | further if further else self._data
+                self._last = key, self._parse(substitute(data, self._sweep.variables(point)))
         return self._last[1]
 
 
@@ -68,8 +72,7 @@ class Config:
         self.inputs = inputs
         self.data: dict[str, Any] = document.data
         self._task: tuple[object, Task] | None = None
-        self._hashes: dict[object, tuple[tuple[object, ...], bytes]] = {}
-        self._noisy: dict[str, tuple[EntrySpec, HardwareSpec, EntrySpec]] = {}
+        self._hashes: dict[str | None, tuple[fields.Spec, bytes]] = {}
         with self.explaining():
             check_outline(self.data)
             with at("title"):
@@ -115,8 +118,7 @@ class Config:
             self.entries[name] = Section(data, (section, name), parse, self.sweep)
 
     def _check_size(self) -> None:
-        rows = len(self.sweep) * len(self.entries)
-        if rows > limits.MAX_SWEEP_ROWS:
+        if (rows := len(self.sweep) * len(self.entries)) > limits.MAX_SWEEP_ROWS:
             cause = f"gives {rows:,} rows, and the limit is {limits.MAX_SWEEP_ROWS:,}"
             raise ConfigError(cause, ("sweep",), too_large=True)
         largest = {name: max(map(count_values, v)) for name, v in self.sweep.values.items()}
@@ -126,11 +128,7 @@ class Config:
 
     def sections(self) -> list[Section[Any]]:
         """List the parts that may mention variables."""
-        shared: list[Section[Any]] = [
-            self.task_section,
-            self.hardware_section,
-            self.optimizer_section,
-        ]
+        shared = self.task_section, self.hardware_section, self.optimizer_section
         return [*shared, *self.entries.values()]
 
     def mentions(self) -> list[str]:
@@ -179,50 +177,49 @@ class Config:
                 self._task = settings, settings.build(self.inputs)
         return self._task[1]
 
+    def names_at(self, point: int) -> list[str]:
+        """List the entries that give a row at a point."""
+        return [name for name, section in self.entries.items() if section.has_row(point)]
+
     def entry(self, point: int, name: str) -> EntrySpec:
         """Give an entry's settings at a point, with the config's hardware if it runs on that."""
         entry = self.entries[name].at_point(point)
-        if not isinstance(entry, NoisySpec) or entry.hardware or not self.has_hardware:
+        if not self.has_hardware or vars(entry).get("hardware"):
             return entry
-        hardware, last = self.hardware_section.at_point(point), self._noisy.get(name)
-        if last is None or last[0] is not entry or last[1] is not hardware:
-            last = entry, hardware, entry.model_copy(update={"hardware": hardware})
-        self._noisy[name] = last
-        return last[2]
+        return entry.having("hardware", self.hardware_section.at_point(point))
+
+    def effort(self, point: int) -> float:
+        """Give the largest effort of the ``auto`` entries at a point, or 0 if there are none."""
+        with self.explaining(point):
+            entries = [section.at_point(point) for section in self.entries.values()]
+        return max((vars(entry).get("effort", 0) for entry in entries), default=0)
 
     def optimizer(self, point: int, name: str) -> OptimizerSpec:
         """Give the optimizer settings of an entry at a point."""
-        entry = self.entry(point, name)
-        own = entry.optimizer if isinstance(entry, OptimizedSpec) else None
+        own = self.entries[name].at_point(point).own_optimizer
         settings = self.optimizer_section.at_point(point).updated(own)
         if settings.method != "adam" and settings.learning_rate is not None:
             return settings.model_copy(update={"learning_rate": None})  # It is for other rows.
         return settings
 
+    def task_key(self, point: int) -> bytes:
+        """Hash the task of a point."""
+        return self._hash(None, self.task_section.at_point(point))
+
     def entry_key(self, point: int, name: str) -> bytes:
         """Hash what a row depends on, other than its task."""
-        entry = self.entry(point, name)
-
-        def content() -> Any:
-            if not isinstance(entry, OptimizedSpec):
-                return entry
-            placement = {"device": "cpu", "batch_size": None}
-            optimizer = self.optimizer(point, name).model_copy(update=placement)
-            return entry.model_copy(update={"optimizer": optimizer})
-
-        return self._hash(name, (entry, self.optimizer_section.at_point(point)), content)
+        placement = {"device": "cpu", "batch_size": None}
+        optimizer = self.optimizer(point, name).model_copy(update=placement)
+        return self._hash(name, self.entry(point, name).having("optimizer", optimizer))
 
     def key(self, point: int, name: str) -> bytes:
         """Hash all that a row depends on. Names, sweeps and the order of keys do not count."""
-        task = self.task_section.at_point(point)
-        content = self._hash(None, (task,), lambda: task) + self.entry_key(point, name)
-        return hashlib.sha256(content).digest()[:16]
+        return hashlib.sha256(self.task_key(point) + self.entry_key(point, name)).digest()[:16]
 
-    def _hash(self, slot: object, sources: tuple[object, ...], content: Callable[[], Any]) -> bytes:
-        last = self._hashes.get(slot)
-        if last is None or any(a is not b for a, b in zip(last[0], sources, strict=True)):
-            last = self._hashes[slot] = sources, self.inputs.fingerprint(content())
-        return last[1]
+    def _hash(self, slot: str | None, settings: fields.Spec) -> bytes:
+        if slot not in self._hashes or self._hashes[slot][0] != settings:
+            self._hashes[slot] = settings, self.inputs.fingerprint(settings)
+        return self._hashes[slot][1]
 
 
 def check_outline(data: Any) -> None:

@@ -53,6 +53,20 @@ class Sweep:
         """Give each variable's value at a point."""
         return {name: self.values[name][i] for name, i in self.positions(point).items()}
 
+    def name(self, point: int) -> str:
+        """Name a point in full, as ``gamma = 0.1, rank = 2``."""
+        return ", ".join(f"{key} = {as_text(x)}" for key, x in self.variables(point).items())
+
+    def by_point(self, data: Any) -> dict[int, Any]:
+        """Read the key ``at``, which maps the names of points to mappings."""
+        points = {self.name(point): point for point in range(len(self))}
+        form = f"must map points to further keys, as in {{{shown(self.name(0))}: {{}}}}"
+        if not (data and isinstance(data, dict) and all(type(x) is dict for x in data.values())):
+            raise ConfigError(f"{form}, got {shown(data)}", ("at",))
+        for name in (name for name in data if name not in points):
+            raise ConfigError("the sweep has no such point", ("at", name))
+        return {points[name]: keys for name, keys in data.items()}
+
     def names_in(self, data: Any) -> list[str]:
         """List every mention of a variable in ``data``, refusing one that is undefined."""
         names = []

@@ -53,10 +53,6 @@ class TaskSpec(Spec):
             return {"cmps": {"kind": "cmps"}}
         return {"locc": {"kind": "locc", "order": [party_name(i) for i in range(task.parties)]}}
 
-    def default_bounds(self) -> Entries:
-        """Give the bounds of such a config."""
-        return {"ppt": {"kind": "ppt"}}
-
 
 class DistillationSpec(TaskSpec):
     default_auto = True
@@ -107,9 +103,6 @@ class CoherentInformationSpec(TaskSpec):
         order = ["A", "B"] if self.direction == "reverse" else ["B", "A"]
         outcomes = min(4, *task.dims_in)
         return {"locc": {"kind": "locc", "order": order, "outcomes": outcomes, "response_rank": 0}}
-
-    def default_bounds(self) -> Entries:
-        return {"rains": {"kind": "rains"}}
 
 
 class MergingSpec(TaskSpec):

@@ -26,7 +26,7 @@ Finished = tuple["Batch", list[Outcome] | str]
 """A batch with its outcomes, or with the reason why its workers died."""
 
 _PRELOADED = [
-    "lochtorch.runs.executors",
+    "lochtorch.runs.runner",
     "lochtorch.optim",
     "lochtorch.bounds",
     "torch._dynamo",  # Every torch optimizer imports it, which takes over a second.

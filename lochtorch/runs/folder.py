@@ -7,6 +7,7 @@ import os
 import warnings
 import weakref
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -70,6 +71,14 @@ def folder_inputs(directory: Path, manifest: dict[str, Any]) -> Inputs:
     return Inputs(directory, copies)
 
 
+def chosen_config(directory: Path) -> Config | None:
+    """Give a folder's config, unless it has none or is known to have the user's own bounds."""
+    with suppress(InputError):
+        if read_manifest(directory).get("chosen_bounds", True):
+            return RunFolder(directory).config
+    return None
+
+
 class RunFolder:
     """The table of a run, with the task and the settings behind each row.
 
@@ -90,7 +99,6 @@ class RunFolder:
         )
         self.variables = tuple(self.config.sweep.values)
         self.names = tuple(self.config.entries)
-        self.expected_rows = len(self.config.sweep) * len(self.names)
         self.quantity = str(manifest.get("quantity", "value"))
         self.finished = manifest.get("finished") is True
         self._store: Store | None = None

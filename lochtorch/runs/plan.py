@@ -10,26 +10,14 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from lochtorch.config.advice import advise_aligning, check_methods
-from lochtorch.config.entries import (
-    AutoSpec,
-    BaselineSpec,
-    BoundSpec,
-    CircuitSpec,
-    EntrySpec,
-    NoisySpec,
-    OptimizedSpec,
-    OptimizerSpec,
-    SearchSpec,
-)
 from lochtorch.config.faults import ConfigError, at
 from lochtorch.config.sections import Config
 from lochtorch.errors import LochtorchWarning
+from lochtorch.runs.entries import make_job
 from lochtorch.runs.jobs import Job
 from lochtorch.runs.table import CIRCUIT_COLUMNS
 
 if TYPE_CHECKING:
-    from lochtorch.circuits.protocol import CircuitProtocol
-    from lochtorch.protocols.tree import ProtocolTree
     from lochtorch.tasks import Task
 
 _KEY_BYTES = 16
@@ -84,7 +72,6 @@ class Plan:
         self.config = config
         self.names = tuple(config.entries)
         self.points = len(config.sweep)
-        self.rows = self.points * len(self.names)
         self.columns: list[dict[str, float]] = []
         self.column_names: dict[str, None] = {}
         self.refused: dict[bytes, tuple[Batch, str]] = {}
@@ -102,7 +89,9 @@ class Plan:
         for point in range(self.points):
             with config.explaining(point):
                 task = self._add_task(point)
-                self._hardware(point)
+                if config.has_hardware and (config.hardware_section.mentions or point == 0):
+                    with at("hardware"):  # Here, a fault is not blamed on an entry that uses it.
+                        config.hardware_section.at_point(point).build(config.inputs)
                 refusals.update(name for name in self.names if not self._add(point, name, task))
             tick((point + 1) / self.points)
         with config.explaining():
@@ -134,20 +123,17 @@ class Plan:
             self._advised = advise_aligning(self.config, point)
         return task
 
-    def _hardware(self, point: int) -> None:
-        """Check the section here, so that a fault is not blamed on an entry that uses it."""
-        section = self.config.hardware_section
-        if self.config.has_hardware and (section.mentions or point == 0):
-            with at("hardware"):
-                section.at_point(point).build(self.config.inputs)
-
     def _add(self, point: int, name: str, task: Task) -> bool:
         """Check a row and put it into its group. Say whether it fits within the limits."""
         section = self.config.entries[name]
-        entry = self.config.entry(point, name)
+        if not section.has_row(point):
+            self._keys += bytes(_KEY_BYTES)
+            return True
+        job = self._job(point, name, task)
         with at(*section.place):
             if section.mentions or point == 0:  # A reader checks each file before it is hashed.
-                given = [*self._protocols(entry, task), self._scheme(entry)]
+                job.load(self.config.inputs)
+                given = job.scheme, *job.protocols
                 self._has_circuits |= any(hasattr(item, "hardware") for item in given)
             key = self.config.key(point, name)
         self._keys += key
@@ -155,7 +141,7 @@ class Plan:
             return key not in self.refused
         self.keys.add(key)
         try:
-            self._group(point, name, task).points.append(point)
+            self._group(point, name, job).points.append(point)
         except ConfigError as error:
             if not error.too_large:
                 raise
@@ -164,97 +150,54 @@ class Plan:
             return False
         return True
 
-    def _group(self, point: int, name: str, task: Task) -> _Group:
-        entry, optimizer = self.config.entry(point, name), self.optimizer(point, name)
-        place = self.config.entries[name].place
-        label: tuple[Any, ...] = (name, self.config.entry_key(point, name), task.shape_key)
-        if isinstance(entry, OptimizedSpec):
-            label += (optimizer.device, optimizer.batch_size)
-            if isinstance(entry, SearchSpec) and any(start.adapts for start in entry.starts):
-                label += (point,)  # A batch shares its starts.
-            if label not in self._groups:
-                self._check_device(optimizer, entry, place)
-                with at(*place):
-                    self._groups[label] = _Group(name, *self._sizes(entry, optimizer, task))
-            return self._groups[label]
-        with at(*place):
-            if isinstance(entry, BoundSpec):
-                from lochtorch.bounds import check_program
-
-                check_program(task, entry.kind, **entry.options())
-            else:
-                self._protocols(entry, task)
-        # A bound can take minutes, and gains nothing from company but fewer writes to the store.
-        most = min(32, 1 + self.points // 64)
-        return self._groups.setdefault(label, _Group(name, 1, most))
-
-    def _check_device(
-        self, optimizer: OptimizerSpec, entry: OptimizedSpec, place: tuple[str | int, ...]
-    ) -> None:
+    def _group(self, point: int, name: str, job: Job) -> _Group:
         from lochtorch.optim import resolve_device
 
-        own = entry.optimizer is not None and "device" in entry.optimizer.model_fields_set
-        if not self._remote:
-            with at(*(place if own else ()), "optimizer", "device"):
-                resolve_device(optimizer.device)
+        place, wanted = self.config.entries[name].place, job.optimizer
+        searched = job.entry.row_kind == "achieved"
+        label: tuple[Any, ...] = (
+            name,
+            self.config.entry_key(point, name),
+            job.tasks[0].shape_key,
+            job.shared(point),
+        )
+        label += (wanted.device, wanted.batch_size) * searched
+        if searched and label in self._groups:  # A search depends only on the shapes.
+            return self._groups[label]
+        device = wanted.device if searched and not self._remote else "cpu"
+        own = "device" in job.entry.own_optimizer.model_fields_set
+        with at(*(place if own else ()), "optimizer", "device"):
+            resolve_device(device)
+        with at(*place):
+            job.load(self.config.inputs)
+            job.check(device)
+            sizes = job.batch_sizes(self.points, device)
+        return self._groups.setdefault(label, _Group(name, *sizes))
 
-    def _sizes(self, entry: OptimizedSpec, optimizer: OptimizerSpec, task: Task) -> tuple[int, int]:
-        """Give the least and the most points that a batch should have."""
-        from lochtorch.optim import batch_size
-        from lochtorch.solving import check_solvable
-
-        device = "cpu" if self._remote else optimizer.device
-        if isinstance(entry, AutoSpec):
-            check_solvable(task, effort=entry.effort, max_rounds=entry.max_rounds, device=device)
-            return 1, 1
-        starts: list[Any] = self._protocols(entry, task)
-        scheme, restarts = self._scheme(entry), optimizer.restarts
-        fitting = batch_size(task, scheme, restarts=restarts, device=device, starts=starts)
-        if optimizer.batch_size or optimizer.device != "cpu":
-            size = min(fitting, optimizer.batch_size or fitting)
-            return size, size
-        return (64 if optimizer.neighbours else 4), min(fitting, 64)
-
-    def _scheme(self, entry: EntrySpec) -> Any:
-        if isinstance(entry, CircuitSpec):
-            return entry.circuit(self.config.inputs)
-        return entry.scheme() if isinstance(entry, SearchSpec) else None
-
-    def _protocols(self, entry: EntrySpec, task: Task) -> list[ProtocolTree | CircuitProtocol]:
-        """Make the given protocols of an entry: a baseline, or the starts of a search."""
-        if isinstance(entry, SearchSpec):
-            return [*entry.start_protocols(task, self.config.inputs)]
-        return [entry.protocol(task, self.config.inputs)] if isinstance(entry, BaselineSpec) else []
+    def _job(self, point: int, name: str, *tasks: Task) -> Job:
+        settings = self.config.optimizer(point, name)
+        settings = (
+            settings.model_copy(update={"device": self._device}) if self._device else settings
+        )
+        return make_job(self.config.entry(point, name), settings, *tasks)
 
     def readings(self) -> list[str]:
         """Say how each input file was read, and the hardware at the first point."""
         lines = list(self.config.inputs.readings.values())
-        for entry in (self.config.entry(0, name) for name in self.names):
-            if isinstance(entry, NoisySpec) and entry.hardware is not None:
-                swept = " at the first point" * (self.points > 1)
-                lines.append(f"hardware{swept}: {entry.device_model(self.config.inputs)}")
+        for name in self.names:
+            if hardware := self.config.entry(0, name).device_model(self.config.inputs):
+                lines.append(f"hardware{' at the first point' * (self.points > 1)}: {hardware}")
         return list(dict.fromkeys(lines))
-
-    def optimizer(self, point: int, name: str) -> OptimizerSpec:
-        """Give a row's optimizer settings, on the device that the run asks for."""
-        settings = self.config.optimizer(point, name)
-        return settings.model_copy(update={"device": self._device}) if self._device else settings
 
     def key(self, point: int, name: str) -> bytes:
         """Give the hash under which a row is stored."""
         start = _KEY_BYTES * (point * len(self.names) + self._offsets[name])
         return bytes(self._keys[start : start + _KEY_BYTES])
 
-    def job(self, batch: Batch, *, files: bool, threads: int) -> Job:
+    def job(self, batch: Batch) -> Job:
         """Gather what a worker needs for a batch."""
-        first = batch.points[0]
-        entry = self.config.entry(first, batch.name)
         quiet = warnings.catch_warnings(action="ignore", category=LochtorchWarning)
-        with self.config.explaining(first), quiet:
-            tasks = tuple(self.config.task(point) for point in batch.points)
-            served = tasks if isinstance(entry, BaselineSpec) else tasks[:1]
-            protocols = tuple(p.to_data() for task in served for p in self._protocols(entry, task))
-            scheme = self._scheme(entry)
-        return Job(
-            entry, self.optimizer(first, batch.name), tasks, scheme, protocols, files, threads
-        )
+        with self.config.explaining(batch.points[0]), quiet:
+            job = self._job(batch.points[0], batch.name, *map(self.config.task, batch.points))
+            job.load(self.config.inputs)
+        return job

@@ -17,6 +17,7 @@ from lochtorch.errors import ComputationError, InputError, LochtorchWarning
 from lochtorch.runs.claim import Claim
 from lochtorch.runs.cluster import Cluster
 from lochtorch.runs.executors import Executor, ProcessPool
+from lochtorch.runs.folder import chosen_config
 from lochtorch.runs.jobs import Job, Outcome, failure
 from lochtorch.runs.loading import load_config
 from lochtorch.runs.plan import Batch, Plan
@@ -63,19 +64,20 @@ class Summary:
 def make_plan(
     config: Config,
     *,
+    kept: Path | None = None,
     device: str | None = None,
     remote: bool = False,
     progress: Watcher | None = None,
 ) -> Plan:
-    """Check a config in full, computing and writing nothing."""
+    """Check a config in full, writing nothing. The folder ``kept`` keeps its chosen bounds."""
     device = device.strip().lower() if device else None
     with limited_threads(1):
         if device and not remote:
             from lochtorch.optim import resolve_device
 
             resolve_device(device)
-        tick = (progress or Watcher()).checking
-        return Plan(with_default_entries(config), device=device, remote=remote, tick=tick)
+        config = with_default_entries(config, lambda: chosen_config(kept) if kept else None)
+        return Plan(config, device=device, remote=remote, tick=(progress or Watcher()).checking)
 
 
 def run_config(
@@ -103,8 +105,8 @@ def run_config(
         with Claim(Path(directory)) as claim:
             claim.check()
             with executor, limited_threads(1):
-                remote = scheduler is not None
-                plan = make_plan(loaded, device=device, remote=remote, progress=progress)
+                kept, remote = None if prune else claim.directory, scheduler is not None
+                plan = make_plan(loaded, kept=kept, device=device, remote=remote, progress=progress)
                 progress.understood(plan.readings())
                 writer = Writer(claim, plan, files=loaded.output.files if files is None else files)
                 reused = writer.begin(prune=prune, settings={**settings, "device": device})
@@ -134,43 +136,52 @@ def _executor(workers: int, scheduler: str | None, threads: int) -> Executor:
 def _compute_missing(
     writer: Writer, reused: set[bytes], executor: Executor, threads: int, progress: Watcher
 ) -> None:
-    plan = writer.plan
-    pending: list[Batch] = []
-    rows: Counter[str] = Counter()
-    for batch in plan.batches:
-        if points := tuple(p for p in batch.points if plan.key(p, batch.name) not in reused):
-            pending.append(Batch(batch.name, points))
-            rows[batch.name] += len(points)
-    stored = set(reused)
+    plan, config, stored = writer.plan, writer.plan.config, set(reused)
 
-    def store(batch: Batch, outcomes: list[Outcome]) -> None:
-        writer.add(batch, outcomes)
-        stored.update(plan.key(point, batch.name) for point in batch.points)
+    def missing(batches: list[Batch]) -> Iterator[Batch]:
+        for batch in batches:
+            if points := tuple(p for p in batch.points if plan.key(p, batch.name) not in stored):
+                yield Batch(batch.name, points)
 
     def jobs(batches: list[Batch]) -> Iterator[tuple[Batch, Job]]:
-        for batch in batches:
+        for batch in missing(batches):
             progress.started(batch.name, len(batch.points))
-            job = plan.job(batch, files=writer.files, threads=threads)
-            yield batch, replace(job, sharers=executor.workers)
+            setup = {"files": writer.files, "threads": threads, "sharers": executor.workers}
+            yield batch, replace(plan.job(batch), **setup)
 
+    def store(batch: Batch, outcomes: list[Outcome]) -> None:
+        point = batch.points[0]
+        for entry, proof in outcomes[0].proofs:
+            names = (name for name in config.names_at(point) if config.entry(point, name) == entry)
+            for own in missing([Batch(name, (point,)) for name in names]):
+                store(own, [proof])
+        writer.add(batch, outcomes)
+        stored.update(plan.key(point, batch.name) for point in batch.points)
+        progress.finished(batch.name, len(outcomes), sum(o.record.seconds for o in outcomes))
+        for note in (note for outcome in outcomes for note in outcome.notes):
+            warnings.warn(f"{batch.name}: {note}", LochtorchWarning, stacklevel=2)
+
+    def compute(batches: list[Batch]) -> None:
+        alone = []  # One point may have killed the workers. Alone, it takes no other with it.
+        for batch, answer in executor.map(jobs(batches), progress.tick):
+            if isinstance(answer, str) and len(batch.points) > 1:
+                alone += [Batch(batch.name, (point,)) for point in batch.points]
+            else:
+                store(batch, [failure(answer)] if isinstance(answer, str) else answer)
+        if alone:
+            compute(alone)
+
+    # Bounds wait for `auto`, which may prove them on its way.
+    proving = any(config.effort(batch.points[0]) for batch in plan.batches)
+    waiting = [n for n in plan.names if proving and config.entries[n].place[0] == "bounds"]
     try:
         for key, (batch, cause) in plan.refused.items():
             if key not in reused:
-                store(batch, [failure(cause)])
-        progress.begin(rows)
-        while pending:
-            batches, pending = pending, []
-            for batch, answer in executor.map(jobs(batches), progress.tick):
-                if isinstance(answer, str) and len(batch.points) > 1:
-                    # One point may have killed the workers. Alone, it takes no other with it.
-                    pending += [Batch(batch.name, (point,)) for point in batch.points]
-                    continue
-                outcomes = [failure(answer)] if isinstance(answer, str) else answer
-                store(batch, outcomes)
-                seconds = sum(outcome.record.seconds for outcome in outcomes)
-                progress.finished(batch.name, len(outcomes), seconds)
-                for note in (note for outcome in outcomes for note in outcome.notes):
-                    warnings.warn(f"{batch.name}: {note}", LochtorchWarning, stacklevel=2)
+                writer.add(batch, [failure(cause)])
+        stored.update(plan.refused)
+        progress.begin(Counter(batch.name for batch in missing(plan.batches) for _ in batch.points))
+        compute([batch for batch in plan.batches if batch.name not in waiting])
+        compute([batch for batch in plan.batches if batch.name in waiting])
     except BaseException:
         with suppress(OSError):
             writer.write_table(stored)

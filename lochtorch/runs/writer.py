@@ -127,10 +127,13 @@ class Writer:
             **settings,
         }
         optimizer = config.data["optimizer"]
+        own = config.inputs.directory.resolve() == self.directory.resolve()  # Its config.yaml.
+        chosen = config.document.defaults or (own and self.manifest.get("chosen_bounds", True))
         self._write_manifest(
             finished=False,
             quantity=self.plan.quantity,
             seed=optimizer["seed"] if isinstance(optimizer, dict) else optimizer,
+            chosen_bounds=bool(chosen),
             inputs=copies,
             runs=[*self.manifest["runs"], run],
         )

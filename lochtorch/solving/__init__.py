@@ -2,6 +2,5 @@
 
 from lochtorch.solving.answer import Answer, Rung
 from lochtorch.solving.climb import check_solvable, solve
-from lochtorch.solving.proof import final_bound
 
-__all__ = ["Answer", "Rung", "check_solvable", "final_bound", "solve"]
+__all__ = ["Answer", "Rung", "check_solvable", "solve"]

@@ -1,4 +1,4 @@
-"""Which bounds `solve` computes."""
+"""Which bounds `solve` computes, and a config gets without naming any."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -36,6 +36,7 @@ def prove(task: Task, kind: str, **options: Any) -> bounds.Bound:
     return bound
 
 
+@on_cpu
 def planned_bounds(task: Task, effort: float) -> list[Planned]:
     """The tightest bound that is worth its cost, after any cheap ones that may do as well."""
     allowance = max(CHEAP, _ALLOWANCE * search_budget(task, effort))
@@ -62,10 +63,3 @@ def _within(task: Task, kind: str, allowance: float, most_steps: int) -> Planned
         return Planned(kind, {}, work)
     steps = min(int(fewest * allowance / least), most_steps)
     return Planned(kind, {"max_iterations": steps}, min(work, allowance))
-
-
-@on_cpu
-def final_bound(task: Task, effort: float = 1.0) -> tuple[str, dict[str, Any]] | None:
-    """The kind and the options of the tightest bound that ``solve`` would compute for the task."""
-    planned = planned_bounds(task, effort)
-    return (planned[-1].kind, planned[-1].options) if planned else None

@@ -1,6 +1,7 @@
 """Which bounds apply to which protocols, and what follows from comparing them."""
 
 import math
+from bisect import insort
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
@@ -46,15 +47,14 @@ def undercuts(row: Row) -> str | None:
     return plain[0] if row.value < plain[1] - 10 * rounding(1.0) else None
 
 
-def by_point(rows: Iterable[Row], names: tuple[str, ...]) -> Iterator[list[Row]]:
+def by_point(run: RunFolder, rows: Iterable[Row] | None = None) -> Iterator[list[Row]]:
     """Gather the rows of each point in the config's order, holding only incomplete points."""
     pending: dict[int, list[Row]] = {}
-    for row in rows:
-        pending.setdefault(row.point, []).append(row)
-        if len(pending[row.point]) == len(names):
-            yield sorted(pending.pop(row.point), key=lambda row: names.index(row.name))
-    for point in sorted(pending):
-        yield sorted(pending[point], key=lambda row: names.index(row.name))
+    for row in run.rows() if rows is None else rows:
+        insort(pending.setdefault(row.point, []), row, key=lambda r: run.names.index(r.name))
+        if len(pending[row.point]) == len(run.config.names_at(row.point)):
+            yield pending.pop(row.point)
+    yield from (pending[point] for point in sorted(pending))
 
 
 @dataclass(frozen=True)
@@ -150,7 +150,7 @@ def compare(run: RunFolder, rows: list[Row]) -> dict[str, Comparison]:
     valued = [row for row in rows if not never_succeeds(row)]
     done = [(row, row.value, run.entry(row)) for row in valued if row.value is not None]
     bounds = [
-        (Limit(row.name, value, _sender(entry)), row.success_probability or 0.0)
+        (Limit(row.name, value, sender_of(entry)), row.success_probability or 0.0)
         for row, value, entry in done
         if entry.row_kind == "upper_bound"
     ]
@@ -168,7 +168,18 @@ def compare(run: RunFolder, rows: list[Row]) -> dict[str, Comparison]:
     return comparisons
 
 
-def _sender(entry: EntrySpec) -> str | None:
+def contradictions(run: RunFolder, rows: list[Row]) -> Iterator[tuple[str, str]]:
+    """The rows of one point that contradict a bound, each by name and with a sentence."""
+    for row in rows:
+        if column := undercuts(row):
+            yield row.name, f"the bound {row.value!r} is below {column}, {row.columns[column]!r}"
+    for name, found in compare(run, rows).items():
+        for limit in found.exceeded:
+            yield name, f"{found.value!r} is above the bound {limit.name}, {limit.value!r}"
+
+
+def sender_of(entry: EntrySpec) -> str | None:
+    """The only party who may talk, if the entry is a one-way bound."""
     return entry.sender if isinstance(entry, OneWaySpec) else None
 
 

@@ -26,10 +26,7 @@ from lochtorch.runs.table import COST_COLUMNS, Row
 from lochtorch.tasks import Task
 from lochtorch.verification import separable, simulator
 from lochtorch.verification.circuit_simulator import simulate_circuit
-from lochtorch.verification.conclusions import (
-    rounding,
-    undercuts,
-)
+from lochtorch.verification.conclusions import rounding
 
 _COMPLETENESS = 1e-10
 _BOUND_TOLERANCE = 1e-6
@@ -57,14 +54,11 @@ def check_result(run: RunFolder, row: Row, task: Task) -> Iterator[str]:
         yield f"kind is {row.kind}, but a {entry.kind} entry gives {entry.row_kind}"
     if row.failed and row.value is not None:
         yield "the row has failed, and yet it has a value"
-    if column := undercuts(row):
-        yield f"the bound {row.value!r} is below {column}, {row.columns[column]!r}"
     if path is None:
         return
     if isinstance(entry, BoundSpec):
         yield from _check_certificate(row, task, entry, path)
-        return
-    if isinstance(entry, CircuitSpec) or is_circuit_file(path):
+    elif isinstance(entry, CircuitSpec) or is_circuit_file(path):
         yield from _check_circuit(run, row, task, read_circuit(path))
     else:
         yield from _check_tree(run, row, task, read_protocol(path))

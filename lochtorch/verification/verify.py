@@ -11,12 +11,7 @@ from lochtorch.errors import InputError, LochtorchError
 from lochtorch.runs.folder import STORE, TABLE, RunFolder
 from lochtorch.runs.table import Row, circuit_cells
 from lochtorch.verification import simulator
-from lochtorch.verification.conclusions import (
-    by_point,
-    compare,
-    never_succeeds,
-    rounding,
-)
+from lochtorch.verification.conclusions import by_point, contradictions, never_succeeds, rounding
 from lochtorch.verification.recompute import check_result, differs, written
 from lochtorch.words import count
 
@@ -55,7 +50,7 @@ def verify_run(directory: StrPath) -> Verification:
     has_store = (run.directory / STORE).is_file()
     if not has_store:
         found.problems.append(f"{STORE} is missing, so changes in late digits cannot be found")
-    for rows in by_point(_distinct_rows(run, found.problems), run.names):
+    for rows in by_point(run, _distinct_rows(run, found.problems)):
         try:
             faults = _check_point(run, rows, has_store)
         except LochtorchError as error:
@@ -94,12 +89,16 @@ def _distinct_rows(run: RunFolder, problems: list[str]) -> Iterator[Row]:
     except InputError as error:
         problems.append(str(error))
         return
-    if missing := int((~seen).sum()):
-        point, index = divmod(int(seen.argmin()), len(run.names))
+    missing = [
+        (point, run.names[index])
+        for point, index in np.argwhere(~seen).tolist()
+        if run.config.entries[run.names[index]].has_row(point)
+    ]
+    if missing:
         cause = "" if run.finished else "; the run has not finished"
+        first = run.config.label(*missing[0])
         problems.append(
-            f"{TABLE} lacks {count(missing, 'row')}, "
-            f"beginning with {run.config.label(point, run.names[index])}{cause}"
+            f"{TABLE} lacks {count(len(missing), 'row')}, beginning with {first}{cause}"
         )
 
 
@@ -117,9 +116,8 @@ def _check_point(run: RunFolder, rows: list[Row], has_store: bool) -> dict[str, 
                 faults[row.name].append(str(error))
             except OSError as error:
                 faults[row.name].append(f"cannot read {row.file}: {error.strerror}")
-    for name, found in compare(run, rows).items():
-        for limit in found.exceeded:
-            faults[name].append(f"{found.value!r} is above the bound {limit.name}, {limit.value!r}")
+    for name, fault in contradictions(run, rows):
+        faults[name].append(fault)
     return faults
 
 

@@ -38,7 +38,7 @@ _LABELS = {
 def print_answer(directory: StrPath, console: Console) -> None:
     """Print the rows of each floor, and what follows from them."""
     run = RunFolder(directory)
-    for rows in by_point(run.rows(), run.names):
+    for rows in by_point(run):
         task = run.task(rows[0])
         floor = task.min_success_probability or 1.0
         pairs = count(len(task.copies), "copy", "copies")  # type: ignore[attr-defined]

@@ -108,7 +108,7 @@ def _judge(
     gaps: dict[str, np.ndarray] = defaultdict(lambda: np.full(size, np.nan))
     bounds: dict[str, set[str]] = defaultdict(set)
     flags: dict[tuple[str, str], np.ndarray] = defaultdict(lambda: np.zeros(size, bool))
-    for rows in by_point(run.rows(), run.names):
+    for rows in by_point(run):
         comparisons, floor = compare(run, rows), floor_at(run, rows[0].point)
         for row in rows:
             flags[row.name, NEVER][row.point] = never_succeeds(row)

@@ -61,7 +61,8 @@ def print_plan(plan: Plan, console: Console) -> None:
         say(console, f"# {printable(line)}")
     batches = Counter(batch.name for batch in plan.batches)
     refused = Counter(batch.name for batch, _ in plan.refused.values())
-    say(console, f"# {count(plan.points, 'point')}, {count(plan.rows, 'row')}")
+    rows = sum(len(plan.config.names_at(point)) for point in range(plan.points))
+    say(console, f"# {count(plan.points, 'point')}, {count(rows, 'row')}")
     for name in plan.names:
         large = f", {count(refused[name], 'row')} too large" if refused[name] else ""
         say(console, f"# {name}: {count(batches[name], 'batch', 'batches')}{large}")

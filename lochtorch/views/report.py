@@ -9,7 +9,6 @@ from rich.console import Console
 from rich.text import Text
 
 from lochtorch.archive import StrPath
-from lochtorch.config.entries import OneWaySpec
 from lochtorch.config.sweep import describe
 from lochtorch.runs.folder import TABLE, RunFolder
 from lochtorch.runs.table import Row
@@ -42,8 +41,8 @@ def print_report(directory: StrPath, console: Console) -> None:
     """Print the results of a run, from its stored table."""
     run = RunFolder(directory)
     console.print(Text(printable(run.config.title or run.quantity.capitalize()), style="bold"))
-    points = by_point(run.rows(), run.names)
-    if run.expected_rows > MAX_LISTED_ROWS:
+    points = by_point(run)
+    if len(run.config.sweep) * len(run.names) > MAX_LISTED_ROWS:
         _print_summary(run, points, console)
     else:
         _print_rows(run, list(points), console)
@@ -91,13 +90,20 @@ def _print_rows(run: RunFolder, points: list[list[Row]], console: Console) -> No
                     cells["bound"] = value_text(found.shown.value)
                     cells["gap"] = scientific(found.shown.value - row.value)
                 table.row(row.name, cells)
-                bounded = any(other.kind == "upper_bound" and not other.failed for other in rows)
-                unbounded = ["no bound here applies to it"] * (bounded and not found.applying)
+                unbounded = [] if found.applying else _why_unbounded(run, rows)
                 remarks = [*found.conclusions(), *unbounded, *versus_nothing(row, found)]
                 table.remarks(
                     [*remarks, *circuit_remarks(run, row), *_method(run, row), _stop(row)]
                 )
                 table.remarks(ladder(run, row), style="dim")
+
+
+def _why_unbounded(run: RunFolder, rows: list[Row]) -> list[str]:
+    if any(row.kind == "upper_bound" and not row.failed for row in rows):
+        return ["no bound here applies to it"]
+    point, listed = rows[0].point, run.config.data.get("bounds")
+    absent = listed is not None and not set(listed) & set(run.config.names_at(point))
+    return ["this point has no bound"] * absent
 
 
 def circuit_remarks(run: RunFolder, row: Row) -> list[str]:
@@ -136,8 +142,8 @@ def _scope(run: RunFolder, row: Row) -> list[str]:
     entry = run.entry(row)
     if column := conclusions.undercuts(row):
         return [f"BELOW {COLUMN_LABELS[column].upper()}: run lochtorch verify"]
-    if isinstance(entry, OneWaySpec):
-        scope = f"one round from {entry.sender}"
+    if sender := conclusions.sender_of(entry):
+        scope = f"one round from {sender}"
     elif row.success_probability is None or entry.kind == "rains":
         scope = "every protocol"
     elif row.success_probability < 1:

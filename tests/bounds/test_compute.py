@@ -99,3 +99,42 @@ def test_a_subclass_has_the_bounds_of_its_base():
 
     assert bounds.kinds_for(Counting([PAIR])) == bounds.kinds_for(TASK)
     assert bounds.kinds_for(CoherentInformation([PAIR])) == ("rains",)
+
+
+def test_a_subclass_that_adds_members_or_a_constructor_keeps_its_bounds():
+    class Pairs(Distillation):
+        restarts = 4
+
+        def __init__(self, count):
+            super().__init__([PAIR] * count)
+
+        def pairs(self):
+            return len(self.copies)
+
+    assert bounds.ppt(Pairs(1)).value == bounds.ppt(Distillation([PAIR])).value
+
+
+@pytest.mark.parametrize("member", ["score", "data", "assess", "evaluate", "success_probability"])
+def test_a_subclass_that_redefines_the_value_has_no_bound(tmp_path, member):
+    bounds.ppt(Distillation([PAIR])).save(tmp_path / "ppt.npz")
+    mixin = type("Mixin", (), {member: lambda self, *arguments: None})
+    task = type("Other", (mixin, Distillation), {})([PAIR])
+    rate = type("Other", (mixin, CoherentInformation), {})([PAIR])
+    assert bounds.kinds_for(task) == bounds.kinds_for(rate) == ()
+    for call in (
+        lambda: bounds.ppt(task),
+        lambda: bounds.separable(task),
+        lambda: bounds.one_way(task, "A"),
+        lambda: bounds.rains(rate),
+        lambda: bounds.cost(task, "ppt"),
+        lambda: bounds.picos_problem(task),
+        lambda: bounds.check_certificate(task, tmp_path / "ppt.npz"),
+    ):
+        with pytest.raises(InputError, match=f"^Other has no bound: it overrides `{member}`"):
+            call()
+
+
+def test_a_score_that_is_set_on_the_task_itself_takes_its_bounds():
+    task = Distillation([PAIR])
+    task.score = lambda branches, data: None
+    assert bounds.kinds_for(task) == ()

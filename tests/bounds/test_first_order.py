@@ -6,7 +6,7 @@ from bounds.helpers import lab, random_state, tutorial
 
 from lochtorch import CoherentInformation, Distillation, InputError, bounds, states
 from lochtorch.bounds.request import make_request
-from lochtorch.bounds.solve import Settings, make_plan
+from lochtorch.bounds.solve import SolverOptions, reduce_problem
 from lochtorch.bounds.solvers.least_squares import LeastSquares
 from lochtorch.bounds.solvers.packing import Packed
 
@@ -15,7 +15,7 @@ DAMPED = states.amplitude_damping(0.3)
 
 
 def plan(task, kind, **options):
-    return make_plan(make_request(task, kind, "A", True).relaxation, Settings(**options))
+    return reduce_problem(make_request(task, kind, "A", True).relaxation, SolverOptions(**options))
 
 
 @pytest.mark.parametrize(

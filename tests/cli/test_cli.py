@@ -99,8 +99,8 @@ def test_a_repaired_state_is_mentioned_once(tmp_path):
 
 
 def test_collapsed_rows_are_mentioned_once(tmp_path, monkeypatch):
-    real = jobs._record
-    monkeypatch.setattr(jobs, "_record", lambda *given: real(*given)._replace(status="collapsed"))
+    real = jobs.Record
+    monkeypatch.setattr(jobs, "Record", lambda *a, **k: real(*a, **k)._replace(status="collapsed"))
     result = cli("run", write(tmp_path, SEARCH), "--out", tmp_path / "out", "--no-files")
     assert result.exit_code == 0
     assert result.stderr.count("\n") == 1

@@ -12,7 +12,7 @@ from lochtorch.config.entries import OptimizerSpec
 from lochtorch.optim import batch_size, shared_device
 from lochtorch.optim.resources import chunk_size
 from lochtorch.optim.search import Search
-from lochtorch.runs import jobs
+from lochtorch.runs.entries import SearchJob
 
 CUDA, GIB = torch.device("cuda"), 2**30
 TASK = lt.Distillation([lt.states.depolarizing(0.2)] * 2)
@@ -61,10 +61,10 @@ def test_a_batch_that_ran_out_of_memory_is_freed_before_its_tasks_are_retried(mo
 
     monkeypatch.setattr(Search, "run", run_if_alone)
     optimizer = OptimizerSpec(restarts=2, max_iterations=2)
-    job = jobs.Job(None, optimizer, (TASK, TASK), lt.LOCC("A", 3), (), files=False, threads=1)
+    job = SearchJob(None, optimizer, (TASK, TASK), lt.LOCC("A", 3))
     gc.disable()
     try:
-        outcomes = jobs._search(job, None)
+        outcomes = job.rows(lambda fraction: None)
     finally:
         gc.enable()
     assert [outcome.record.value for outcome in outcomes] == pytest.approx([0.85, 0.85], abs=1e-3)

@@ -7,7 +7,7 @@ import torch
 import lochtorch as lt
 from lochtorch.protocols.known.aligned import local_unitaries, textbook_protocol
 from lochtorch.protocols.success import success_mask
-from lochtorch.solving import check_solvable, final_bound, proof
+from lochtorch.solving import check_solvable, proof
 from lochtorch.verification import simulator
 
 PHI = lt.states.maximally_entangled()
@@ -99,7 +99,7 @@ def test_the_search_ends_once_the_first_scheme_meets_the_bound():
 
     answer = solved(task, prove=prove, progress=seen.append)
     assert kinds == ["ppt", "separable"]
-    assert final_bound(task) == ("separable", {})
+    assert proof.planned_bounds(task, 1)[-1][:2] == ("separable", {})
     assert [rung.value for rung in answer.ladder] == pytest.approx([0.7, 25 / 34], abs=1e-7)
     assert answer.result.success_probability == pytest.approx(0.68, abs=1e-6)
     assert answer.gap <= 1e-6
@@ -148,7 +148,7 @@ def test_a_custom_task_has_no_bound():
     task = lt.CustomTask([pure(0.8, 0.2)], (2, 2), overlap, "best", 0.4)
     answer = solved(task, max_rounds=1)
     assert answer.result.value == pytest.approx(1, abs=1e-6)
-    assert answer.bound is final_bound(task) is None
+    assert (answer.bound, proof.planned_bounds(task, 1)) == (None, [])
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ import numpy as np
 
 from lochtorch.bounds.conic import Affine, Constraints, Program
 from lochtorch.bounds.symmetry.block_operators import Map, Space
-from lochtorch.bounds.symmetry.reduction import Copy, Group, Reduction
+from lochtorch.bounds.symmetry.reduction import Copy, Group, SymmetricInput
 from lochtorch.bounds.symmetry.sites import Site, Systems
 
 
@@ -88,14 +88,14 @@ class Relaxation(ABC):
         return self.unbounded and self.trims
 
     @abstractmethod
-    def outlines(self, reduction: Reduction) -> list[Outline]:
+    def outlines(self, reduction: SymmetricInput) -> list[Outline]:
         """The shape of each program, without building it."""
 
     @abstractmethod
-    def programs(self, reduction: Reduction) -> list[Program]:
+    def programs(self, reduction: SymmetricInput) -> list[Program]:
         """Build the programs."""
 
-    def combine(self, reduction: Reduction, values: Sequence[float]) -> float:
+    def combine(self, reduction: SymmetricInput, values: Sequence[float]) -> float:
         """The task's bound, given a bound on each program."""
         return values[0]
 

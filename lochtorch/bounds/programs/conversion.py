@@ -25,7 +25,7 @@ from lochtorch.bounds.programs.base import (
     support_weights,
 )
 from lochtorch.bounds.symmetry.block_operators import Algebra
-from lochtorch.bounds.symmetry.reduction import Copy, Group, Reduction
+from lochtorch.bounds.symmetry.reduction import Copy, Group, SymmetricInput
 from lochtorch.bounds.symmetry.sites import InputSite, IsotropicSite, Site, Systems, cuts
 
 
@@ -76,7 +76,7 @@ class ConversionPPT(Relaxation):
             for index, factor in enumerate(factors)
         ]
 
-    def _sides(self, reduction: Reduction) -> tuple[list[Group], list[Group], Product]:
+    def _sides(self, reduction: SymmetricInput) -> tuple[list[Group], list[Group], Product]:
         """The groups of copies, those of targets, and the product of all.
 
         Alike factors may be permuted only if they are on the same side and have the same holders.
@@ -90,10 +90,10 @@ class ConversionPPT(Relaxation):
                 factors[is_target].append((_Placed(group.site, holders), count))
         return sides[0], sides[1], Product(factors[0] + factors[1])
 
-    def outlines(self, reduction: Reduction) -> list[Outline]:
+    def outlines(self, reduction: SymmetricInput) -> list[Outline]:
         return [Outline(self._sides(reduction)[2], 1, self.cuts)]
 
-    def programs(self, reduction: Reduction) -> list[Program]:
+    def programs(self, reduction: SymmetricInput) -> list[Program]:
         inputs, outputs, product = self._sides(reduction)
         space, given = product.space(), Product(product.factors[: len(inputs)])
         (choi,) = hermitian_variables(space, 1, real=reduction.real)

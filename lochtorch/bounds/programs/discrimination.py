@@ -6,7 +6,7 @@ import numpy as np
 
 from lochtorch.bounds.conic import Affine, Constraints, Program, hermitian_variables, total
 from lochtorch.bounds.programs.base import Outline, Product, Relaxation, expectation
-from lochtorch.bounds.symmetry.reduction import EPSILON, Copy, Reduction
+from lochtorch.bounds.symmetry.reduction import EPSILON, Copy, SymmetricInput
 from lochtorch.bounds.symmetry.sites import cuts
 
 
@@ -25,10 +25,10 @@ class DiscriminationPPT(Relaxation):
         best = float(gains.max(axis=0).sum())  # What knowing the hypothesis would earn.
         self.ceiling = 1.0 if abs(best - 1) < 1e-14 else best + len(gains.T) * EPSILON * self.stake
 
-    def outlines(self, reduction: Reduction) -> list[Outline]:
+    def outlines(self, reduction: SymmetricInput) -> list[Outline]:
         return [Outline(Product.of(reduction.groups), self.operators, cuts(self.parties))]
 
-    def programs(self, reduction: Reduction) -> list[Program]:
+    def programs(self, reduction: SymmetricInput) -> list[Program]:
         product = Product.of(reduction.groups)
         space = product.space()
         effects = hermitian_variables(space, self.operators, real=reduction.real)
@@ -42,7 +42,7 @@ class DiscriminationPPT(Relaxation):
                 constraints.positive(effect.mapped(transposition), product.space(cut))
         return [constraints.maximise(self.reward(effects, reduction))]
 
-    def reward(self, effects: Sequence[Affine], reduction: Reduction) -> Affine:
+    def reward(self, effects: Sequence[Affine], reduction: SymmetricInput) -> Affine:
         """What a measurement earns, on any input as close to the symmetric one as the true one."""
         space = Product.of(reduction.groups).space()
         states = [expectation(space, reduction.groups, h) for h in range(self.gains.shape[1])]

@@ -17,7 +17,7 @@ from lochtorch.bounds.programs.base import (
     require_failure_branch,
     support_weights,
 )
-from lochtorch.bounds.symmetry.reduction import Copy, Reduction
+from lochtorch.bounds.symmetry.reduction import Copy, SymmetricInput
 from lochtorch.bounds.symmetry.sites import cuts
 
 
@@ -33,10 +33,10 @@ class DistillationPPT(Relaxation):
         subspaces = 2 if self.parties == 2 else 2 ** (self.parties - 1) + 1
         self.operators = subspaces - (floor == 1)
 
-    def outlines(self, reduction: Reduction) -> list[Outline]:
+    def outlines(self, reduction: SymmetricInput) -> list[Outline]:
         return [Outline(Product.of(reduction.groups), self.operators, cuts(self.parties))]
 
-    def programs(self, reduction: Reduction) -> list[Program]:
+    def programs(self, reduction: SymmetricInput) -> list[Program]:
         product = Product.of(reduction.groups)
         space = product.space()
         effects = hermitian_variables(space, self.operators, real=reduction.real)

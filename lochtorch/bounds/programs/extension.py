@@ -13,7 +13,7 @@ from lochtorch.bounds.programs.base import Outline, Product, Relaxation
 from lochtorch.bounds.programs.size import check_side
 from lochtorch.bounds.symmetry.brauer import BrauerSite
 from lochtorch.bounds.symmetry.phases import PhaseSite
-from lochtorch.bounds.symmetry.reduction import Copy, Reduction
+from lochtorch.bounds.symmetry.reduction import Copy, SymmetricInput
 from lochtorch.bounds.symmetry.sites import IsotropicSite
 
 _CUTS = [(0,), (2,)]
@@ -30,22 +30,22 @@ class OneWayExtension(Relaxation):
         self.copies = copies
         self.output = BrauerSite(target_dim)
 
-    def _sites(self, reduction: Reduction) -> list[PhaseSite]:
+    def _sites(self, reduction: SymmetricInput) -> list[PhaseSite]:
         sites = []
         for group in reduction.groups:
             assert isinstance(group.site, PhaseSite)
             sites.append(PhaseSite(group.site.party_dims, group.site.links, owners=(0, 1, 1)))
         return sites
 
-    def _product(self, reduction: Reduction, sites: list[PhaseSite]) -> Product:
+    def _product(self, reduction: SymmetricInput, sites: list[PhaseSite]) -> Product:
         counts = [group.copies for group in reduction.groups]
         return Product([*zip(sites, counts, strict=True), (self.output, 1)])
 
-    def outlines(self, reduction: Reduction) -> list[Outline]:
+    def outlines(self, reduction: SymmetricInput) -> list[Outline]:
         # Swapping the receivers pairs the unknowns, so a solver sees half of them.
         return [Outline(self._product(reduction, self._sites(reduction)), 0.5, _CUTS)]
 
-    def programs(self, reduction: Reduction) -> list[Program]:
+    def programs(self, reduction: SymmetricInput) -> list[Program]:
         sites = self._sites(reduction)
         product = self._product(reduction, sites)
         space = product.space()

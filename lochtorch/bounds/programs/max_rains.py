@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from lochtorch.bounds.conic import Constraints, Program, hermitian_variables
 from lochtorch.bounds.programs.base import Outline, Product, Relaxation
-from lochtorch.bounds.symmetry.reduction import EPSILON, Copy, Reduction
+from lochtorch.bounds.symmetry.reduction import EPSILON, Copy, SymmetricInput
 
 
 class MaxRains(Relaxation):
@@ -17,10 +17,10 @@ class MaxRains(Relaxation):
         self.copies = copies
         self.ceiling = sum(math.log2(min(copy.dims)) for copy in copies) / len(copies)
 
-    def outlines(self, reduction: Reduction) -> list[Outline]:
+    def outlines(self, reduction: SymmetricInput) -> list[Outline]:
         return [Outline(Product([(group.site, 1)]), 1, [(0,)]) for group in reduction.groups]
 
-    def programs(self, reduction: Reduction) -> list[Program]:
+    def programs(self, reduction: SymmetricInput) -> list[Program]:
         norm = max(min(copy.dims) for copy in self.copies)  # Bounds the operator norm of R.
         programs = []
         for group in reduction.groups:
@@ -38,7 +38,7 @@ class MaxRains(Relaxation):
             programs.append(constraints.maximise(objective, radius=norm))
         return programs
 
-    def combine(self, reduction: Reduction, values: Sequence[float]) -> float:
+    def combine(self, reduction: SymmetricInput, values: Sequence[float]) -> float:
         pairs = zip(reduction.groups, values, strict=True)
         logarithms = math.fsum(group.copies * math.log2(max(value, 1.0)) for group, value in pairs)
         return logarithms / len(self.copies) * (1 + 8 * EPSILON)

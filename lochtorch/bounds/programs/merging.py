@@ -20,7 +20,7 @@ from lochtorch.bounds.programs.base import (
 )
 from lochtorch.bounds.programs.size import check_side
 from lochtorch.bounds.symmetry.phases import PhaseSite
-from lochtorch.bounds.symmetry.reduction import EPSILON, Copy, Reduction
+from lochtorch.bounds.symmetry.reduction import EPSILON, Copy, SymmetricInput
 from lochtorch.bounds.symmetry.sites import IsotropicSite, Site
 
 _CUT = (0,)
@@ -61,10 +61,10 @@ class MergingPPT(Relaxation):
         resource = [(IsotropicSite(self.consumed), 1)] if self.consumed > 1 else []
         return Product([(site, 1), *resource])
 
-    def outlines(self, reduction: Reduction) -> list[Outline]:
+    def outlines(self, reduction: SymmetricInput) -> list[Outline]:
         return [Outline(self._product(reduction.groups[0].site), self.operators, [_CUT])]
 
-    def programs(self, reduction: Reduction) -> list[Program]:
+    def programs(self, reduction: SymmetricInput) -> list[Program]:
         (group,) = reduction.groups
         site = group.site
         assert isinstance(site, PhaseSite)

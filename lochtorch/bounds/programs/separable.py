@@ -27,7 +27,7 @@ from lochtorch.bounds.programs.discrimination import DiscriminationPPT
 from lochtorch.bounds.programs.size import check_side
 from lochtorch.bounds.symmetry.brauer import BrauerSite
 from lochtorch.bounds.symmetry.phases import PhaseSite
-from lochtorch.bounds.symmetry.reduction import Copy, Group, Reduction
+from lochtorch.bounds.symmetry.reduction import Copy, Group, SymmetricInput
 from lochtorch.bounds.symmetry.sectors import Sectors, sectors
 from lochtorch.bounds.symmetry.sites import IsotropicSite, Systems, cuts
 
@@ -118,10 +118,10 @@ class DistillationSeparable(Relaxation):
         self.dim = target_dim
         self.floor = floor
 
-    def outlines(self, reduction: Reduction) -> list[Outline]:
+    def outlines(self, reduction: SymmetricInput) -> list[Outline]:
         return [Doubled(reduction.groups, 2, self.dim).outline(1)]
 
-    def programs(self, reduction: Reduction) -> list[Program]:
+    def programs(self, reduction: SymmetricInput) -> list[Program]:
         doubled, inputs = Doubled(reduction.groups, 2, self.dim), Product.of(reduction.groups)
         (extension,) = doubled.variables(1, real=reduction.real)
         constraints = Constraints()
@@ -156,10 +156,10 @@ class DiscriminationSeparable(DiscriminationPPT):
     diagonal = False
     isotropic = True
 
-    def outlines(self, reduction: Reduction) -> list[Outline]:
+    def outlines(self, reduction: SymmetricInput) -> list[Outline]:
         return [Doubled(reduction.groups, self.parties).outline(len(self.gains))]
 
-    def programs(self, reduction: Reduction) -> list[Program]:
+    def programs(self, reduction: SymmetricInput) -> list[Program]:
         doubled = Doubled(reduction.groups, self.parties)
         extensions = doubled.variables(len(self.gains), real=reduction.real)
         constraints = Constraints()

@@ -15,7 +15,7 @@ from lochtorch.bounds.dual import (
 )
 from lochtorch.bounds.solvers import first_order, run
 from lochtorch.bounds.solvers.choice import FIRST_ORDER
-from lochtorch.bounds.solvers.first_order import Effort
+from lochtorch.bounds.solvers.first_order import StoppingRule
 from lochtorch.bounds.solvers.presolve import Presolved
 from lochtorch.errors import ComputationError
 
@@ -32,11 +32,11 @@ class Solved:
     estimate: float
 
 
-def certify(program: Program, solver: str, effort: Effort | None = None) -> Solved | None:
+def certify(program: Program, solver: str, stopping: StoppingRule | None = None) -> Solved | None:
     """Solve a program. None means that a homogeneous one has no provable bound below 1."""
     if solver == FIRST_ORDER:
-        assert effort is not None
-        return _first_order(program, effort)
+        assert stopping is not None
+        return _first_order(program, stopping)
     presolved = Presolved(program)
     if program.scale is None:
         return _attempt(program, presolved, solver, 0.0)
@@ -58,10 +58,10 @@ def certify(program: Program, solver: str, effort: Effort | None = None) -> Solv
     return None
 
 
-def _first_order(program: Program, effort: Effort) -> Solved | None:
+def _first_order(program: Program, stopping: StoppingRule) -> Solved | None:
     try:
         with np.errstate(all="ignore"):
-            point, estimate = first_order.solve(program, effort)
+            point, estimate = first_order.solve(program, stopping)
     except np.linalg.LinAlgError as error:
         if program.scale is not None:
             return None

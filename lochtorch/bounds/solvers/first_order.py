@@ -26,7 +26,7 @@ _LARGEST_MARGIN_COST = 3e-4
 
 
 @dataclass(frozen=True)
-class Effort:
+class StoppingRule:
     """When to stop: after `steps`, or once a bound is within `tolerance` of the estimated optimum.
 
     That bound may be one that is `known` already. `progress` is called with the fraction done.
@@ -112,46 +112,46 @@ class _Problem:
         return _Verdict(mended, left, *map(float, (bound, estimate, primal_error, dual_error)))
 
 
-def solve(program: Program, effort: Effort) -> tuple[DualPoint, float]:
-    """The dual point that proves the most within the effort, and an estimate of the optimum."""
+def solve(program: Program, stopping: StoppingRule) -> tuple[DualPoint, float]:
+    """The dual point that proves the most before it stops, and an estimate of the optimum."""
     problem = _Problem(program)
-    best, estimate = _iterate(problem, effort)
+    best, estimate = _iterate(problem, stopping)
     dual = problem.cone.unpack(problem.weights * best.dual)
     factors = positive_factors(program.cone, dual)
     residual = problem.objective + (squared(program.cone, factors) @ program.positive.matrix)[1:]
     return DualPoint(factors, problem.linear.multipliers(residual), best.margin), estimate
 
 
-def _iterate(problem: _Problem, effort: Effort) -> tuple[_Verdict, float]:
+def _iterate(problem: _Problem, stopping: StoppingRule) -> tuple[_Verdict, float]:
     """A point is the primal slack minus the dual point over the penalty, which are orthogonal."""
     sizes = [np.linalg.norm(vector) or 1.0 for vector in (problem.objective, problem.offset)]
-    steering = Steering(float(0.1 * sizes[0] / sizes[1]), effort.steps, effort.tolerance)
+    steering = Steering(float(0.1 * sizes[0] / sizes[1]), stopping.steps, stopping.tolerance)
     point, anderson = np.zeros(len(problem.offset)), Anderson(len(problem.offset))
     best, margin, margin_cost = None, 0.0, _LARGEST_MARGIN_COST
-    for step in range(1, effort.steps + 1):
+    for step in range(1, stopping.steps + 1):
         penalty, positive = steering.penalty, problem.cone.project(point)
         aim = 2 * positive - point
         pull = (problem.objective + margin * problem.scale) / penalty
         x = problem.linear.solve(pull + problem.adjoint @ (aim - problem.offset))
         slack = problem.offset + problem.matrix @ x
-        if step % _CHECK_EVERY and step < effort.steps:
+        if step % _CHECK_EVERY and step < stopping.steps:
             point = anderson.next(point, slack - positive)
             continue
         verdict = problem.judge(x, slack, penalty * (aim - slack), margin)
         best = verdict if best is None or verdict.bound <= best.bound else best
-        gap = abs(min(best.bound, effort.known) - verdict.estimate)
+        gap = abs(min(best.bound, stopping.known) - verdict.estimate)
         if max(gap, verdict.primal_error / 10) <= steering.enough(step):
             break
-        closed = math.log(min(max(gap, effort.tolerance), 1.0)) / math.log(
-            min(effort.tolerance, 0.5)
+        closed = math.log(min(max(gap, stopping.tolerance), 1.0)) / math.log(
+            min(stopping.tolerance, 0.5)
         )
-        effort.progress(max(step / effort.steps, min(closed, 1.0) ** 2))
+        stopping.progress(max(step / stopping.steps, min(closed, 1.0) ** 2))
         balance = penalty * np.linalg.norm(point - positive) / (np.linalg.norm(positive) or 1.0)
         steering.update(step, gap, verdict.primal_error, verdict.dual_error, float(balance))
         wanted = margin
         if problem.homogeneous:
             if verdict.bound < math.inf:  # The margin sufficed: try a smaller one.
-                margin_cost = max(margin_cost / 10, effort.tolerance / 2)
+                margin_cost = max(margin_cost / 10, stopping.tolerance / 2)
             wanted = margin_cost / max(problem.scale @ x, 1.0)
         if steering.penalty == penalty and wanted / 2 <= margin <= 1.3 * wanted:
             point = anderson.next(point, slack - positive)

@@ -62,7 +62,7 @@ class Group:
 
 
 @dataclass(frozen=True)
-class Reduction:
+class SymmetricInput:
     """The symmetric input. `distance` bounds its trace-norm distance from the true one."""
 
     groups: tuple[Group, ...]
@@ -94,7 +94,9 @@ def rotated(matrices: np.ndarray, bases: Sequence[np.ndarray]) -> np.ndarray:
     return unitary @ matrices @ unitary.conj().T
 
 
-def apply_symmetry(copies: Sequence[Copy], symmetry: Symmetry, *, on_support: bool) -> Reduction:
+def apply_symmetry(
+    copies: Sequence[Copy], symmetry: Symmetry, *, on_support: bool
+) -> SymmetricInput:
     """Average the input over the claimed symmetry.
 
     With `on_support`, blocks leave out the basis states that the input never occupies.
@@ -114,7 +116,7 @@ def apply_symmetry(copies: Sequence[Copy], symmetry: Symmetry, *, on_support: bo
         groups.append(Group(site, len(members), matrices, support, places))
         total += sum(_distance(copy, own.bases, matrices) for copy, own in members)
     # The product of the factors moves by at most prod(1 + d) - 1; the 2 covers their own norms.
-    return Reduction(tuple(groups), symmetry.real, 2 * math.expm1(min(total, 1.0)))
+    return SymmetricInput(tuple(groups), symmetry.real, 2 * math.expm1(min(total, 1.0)))
 
 
 def _distance(copy: Copy, bases: Sequence[np.ndarray], symmetric: np.ndarray) -> float:

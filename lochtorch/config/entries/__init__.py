@@ -1,6 +1,6 @@
 """The entries under ``protocols`` and ``bounds``, and the ``optimizer`` section."""
 
-from lochtorch.config.entries.base import EntrySpec, NoisySpec, OptimizerSpec
+from lochtorch.config.entries.base import EntrySpec, OptimizerSpec
 from lochtorch.config.entries.baselines import BASELINES, BaselineSpec
 from lochtorch.config.entries.bounds import BoundSpec, OneWaySpec, PptSpec
 from lochtorch.config.entries.searches import (
@@ -22,7 +22,6 @@ __all__ = [
     "CircuitSpec",
     "EntrySpec",
     "LoccSpec",
-    "NoisySpec",
     "OneWaySpec",
     "OptimizedSpec",
     "OptimizerSpec",

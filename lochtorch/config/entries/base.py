@@ -51,11 +51,12 @@ class OptimizerSpec(Spec):
             if key not in own and name in cls.model_fields and key not in _TOO_COMMON:
                 raise ConfigError(f"this belongs under optimizer: {{{name}: ...}}", (key,))
 
-    def updated(self, other: OptimizerSpec | None) -> OptimizerSpec:
+    def updated(self, other: OptimizerSpec) -> OptimizerSpec:
         """Take over the keys that ``other`` gives."""
-        if other is None:
-            return self
         return self.model_copy(update={key: getattr(other, key) for key in other.model_fields_set})
+
+
+_NO_KEYS = OptimizerSpec.model_construct()
 
 
 class EntrySpec(Spec):
@@ -64,13 +65,22 @@ class EntrySpec(Spec):
     row_kind: ClassVar[str]
     kind: str
 
+    @property
+    def own_optimizer(self) -> OptimizerSpec:
+        """The keys of the optimizer that this entry sets for itself."""
+        return vars(self).get("optimizer") or _NO_KEYS
+
+    def having(self, key: str, value: Any) -> EntrySpec:
+        """The same entry with this value, if its kind has such a key."""
+        return self.model_copy(update={key: value}) if key in vars(self) else self
+
+    def device_model(self, inputs: Inputs) -> Hardware | None:
+        """Make the hardware, if the entry runs on any."""
+        with at("hardware"):
+            return hardware.build(inputs) if (hardware := vars(self).get("hardware")) else None
+
 
 class NoisySpec(EntrySpec):
     """An entry that runs on the config's hardware, or on its own."""
 
     hardware: Annotated[HardwareSpec | None, PlainValidator(HardwareSpec.parse)] = None
-
-    def device_model(self, inputs: Inputs) -> Hardware | None:
-        """Make the hardware, if there is any."""
-        with at("hardware"):
-            return None if self.hardware is None else self.hardware.build(inputs)

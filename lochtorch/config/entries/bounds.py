@@ -1,17 +1,12 @@
 """The entries under ``bounds``."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from pydantic import PlainValidator
 
 from lochtorch.config import fields
 from lochtorch.config.entries.base import EntrySpec
 from lochtorch.config.fields import Flag, OptionalCount
-
-if TYPE_CHECKING:
-    pass
 
 
 class BoundSpec(EntrySpec):
