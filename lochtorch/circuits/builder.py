@@ -7,7 +7,7 @@ import numpy as np
 from lochtorch.circuits import noise
 from lochtorch.circuits.file_format import AGREE, CircuitData, Operation
 from lochtorch.circuits.hardware import Hardware
-from lochtorch.quantum.alignment import aligning_unitaries, turned
+from lochtorch.quantum.alignment import Unitaries
 
 HADAMARD = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
 IDLE = np.array([np.eye(2), np.eye(2)], dtype=np.complex128)
@@ -82,21 +82,15 @@ class Builder:
         return CircuitData(self._registers, tuple(operations[::-1]), stack, self._hardware)
 
 
-def aligning(copies: Sequence[np.ndarray]) -> tuple[list[np.ndarray], list[np.ndarray]]:
-    """The gates that bring each copy closest to Φ+, and the copies after them."""
-    gates = [aligning_unitaries(copy, (2, 2)) for copy in copies]
-    return [np.array(pair) for pair in gates], list(map(turned, copies, gates))
-
-
 def rewritten(
-    circuit: CircuitData, first: Sequence[np.ndarray] = (), *, trainable: bool = False
+    circuit: CircuitData, turns: Sequence[Unitaries] = (), *, trainable: bool = False
 ) -> CircuitData:
-    """The circuit, with the gates ``first[k]`` applied to copy k as it arrives.
+    """The circuit, with the gates ``turns[k]`` applied to copy k as it arrives.
 
     A ``trainable`` one has a one-qubit gate before and after each gate, measurement and wait.
     """
     builder = Builder(circuit.registers, circuit.hardware)
-    first = first or [IDLE] * circuit.pairs
+    first = [np.array(pair) for pair in turns] or [IDLE] * circuit.pairs
     for register in range(circuit.registers):
         builder.turn(register, first[register])
     for operation, given in circuit.steps():

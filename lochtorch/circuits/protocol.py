@@ -8,20 +8,21 @@ import torch
 from torch import Tensor, nn
 
 from lochtorch.archive import StrPath
-from lochtorch.circuits import noise
 from lochtorch.circuits.file_format import CircuitData, read_circuit, write_circuit
 from lochtorch.circuits.hardware import Hardware, as_hardware
 from lochtorch.circuits.simulation import Output, Simulator
 from lochtorch.errors import InputError
 from lochtorch.manifold import ComplexStiefel, ManifoldParameter, orthonormalize
 from lochtorch.protocols.isometry import warn_unless_isometries
+from lochtorch.protocols.routes import Delivered
 from lochtorch.protocols.success import NEGLIGIBLE_PROBABILITY
 from lochtorch.quantum.checks import refusal
 from lochtorch.quantum.devices import OnCpu
 from lochtorch.quantum.gradients import live, tracked
-from lochtorch.tasks import Distillation, Task
+from lochtorch.tasks import Task
+from lochtorch.tasks.inputs import with_gradients
 from lochtorch.tasks.self_simulating import SelfSimulating
-from lochtorch.tasks.task import Score, conditional
+from lochtorch.tasks.task import Score
 from lochtorch.words import count
 
 
@@ -101,15 +102,14 @@ class CircuitProtocol(OnCpu, nn.Module, SelfSimulating):
         return Simulator(self._data, copies, self.unitaries.device)(self.unitaries[None])
 
     def assess(self, task: Task) -> Score:
-        """The fidelity and the probability that all checks pass, whatever the task's rule."""
-        output = self(task)
-        return conditional(output.overlap[0], output.probability[0])
+        """The task's score of the output when all checks pass, whatever the task's rule."""
+        output = self(task).states
+        data = [part[None].to(output.device) for part in with_gradients(task).data]
+        return Score(*(x[0] for x in task.score(Delivered.of(output), data)))
 
     def output(self, task: Task) -> Tensor:
         """The pair that the circuit leaves, with the success probability as its trace."""
-        expectations = self(task).expectations
-        basis = torch.tensor(noise.TWO_QUBITS, device=expectations.device)
-        return (expectations.reshape(16, 1, 1) * basis).sum(0) / 4
+        return self(task).states[0]
 
     @torch.no_grad()
     def costs(self, task: Task) -> Costs:
@@ -132,8 +132,11 @@ def load_circuit(path: StrPath) -> CircuitProtocol:
 
 def qubit_pairs(task: Any, needed: int = 1, name: str = "this circuit") -> list[np.ndarray]:
     """The copies of a task on which circuits can run, of which there must be enough."""
-    if not isinstance(task, Distillation):
-        raise InputError(f"circuits are for Distillation, but the task is {type(task).__name__}")
+    if not isinstance(task, Task) or not hasattr(task, "copies"):
+        raise InputError(
+            "circuits are for Distillation and other tasks on copies of qubit pairs, "
+            f"but the task is {type(task).__name__}"
+        )
     if task.parties != 2:
         raise InputError(f"circuits are for two parties, but the copies have {task.parties}")
     for number, copy in enumerate(task.copies, start=1):
@@ -141,8 +144,8 @@ def qubit_pairs(task: Any, needed: int = 1, name: str = "this circuit") -> list[
             raise InputError(
                 f"circuits are for qubit pairs, but copy {number} has dimensions {list(copy.dims)}"
             )
-    if task.target_dim != 2:
-        raise InputError(f"circuits make one qubit pair, but target_dim is {task.target_dim}")
+    if task.dims_out != (2, 2):
+        raise InputError(f"circuits make one qubit pair, but the task keeps {list(task.dims_out)}")
     if len(task.copies) < needed:
         have = count(len(task.copies), "copy", "copies")
         raise InputError(f"{name} needs {needed} copies, but the task has {have}")

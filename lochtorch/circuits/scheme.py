@@ -1,17 +1,13 @@
 """The scheme of gate-level circuits."""
 
-from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
-
-import torch
 
 from lochtorch.circuits.file_format import MAX_REGISTERS
 from lochtorch.circuits.hardware import Hardware, as_hardware
 from lochtorch.circuits.protocol import qubit_pairs
 from lochtorch.errors import InputError, TooLargeError
-from lochtorch.optim.methods import Method
-from lochtorch.optim.own_search import SelfSearching
 from lochtorch.optim.result import Result
+from lochtorch.optim.settings import Report, SelfStarting, Settings
 from lochtorch.quantum.checks import flag, whole_number
 from lochtorch.quantum.devices import OnCpu
 from lochtorch.tasks import Task
@@ -19,8 +15,13 @@ from lochtorch.tasks import Task
 MAX_PAIRS = 64
 
 
+def usual_registers(copies: int) -> int:
+    """The qubits of each party, where the user has not said. Each makes a search far slower."""
+    return max(2, min(copies, 3))
+
+
 @dataclass(frozen=True)
-class Circuit(OnCpu, SelfSearching):
+class Circuit(OnCpu, SelfStarting):
     """Circuits of one- and two-qubit gates and checks, for two parties who distil qubit pairs.
 
     The first copies start in the registers, a measured register takes the next copy, and register
@@ -68,23 +69,9 @@ class Circuit(OnCpu, SelfSearching):
                 "set success to agree"
             )
 
-    def search(
-        self,
-        task: Task,
-        *,
-        method: Method,
-        seed: int,
-        restarts: int | None,
-        device: torch.device,
-        precision: str,
-        max_iterations: int | None,
-        tolerance: float,
-        progress: Callable[[float], None],
-    ) -> Result:
+    def search(self, task: Task, settings: Settings, report: Report) -> Result:
         """The best circuit. It is always found in double precision."""
-        from lochtorch.circuits.search.run import Search, Settings  # This loads Numba.
+        from lochtorch.circuits.search.run import CircuitSearch  # This loads Numba.
 
-        self.check(task)
-        settings = Settings(seed, restarts, device, max_iterations, tolerance, progress, method)
-        search = Search(task, self.registers, as_hardware(self.hardware), settings)
+        search = CircuitSearch(task, self.registers, as_hardware(self.hardware), settings, report)
         return search.run(align=self.align, train=self.train)

@@ -17,7 +17,7 @@ from lochtorch.circuits.file_format import CircuitData
 
 # The transfer matrix of U is linear in U ⊗ conj(U).
 _TRANSFER = np.einsum("aki,bjl->ijklab", noise.ONE_QUBIT, noise.ONE_QUBIT).reshape(16, 16) / 2
-_TARGET = np.diag([1.0, 1, -1, 1]) / 4
+_MATRICES = torch.view_as_real(torch.from_numpy(noise.TWO_QUBITS / 4)).flatten(1)
 
 
 class Output(NamedTuple):
@@ -39,7 +39,13 @@ class Output(NamedTuple):
     @property
     def overlap(self) -> Tensor:
         """The fidelity times the probability."""
-        return (self.expectations * self.expectations.new_tensor(_TARGET)).sum((1, 2))
+        return self.states[:, ::3, ::3].real.sum((1, 2)) / 2
+
+    @property
+    def states(self) -> Tensor:
+        """The unnormalised outputs, of shape (batch, 4, 4)."""
+        parts = self.expectations.flatten(1) @ _MATRICES.to(self.expectations.device)
+        return torch.view_as_complex(parts.view(-1, 4, 4, 2))
 
 
 class Simulator:

@@ -5,15 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from lochtorch.circuits.builder import HADAMARD, Builder, aligning, bilateral, rewritten
+from lochtorch.circuits.builder import HADAMARD, Builder, bilateral, rewritten
 from lochtorch.circuits.file_format import MAX_REGISTERS, CircuitData
 from lochtorch.circuits.hardware import Hardware, as_hardware
 from lochtorch.circuits.protocol import CircuitProtocol, qubit_pairs
+from lochtorch.protocols.alignment import Alignment
+from lochtorch.protocols.known import KNOWN
 from lochtorch.protocols.known.textbook import DEJMPS_TURN, epl_flips
 from lochtorch.quantum.arrays import PAULIS
 from lochtorch.quantum.checks import choice, flag
 
 __all__ = ["KINDS", "for_task"]
+
+KINDS = tuple(kind for kind, known in KNOWN.items() if known.pairs)
 
 Copies = Sequence[np.ndarray]
 
@@ -29,18 +33,22 @@ def for_task(
     circuit first turns each copy as close to Φ+ as one-qubit gates can.
     """
     name = choice("kind", kind, KINDS)
-    copies = qubit_pairs(task, _RECIPES[name][0], name)
-    gates, copies = aligning(copies) if flag("align", align) else ([], copies)
-    return CircuitProtocol(rewritten(_RECIPES[name][1](copies, as_hardware(hardware)), gates))
+    copies, turns = qubit_pairs(task, KNOWN[name].pairs, name), []
+    if flag("align", align):
+        alignment = Alignment(task.copies)
+        copies, turns = [copy.numpy() for copy in alignment.copies], alignment.turns
+    return CircuitProtocol(rewritten(_RECIPES[name](copies, as_hardware(hardware)), turns))
 
 
-def every(copies: Copies, registers: int, hardware: Hardware) -> list[CircuitData]:
-    """All the textbook circuits that fit so many registers, on any number of the first copies."""
-    circuits = []
+def known_circuits(copies: Copies, registers: int, hardware: Hardware) -> list[CircuitData]:
+    """Handing out each copy, and the textbook circuits that fit, on any number of the first."""
+    circuits, builder = [], Builder(1, hardware)
+    for _ in copies:
+        circuits.append(builder.finish())
+        builder.refill(0)
     for pairs in range(2, len(copies) + 1):
-        for needed, recipe in _RECIPES.values():
-            if pairs >= needed and (circuit := recipe(copies[:pairs], hardware)).pairs == pairs:
-                circuits.append(circuit)
+        fitting = (_RECIPES[k](copies[:pairs], hardware) for k in KINDS if KNOWN[k].pairs <= pairs)
+        circuits += [circuit for circuit in fitting if circuit.pairs == pairs]
     return [circuit for circuit in circuits if circuit.registers <= registers]
 
 
@@ -105,12 +113,11 @@ def _double_selection(copies: Copies, hardware: Hardware) -> CircuitData:
     return builder.finish()
 
 
-_RECIPES: dict[str, tuple[int, Callable[[Copies, Hardware], CircuitData]]] = {
-    "bbpssw": (2, _bbpssw),
-    "dejmps": (2, lambda copies, hardware: _pumping(copies[:2], hardware)),
-    "epl": (2, _epl),
-    "pumping": (2, _pumping),
-    "nested_dejmps": (4, _nested_dejmps),
-    "double_selection": (3, _double_selection),
+_RECIPES: dict[str, Callable[[Copies, Hardware], CircuitData]] = {
+    "bbpssw": _bbpssw,
+    "dejmps": lambda copies, hardware: _pumping(copies[:2], hardware),
+    "epl": _epl,
+    "pumping": _pumping,
+    "nested_dejmps": _nested_dejmps,
+    "double_selection": _double_selection,
 }
-KINDS = tuple(_RECIPES)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from lochtorch.circuits.scheme import usual_registers
 from lochtorch.config.document import Document
 from lochtorch.config.inputs import Inputs
 from lochtorch.config.sections import Config
@@ -13,7 +14,6 @@ from lochtorch.errors import InputError
 
 DEFAULT_FLOOR = 0.5
 _DEFAULT_COPIES = 2
-_MOST_DEFAULT_REGISTERS = 3
 
 ORIGIN = "lochtorch distill"
 """What stands for the file's name in messages."""
@@ -55,9 +55,7 @@ def distill_config(
     protocols["best"] = {"kind": "auto", **({} if effort is None else {"effort": effort})}
     if hardware or registers is not None:
         # On the entries, so that the ideal rows stay as they are when hardware is added.
-        registers = (
-            max(2, min(len(dims), _MOST_DEFAULT_REGISTERS)) if registers is None else registers
-        )
+        registers = usual_registers(len(dims)) if registers is None else registers
         protocols["circuit"] = {"kind": "circuit", "registers": registers, "hardware": hardware}
         if "dejmps" in protocols and hardware:
             protocols["noisy_dejmps"] = {**aligned, "hardware": dict(hardware)}

@@ -7,7 +7,7 @@ import torch
 
 from lochtorch.manifold import ManifoldParameter, RiemannianAdam
 from lochtorch.optim.lbfgs import Descent
-from lochtorch.optim.objective import Loss, Members, Objective
+from lochtorch.optim.objective import Candidates, Loss, Objective
 
 # Steps between two moves of a floor's multipliers. With fewer, the momentum overshoots the floor.
 _WINDOW = 25
@@ -25,35 +25,35 @@ def cosine(first: float, last: float, steps: int) -> list[float]:
 @torch.no_grad()
 def train(
     objective: Objective,
-    loss_of: Callable[[Members], Loss],
-    members: Members,
+    loss_of: Callable[[Candidates], Loss],
+    candidates: Candidates,
     rates: Sequence[float],
     *,
-    adjust: Callable[[Members], Members] | None = None,
+    adjust: Callable[[Candidates], Candidates] | None = None,
 ) -> Descent:
     """Take one step with each of the learning ``rates``. The host never waits for the device.
 
-    Adam scales each matrix of each member on its own, so the members do not affect each other. It
+    Adam scales each matrix of each candidate on its own, so the candidates do not affect each other. It
     has no stop of its own, and so none is called settled.
     """
-    space = objective.space
+    space = objective.model
     parameters = [
         ManifoldParameter(matrix.clone(), manifold=space.manifold)
-        for matrix in space.matrices(members.points)
+        for matrix in space.matrices(candidates.points)
     ]
-    adam, loss = RiemannianAdam(parameters), loss_of(members)
-    losses, gradients = loss(members.points)
+    adam, loss = RiemannianAdam(parameters), loss_of(candidates)
+    losses, gradients = loss(candidates.points)
     for step, rate in enumerate(rates, start=1):
         for parameter, gradient in zip(parameters, space.matrices(gradients), strict=True):
             parameter.grad = gradient.contiguous()
         adam.param_groups[0]["lr"] = rate
         adam.step()
-        members = members.moved(space.join(parameters))
+        candidates = candidates.moved(space.join(parameters))
         if adjust is not None and step % _WINDOW == 0 and step < len(rates):
-            members = adjust(members)
-            loss = loss_of(members)
-        losses, gradients = loss(members.points)
+            candidates = adjust(candidates)
+            loss = loss_of(candidates)
+        losses, gradients = loss(candidates.points)
         objective.note_step()
-    norms = space.project(members.points, gradients).norm(dim=1)
-    counts = torch.full_like(members.owners, len(rates))
-    return Descent(members, losses, norms, counts, counts < 0)
+    norms = space.project(candidates.points, gradients).norm(dim=1)
+    counts = torch.full_like(candidates.problems, len(rates))
+    return Descent(candidates, losses, norms, counts, counts < 0)

@@ -1,7 +1,7 @@
 """The search for `success: best`, which finds the histories to keep along with the protocol."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -9,13 +9,13 @@ import numpy as np
 import torch
 
 from lochtorch.errors import ComputationError
-from lochtorch.optim.history import ending_at
-from lochtorch.optim.lbfgs import Stop
-from lochtorch.optim.objective import Members, Objective
-from lochtorch.optim.resources import checked_space, embedded_starts
+from lochtorch.optim.objective import Candidates, Objective
 from lochtorch.optim.result import Result
-from lochtorch.optim.search import Settings
+from lochtorch.optim.search import search_batch
+from lochtorch.optim.settings import Report, Settings
+from lochtorch.optim.sizing import embedded_starts, search_size
 from lochtorch.optim.stages.polish import polish
+from lochtorch.optim.stages.race import AGREEMENT
 from lochtorch.protocols.layout import Layout
 from lochtorch.protocols.schemes import Scheme
 from lochtorch.protocols.success import (
@@ -26,20 +26,14 @@ from lochtorch.protocols.success import (
     unless_given_up,
 )
 from lochtorch.protocols.tree import ProtocolTree
-from lochtorch.tasks.history_choice import Choosing, best_shares, keeping
+from lochtorch.tasks.history_choice import WithBestHistories, best_shares, keeping
 from lochtorch.tasks.task import Task
 
-Report = Callable[[float], None]
-Solver = Callable[
-    [Sequence[Task], Scheme, Settings, Sequence[ProtocolTree], Report],
-    list[Result | ComputationError],
-]
-
-_BLUR = 0.02
+# The blur of the floor in the last polish. Less is nearer to the true floor, and has a sharper kink.
 _SHARP = 1e-6
+# The most turns of choosing and polishing, and the gain for which another is worth a polish.
 _ROUNDS = 4
 _GAIN = 1e-9
-_AGREEMENT = 1e-6
 
 
 def best_histories(
@@ -48,19 +42,15 @@ def best_histories(
     settings: Settings,
     starts: Sequence[ProtocolTree],
     report: Report,
-    solve: Solver,
 ) -> list[Result | ComputationError]:
-    """Search with the choice inside the score, and with each usual rule. Then settle the best.
-
-    ``solve`` searches a batch of tasks whose rule is fixed.
-    """
+    """Search with the choice inside the score, and with each usual rule. Then settle the best."""
     began = time.perf_counter()
     layout = scheme.layout(tasks[0])
     starts = [
         ProtocolTree.from_layout(layout, operators)
         for operators in embedded_starts(tasks[0], layout, starts)
     ]
-    variants: list[Sequence[Task]] = [[Choosing(task, _BLUR) for task in tasks]]
+    variants: list[Sequence[Task]] = [[WithBestHistories(task) for task in tasks]]
     for rule in _usual_rules(tasks[0], layout):
         variants.append([task.with_success(rule, task.min_success_probability) for task in tasks])
 
@@ -69,7 +59,7 @@ def best_histories(
 
     found = []
     for stage, variant in enumerate(variants):
-        found.append(solve(variant, scheme, settings, starts, partial(advance, stage)))
+        found.append(search_batch(variant, scheme, settings, starts, partial(advance, stage)))
     results: list[Result | ComputationError] = []
     for task, attempts in zip(tasks, zip(*found, strict=True), strict=True):
         usable = [attempt for attempt in attempts if isinstance(attempt, Result)]
@@ -77,11 +67,6 @@ def best_histories(
         advance(len(variants), len(results) / len(tasks))
     seconds = (time.perf_counter() - began) / len(tasks)
     return [replace(r, seconds=seconds) if isinstance(r, Result) else r for r in results]
-
-
-def largest_variant(task: Task) -> Task:
-    """The task whose search takes the most memory, of those that are searched for this one."""
-    return Choosing(task, _BLUR) if task.success == "best" else task
 
 
 def without_coins(starts: Sequence[ProtocolTree]) -> list[ProtocolTree]:
@@ -135,7 +120,10 @@ def _settled(
             outcomes = result.protocol.to_data().outcomes
             masks = {m.tobytes(): m for m in (shares > 0, shares == 1) if m.any()}.values()
             variants = [task.with_success(histories_of(m, outcomes), floor) for m in masks]
-            for variant in [*variants, *[Choosing(task, _SHARP)] * bool((shares % 1).any())]:
+            for variant in [
+                *variants,
+                *[WithBestHistories(task, _SHARP)] * bool((shares % 1).any()),
+            ]:
                 other = _chosen(task, _polished(variant, scheme, settings, result))
                 if other[0].value > options[index][0].value + _GAIN:
                     options[index] = other
@@ -146,17 +134,11 @@ def _settled(
         (option for option in options if option[0].value >= highest - _GAIN),
         key=lambda option: ((option[1] % 1).any(), -round(option[0].success_probability, 6)),
     )
-    protocol = keeping(result.protocol, shares)
-    protocol.labels = task.labels(protocol)
-    value = min(result.value, task.ceiling)
     return replace(
-        result,
-        value=value,
-        history=ending_at(value, (best for attempt in attempts for best in attempt.history)),
-        protocol=protocol,
+        result.handing_out(keeping(result.protocol, shares), task),
         starts=sum(attempt.starts for attempt in attempts),
-        agreed=sum(other.agreed for other, _ in options if other.value >= highest - _AGREEMENT),
-    )
+        agreed=sum(other.agreed for other, _ in options if other.value >= highest - AGREEMENT),
+    ).after(best for attempt in attempts for best in attempt.history)
 
 
 def _chosen(task: Task, result: Result) -> tuple[Result, np.ndarray]:
@@ -168,19 +150,12 @@ def _chosen(task: Task, result: Result) -> tuple[Result, np.ndarray]:
 
 def _polished(task: Task, scheme: Scheme, settings: Settings, result: Result) -> Result:
     """The result with its protocol converged for ``task``. Its score is left to the caller."""
-    space = checked_space(task, scheme, 1, settings.device)
-    if not space.size:
+    model = search_size(task, scheme, settings.device, 1).model
+    if not model.size:
         return result
-    objective = Objective([task], space, settings.device, torch.complex128)
     with torch.no_grad():
-        known = space.encode(result.protocol.operators())[None].to(settings.device)
-    members = Members.at(known, torch.zeros(1, dtype=torch.long, device=settings.device))
-    stop = Stop(settings.iterations, settings.tolerance, settings.tolerance * 1e-5, 0.3)
-    (best,) = polish(objective, members, known, stop, settings.method)
-    return replace(
-        result,
-        protocol=ProtocolTree.from_layout(space.layout, space.decode(best.point[None])),
-        status=best.status,
-        gradient_norm=best.gradient_norm,
-        iterations=best.iterations,
-    )
+        start = Candidates.at(model.encode(result.protocol.operators())[None].to(settings.device))
+    objective = Objective([task], model, settings.device)
+    (best,) = polish(objective, start, settings.polish_stop(), settings.method)
+    protocol = ProtocolTree.from_layout(model.layout, model.decode(best.point[None]))
+    return replace(best.result(result.starts, result.agreed), protocol=protocol)

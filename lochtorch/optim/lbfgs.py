@@ -1,4 +1,4 @@
-"""Riemannian L-BFGS for a batch, in which each member has its own step and its own stop."""
+"""Riemannian L-BFGS for a batch, in which each candidate has its own step and its own stop."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ from torch import Tensor
 from torch.linalg import vector_norm
 
 from lochtorch.manifold import StiefelProduct, orthonormalize_near
-from lochtorch.optim.objective import Loss, Members, Objective
+from lochtorch.optim.objective import Candidates, Loss, Objective
 
 _MEMORY = 5
 _WINDOW = 8
@@ -20,7 +20,7 @@ _NUDGE = 1e-4
 
 @dataclass(frozen=True)
 class Stop:
-    """When a member stops.
+    """When a candidate stops.
 
     Attributes:
         iterations: After this many steps.
@@ -28,7 +28,7 @@ class Stop:
         gain: Once its loss falls by no more than this in a window of steps.
         fall: But not while its gradient norm falls by this factor in a window. That shows progress
             where the loss has no digits left to show it.
-        patience: Once so many windows at its present pace would not take it past the best member of
+        patience: Once so many windows at its present pace would not take it past the best candidate of
             its task. It gets fewer while its gains shrink fast.
         margin: By how much it must be able to pass.
     """
@@ -42,26 +42,26 @@ class Stop:
 
 
 class Descent(NamedTuple):
-    """Where the members stopped. ``settled`` is false for those that ran out of steps."""
+    """Where the candidates stopped. ``settled`` is false for those that ran out of steps."""
 
-    members: Members
+    candidates: Candidates
     losses: Tensor
     gradient_norms: Tensor
     iterations: Tensor
     settled: Tensor
 
     def go_on(self, index: Tensor, further: "Descent") -> None:
-        """Record that these members have descended further."""
-        self.members.assign(index, further.members)
+        """Record that these candidates have descended further."""
+        self.candidates.assign(index, further.candidates)
         self.losses[index], self.gradient_norms[index] = further.losses, further.gradient_norms
         self.iterations[index] += further.iterations
         self.settled[index] = further.settled
 
 
 class Lbfgs:
-    """The state of the members that still move. No method waits for the device.
+    """The state of the candidates that still move. No method waits for the device.
 
-    Every step costs one evaluation for every member. A member whose trial point is no better stays
+    Every step costs one evaluation for every candidate. A candidate whose trial point is no better stays
     where it is, and tries a shorter step next time, so that no line search holds up the batch. The
     curvature pairs stay in the ambient space, in the compact form of Byrd, Nocedal and Schnabel.
     """
@@ -82,12 +82,12 @@ class Lbfgs:
 
     @property
     def points(self) -> Tensor:
-        """Where the members are. The next step overwrites it."""
+        """Where the candidates are. The next step overwrites it."""
         return as_points(self._points)
 
     @property
     def losses(self) -> Tensor:
-        """The members' losses."""
+        """The candidates' losses."""
         return self._losses.view(-1)
 
     @property
@@ -103,12 +103,12 @@ class Lbfgs:
         self._gradients = as_rows(self._space.project(points, self._ambient))
 
     def nudge(self, chosen: Tensor) -> None:
-        """Move the chosen members a little, off any saddle. :meth:`evaluate` must follow."""
+        """Move the chosen candidates a little, off any saddle. :meth:`evaluate` must follow."""
         moved = nudged(self._space, self.points, _NUDGE)
         self._points = as_rows(torch.where(chosen[:, None], moved, self.points))
 
     def keep(self, index: Tensor, loss: Loss) -> None:
-        """Go on with these members only."""
+        """Go on with these candidates only."""
         self._loss = loss
         for name, value in vars(self).items():
             if isinstance(value, Tensor):
@@ -122,7 +122,7 @@ class Lbfgs:
 
     @torch.inference_mode()
     def step(self) -> None:
-        """Try one step, of length 1 at most, with each member."""
+        """Try one step, of length 1 at most, with each candidate."""
         space, direction = self._space, self._newton_direction()
         trust = self._trust.minimum(vector_norm(direction, dim=2, keepdim=True).reciprocal_())
         moved = as_points(self._points.addcmul(direction, trust, value=-1))
@@ -180,28 +180,28 @@ class Lbfgs:
 
 def minimize(
     objective: Objective,
-    loss_of: Callable[[Members], Loss],
-    members: Members,
+    loss_of: Callable[[Candidates], Loss],
+    candidates: Candidates,
     stop: Stop,
     records: Tensor | None = None,
     *,
-    adjust: Callable[[Members], Members] | None = None,
+    adjust: Callable[[Candidates], Candidates] | None = None,
     method: Callable[[StiefelProduct, Loss, Tensor], Lbfgs] = Lbfgs,
 ) -> Descent:
-    """Descend until every member has stopped. ``records`` has the loss to beat for each task.
+    """Descend until every candidate has stopped. ``records`` has the loss to beat for each task.
 
     The host looks at the batch once per window, to take out those that have stopped. Before that,
-    ``adjust`` may change the members' multipliers. None has settled while that moves its loss.
+    ``adjust`` may change the candidates' multipliers. None has settled while that moves its loss.
     """
-    state = method(objective.space, loss_of(members), members.points)
-    moving = torch.arange(len(members.owners), device=members.owners.device)
-    current, members, losses = members, members[moving], state.losses.clone()
+    state = method(objective.model, loss_of(candidates), candidates.points)
+    moving = torch.arange(len(candidates.problems), device=candidates.problems.device)
+    current, candidates, losses = candidates, candidates[moving], state.losses.clone()
     norms, counts = torch.zeros_like(losses), torch.zeros_like(moving)
     settled = torch.zeros_like(moving, dtype=torch.bool)
     assured, drift = torch.full_like(losses, torch.inf), torch.zeros_like(losses)
     gain = earlier = assured.clone()
     if records is None:
-        records = losses.new_full((int(members.owners.max()) + 1,), torch.inf)
+        records = losses.new_full((int(candidates.problems.max()) + 1,), torch.inf)
     taken = 0
     while True:
         loss, norm = state.losses, state.gradient_norms
@@ -211,14 +211,14 @@ def minimize(
         if stop.patience < torch.inf:
             # One that is still below its floor looks better than it is, and sets no record.
             assured[moving] = loss if adjust is None else loss + stop.patience * drift.nan_to_num()
-            best = records.scatter_reduce(0, members.owners, assured, "amin")[current.owners]
+            best = records.scatter_reduce(0, candidates.problems, assured, "amin")[current.problems]
             done |= loss - _prospect(gain, earlier, stop, taken) > best - stop.margin
         losses[moving], norms[moving], settled[moving], counts[moving] = loss, norm, done, taken
         staying = (~done).nonzero()[:, 0]
         if taken >= stop.iterations or len(staying) < len(moving):
-            members.assign(moving, current.moved(state.points.clone()))
+            candidates.assign(moving, current.moved(state.points.clone()))
             if taken >= stop.iterations or not len(staying):
-                return Descent(members, losses, norms, counts, settled)
+                return Descent(candidates, losses, norms, counts, settled)
             moving, current = moving[staying], current[staying]
             gain, drift = gain[staying], drift[staying]
             state.keep(staying, loss_of(current))
@@ -240,7 +240,7 @@ def minimize(
 
 
 def _prospect(gain: Tensor, earlier: Tensor, stop: Stop, taken: int) -> Tensor:
-    """How much more a member may gain, after these gains in its last two windows."""
+    """How much more a candidate may gain, after these gains in its last two windows."""
     if taken <= _WINDOW:
         return stop.patience * gain
     # Only a steep fall of the gains shows that the end is near: a plateau begins with a mild one.

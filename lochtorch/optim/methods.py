@@ -13,14 +13,16 @@ from torch import Tensor
 from lochtorch.errors import InputError
 from lochtorch.optim.adam import cosine, train
 from lochtorch.optim.lbfgs import Descent, Stop, minimize, nudged
-from lochtorch.optim.objective import Loss, Members, Objective
+from lochtorch.optim.objective import Candidates, Loss, Objective
 from lochtorch.optim.stages.curvature import converge
-from lochtorch.optim.stages.floor import lowered
+from lochtorch.optim.stages.floor import down_to_floor
 from lochtorch.quantum.checks import choice, refusal
 
 # The race shuns small success probabilities. Letting go of that in stages is much faster, where the
 # optimum lies at p = 0, than one ill-conditioned descent.
-_CAUTIONS = (1e-8, 1e-12)
+_RARITY_COSTS = (1e-8, 1e-12)
+# Windows of steps in which a finalist may still catch up, and the most steps of a race. More of
+# either lets a slow start win now and then, and makes every search wait for it.
 _PATIENCE = 300
 _RACE_STEPS = 400
 
@@ -39,17 +41,17 @@ class Method(ABC):
     def descend(
         self,
         objective: Objective,
-        loss_of: Callable[[Members], Loss],
-        members: Members,
+        loss_of: Callable[[Candidates], Loss],
+        candidates: Candidates,
         stop: Stop,
         records: Tensor | None = None,
         *,
-        adjust: Callable[[Members], Members] | None = None,
+        adjust: Callable[[Candidates], Candidates] | None = None,
     ) -> Descent:
         """Descend roughly, from anywhere. The arguments are those of :func:`minimize`."""
 
     @abstractmethod
-    def converge(self, objective: Objective, members: Members, stop: Stop) -> Descent:
+    def converge(self, objective: Objective, candidates: Candidates, stop: Stop) -> Descent:
         """Descend to the last digits, from points that are near an optimum."""
 
 
@@ -62,14 +64,16 @@ class QuasiNewton(Method):
 
     descend = staticmethod(minimize)
 
-    def converge(self, objective: Objective, members: Members, stop: Stop) -> Descent:
-        collapses = objective.floors is None and objective.chance < 1
+    def converge(self, objective: Objective, candidates: Candidates, stop: Stop) -> Descent:
+        collapses = objective.floors is None and objective.model.success_share < 1
         # One that cannot catch up is let go, unless it is close enough to win by its probability.
         stop = replace(stop, patience=_PATIENCE, margin=-1e-8)
-        steps = torch.zeros_like(members.owners)
-        for caution in _CAUTIONS if collapses else _CAUTIONS[-1:]:
-            descent = converge(objective, partial(objective.loss, caution=caution), members, stop)
-            members, steps = descent.members, steps + descent.iterations
+        steps = torch.zeros_like(candidates.problems)
+        for rarity_cost in _RARITY_COSTS if collapses else _RARITY_COSTS[-1:]:
+            descent = converge(
+                objective, partial(objective.loss, rarity_cost=rarity_cost), candidates, stop
+            )
+            candidates, steps = descent.candidates, steps + descent.iterations
         return descent._replace(iterations=steps)
 
 
@@ -86,36 +90,35 @@ class Adam(Method):
     def descend(
         self,
         objective: Objective,
-        loss_of: Callable[[Members], Loss],
-        members: Members,
+        loss_of: Callable[[Candidates], Loss],
+        candidates: Candidates,
         stop: Stop,
         records: Tensor | None = None,
         *,
-        adjust: Callable[[Members], Members] | None = None,
+        adjust: Callable[[Candidates], Candidates] | None = None,
     ) -> Descent:
         rates = cosine(self.learning_rate, self.learning_rate / 100, stop.iterations)
         return train(
-            objective, loss_of, self._off_saddles(objective, members), rates, adjust=adjust
+            objective, loss_of, self._off_saddles(objective, candidates), rates, adjust=adjust
         )
 
-    def converge(self, objective: Objective, members: Members, stop: Stop) -> Descent:
+    def converge(self, objective: Objective, candidates: Candidates, stop: Stop) -> Descent:
         steps = stop.iterations - self.race_steps(stop.iterations)
         rates = cosine(self.learning_rate / 10, self.learning_rate / 1e4, steps)
-        loss = partial(objective.loss, caution=_CAUTIONS[0])
-        members = self._off_saddles(objective, members)
-        descent = train(objective, loss, members, rates, adjust=objective.adjust)
-        if objective.floors is not None:
-            descent = descent._replace(members=lowered(objective, descent.members))
+        loss = partial(objective.loss, rarity_cost=_RARITY_COSTS[0])
+        candidates = self._off_saddles(objective, candidates)
+        descent = train(objective, loss, candidates, rates, adjust=objective.adjust)
         # A falling rate brings any point to rest, so only the gradient can show an optimum.
         return descent._replace(
+            candidates=down_to_floor(objective, descent.candidates),
             iterations=torch.full_like(descent.iterations, stop.iterations),
             settled=descent.gradient_norms.square() <= stop.gradient,
         )
 
     @staticmethod
-    def _off_saddles(objective: Objective, members: Members) -> Members:
+    def _off_saddles(objective: Objective, candidates: Candidates) -> Candidates:
         """Known protocols are often stationary, and Adam would not move them."""
-        return members.moved(nudged(objective.space, members.points, 3e-3))
+        return candidates.moved(nudged(objective.model, candidates.points, 3e-3))
 
 
 def checked_method(method: Any, learning_rate: Any) -> Method:

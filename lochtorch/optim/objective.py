@@ -1,6 +1,6 @@
-"""The loss of a batch of points, each of which belongs to one of several tasks."""
+"""The loss of a batch of points of any model, each of which belongs to one of several tasks."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,9 +8,8 @@ import torch
 from torch import Tensor
 
 from lochtorch.optim.history import History
-from lochtorch.optim.resources import chunk_size, step_work
-from lochtorch.optim.search_space import SearchSpace
-from lochtorch.protocols.routes import Tape
+from lochtorch.optim.model import Model
+from lochtorch.protocols.success import meets_floor
 from lochtorch.tasks.task import Score, Task
 
 Loss = Callable[[Tensor], tuple[Tensor, Tensor]]
@@ -20,154 +19,172 @@ _Measure = Callable[[Score, slice], tuple[Tensor, Tensor | None, Tensor | None]]
 
 # The search aims this far above a floor, in log p, so that rounding cannot leave it below.
 _FLOOR_MARGIN = 1e-10
+# A stiffer penalty reaches floors that are nearer to the highest possible, and takes more steps.
 _STIFFEST = 1e5
-_CEILING_STIFFNESS = 0.1
+# How firmly `capped` holds the probability down. A firm cap would also hold the value down.
+_CAP_STIFFNESS = 0.1
+# Below this share of the usual success probability, a value is rounding noise.
+_RAREST = 1e-10
 
 
 @dataclass(frozen=True)
-class Members:
-    """Points under way. Each belongs to the task ``owners[i]``.
+class Candidates:
+    """Points under way. Each belongs to the task with the index ``problems[i]``.
 
-    A floor on the probability enters as an augmented Lagrangian, with each member's own
+    A floor on the probability enters as an augmented Lagrangian, with each candidate's own
     ``multipliers`` and ``stiffness``.
     """
 
     points: Tensor
-    owners: Tensor
+    problems: Tensor
     multipliers: Tensor
     stiffness: Tensor
 
     @classmethod
-    def at(cls, points: Tensor, tasks: Tensor) -> "Members":
-        """New members at ``points``, of shape (tasks, count, size)."""
-        owners = tasks.repeat_interleave(points.shape[1], output_size=points.shape[:2].numel())
-        zeros = torch.zeros(len(owners), dtype=points.dtype.to_real(), device=points.device)
-        return cls(points.flatten(0, 1), owners, zeros, zeros + 1)
+    def at(
+        cls,
+        points: Tensor,
+        problems: Tensor | None = None,
+        *,
+        multiplier: float = 0,
+        stiffness: float = 1,
+    ) -> "Candidates":
+        """New candidates at ``points`` (problems, count, size). By default there is a row for all."""
+        rows = torch.arange(len(points), device=points.device) if problems is None else problems
+        each = rows.repeat_interleave(points.shape[1], output_size=points.shape[:2].numel())
+        zeros = torch.zeros(len(each), dtype=points.dtype.to_real(), device=points.device)
+        return cls(points.flatten(0, 1), each, zeros + multiplier, zeros + stiffness)
 
-    def __getitem__(self, index: Any) -> "Members":
-        return Members(*(field[index] for field in vars(self).values()))
+    def __getitem__(self, index: Any) -> "Candidates":
+        return Candidates(*(field[index] for field in vars(self).values()))
 
-    def assign(self, index: Tensor, others: "Members") -> None:
+    def assign(self, index: Tensor, others: "Candidates") -> None:
         """Put ``others`` in these places."""
         for name, field in vars(self).items():
             field[index] = getattr(others, name)
 
-    def beside(self, others: "Members") -> "Members":
-        """Join two sets of members with the axes (tasks, count)."""
+    def beside(self, others: "Candidates") -> "Candidates":
+        """Join two sets of candidates with the axes (problems, count)."""
         pairs = zip(vars(self).values(), vars(others).values(), strict=True)
-        return Members(*(torch.cat(pair, 1) for pair in pairs))
+        return Candidates(*(torch.cat(pair, 1) for pair in pairs))
 
-    def flattened(self) -> "Members":
-        """Members with the axes (tasks, count) as one batch."""
-        return Members(*(field.flatten(0, 1) for field in vars(self).values()))
+    def flattened(self) -> "Candidates":
+        """Candidates with the axes (problems, count) as one batch."""
+        return Candidates(*(field.flatten(0, 1) for field in vars(self).values()))
 
-    def in_double(self) -> "Members":
-        """The same members in double precision."""
+    def in_double(self) -> "Candidates":
+        """The same candidates in double precision."""
         points = self.points.to(torch.complex128)
-        return Members(points, self.owners, self.multipliers.double(), self.stiffness.double())
+        return Candidates(points, self.problems, self.multipliers.double(), self.stiffness.double())
 
-    def moved(self, points: Tensor) -> "Members":
-        """The same members at other points."""
+    def moved(self, points: Tensor) -> "Candidates":
+        """The same candidates at other points."""
         return replace(self, points=points)
 
 
 class Objective:
-    """Scores and gradients, computed in chunks that bound the memory."""
+    """The tasks' scores of a model's points, and gradients, in chunks that bound the memory.
 
-    history: History | None = None
-    """Is told the values after each step, if there is one."""
-    report: Callable[[], None] | None = None
-    """Is called after each step, if there is one."""
+    Attributes:
+        floors: Each task's floor on the success probability, if they have one.
+        history: Is told the values after each step, if there is one.
+        report: Is called after each step, if there is one.
+    """
 
     def __init__(
-        self, tasks: Sequence[Task], space: SearchSpace, device: torch.device, dtype: torch.dtype
+        self,
+        tasks: Sequence[Task],
+        model: Model,
+        device: torch.device,
+        dtype: torch.dtype = torch.complex128,
     ) -> None:
-        self.space, self.dtype, self._task = space, dtype, tasks[0]
-        columns = zip(*(task.data for task in tasks), strict=True)
+        self.model, self.dtype, self._task = model, dtype, tasks[0]
+        distinct = tasks if any(task is not tasks[0] for task in tasks) else tasks[:1]
+        columns = zip(*(task.data for task in distinct), strict=True)
         self._data = [torch.stack(column).to(device, dtype) for column in columns]
-        self._chunk = chunk_size(tasks[0].cost(space.route), device)
-        self.work = step_work(tasks[0], space)
-        self.chance = float(space.layout.success.mean())
-        """The success probability of a protocol whose outcomes are all equally likely."""
+        self._chunk, self.work = model.chunk(tasks[0], device), model.step_work(tasks[0])
         self.floors: Tensor | None = None
         if tasks[0].min_success_probability is not None:
             floors = [task.min_success_probability for task in tasks]
             self.floors = torch.tensor(floors, dtype=dtype.to_real()).to(device)
+        self._always_succeeds = self.floors is None and model.success_share == 1
+        self.history: History | None = None
+        self.report: Callable[[], None] | None = None
+        self._last: tuple[Tensor, list[Score]]
 
-    def _chunks(self, owners: Tensor) -> Iterator[tuple[slice, list[Tensor]]]:
-        for start in range(0, len(owners), self._chunk):
-            part = slice(start, start + self._chunk)
-            yield part, [data if len(data) == 1 else data[owners[part]] for data in self._data]
+    def _chunks(self, problems: Tensor) -> list[tuple[slice, Tensor, list[Tensor]]]:
+        parts = [slice(i, i + self._chunk) for i in range(0, len(problems), self._chunk)]
+        return [
+            (part, problems[part], [d if len(d) == 1 else d[problems[part]] for d in self._data])
+            for part in parts
+        ]
 
     @torch.no_grad()
-    def score(self, members: Members) -> Score:
-        """The members' values and success probabilities."""
-        scores = [
-            self._task.score(self.space.branches(members.points[part]), data)
-            for part, data in self._chunks(members.owners)
-        ]
-        return Score(*map(torch.cat, zip(*scores, strict=True)))
+    def score(self, candidates: Candidates) -> Score:
+        """The candidates' values and success probabilities."""
+        return _joined(
+            [
+                self._task.score(self.model.branches(candidates.points[part], problems), data)
+                for part, problems, data in self._chunks(candidates.problems)
+            ]
+        )
 
-    def usable(self, score: Score, owners: Tensor) -> Tensor:
-        """The values, with -inf for those below their floor or so rare that they are rounding."""
-        least = 1e-10 * self.chance if self.floors is None else self.floors[owners] * (1 - 1e-13)
-        return score.value.where(score.probability >= least, -torch.inf)
+    def usable(self, score: Score, problems: Tensor) -> Tensor:
+        """The values, with -inf for a protocol that cannot be handed out."""
+        likely = score.probability > _RAREST * self.model.success_share
+        if self.floors is not None:
+            likely &= meets_floor(score.probability, self.floors[problems])
+        return score.value.where(likely & score.value.isfinite(), -torch.inf)
 
     def note_step(self) -> None:
         """Count the last evaluation of a loss as a step."""
         if self.history is not None:
-            owners, scores = self._last
-            score = (
-                scores[0] if len(scores) == 1 else Score(*map(torch.cat, zip(*scores, strict=True)))
-            )
-            free = self.floors is None and self.chance == 1
-            self.history.add(owners, score.value if free else self.usable(score, owners))
+            problems, score = self._last[0], _joined(self._last[1])
+            values = score.value if self._always_succeeds else self.usable(score, problems)
+            self.history.add(problems, values)
         if self.report is not None:
             self.report()
 
-    def shortfall(self, probability: Tensor, owners: Tensor) -> Tensor:
+    def shortfall(self, probability: Tensor, problems: Tensor) -> Tensor:
         """log(floor / p), which must not be positive."""
         assert self.floors is not None
-        return self.floors[owners].log() + _FLOOR_MARGIN - probability.clamp_min(1e-30).log()
+        return self.floors[problems].log() + _FLOOR_MARGIN - probability.clamp_min(1e-30).log()
 
     @property
-    def adjust(self) -> Callable[[Members], Members] | None:
+    def adjust(self) -> Callable[[Candidates], Candidates] | None:
         """What a descent does between its windows to end on the floor, if there is one."""
         return None if self.floors is None else self._adjusted
 
-    def _adjusted(self, members: Members) -> Members:
+    def _adjusted(self, old: Candidates) -> Candidates:
         # A stiff penalty bends the valley along the floor, so it grows only while it is needed.
-        shortfall = self.shortfall(self.score(members).probability, members.owners)
-        multipliers = members.multipliers.addcmul(members.stiffness, shortfall).clamp_min(0)
-        far = (multipliers - members.multipliers).abs() > 1e-3 * members.stiffness
-        stiffness = torch.where(far, 1.2 * members.stiffness, members.stiffness)
-        # At the greatest stiffness, the floor is out of this member's reach.
+        shortfall = self.shortfall(self.score(old).probability, old.problems)
+        multipliers = old.multipliers.addcmul(old.stiffness, shortfall).clamp_min(0)
+        far = (multipliers - old.multipliers).abs() > 1e-3 * old.stiffness
+        stiffness = torch.where(far, 1.2 * old.stiffness, old.stiffness)
+        # At the greatest stiffness, the floor is out of this candidate's reach.
         yielding = (stiffness < _STIFFEST) | (shortfall < 0)
-        multipliers = torch.where(yielding, multipliers, members.multipliers)
-        return Members(members.points, members.owners, multipliers, stiffness.clamp_max(_STIFFEST))
+        multipliers = torch.where(yielding, multipliers, old.multipliers)
+        return Candidates(old.points, old.problems, multipliers, stiffness.clamp_max(_STIFFEST))
 
-    def loss(self, members: Members, caution: float, barrier: float = 0) -> Loss:
-        """The function to minimise for these members.
+    def loss(self, candidates: Candidates, rarity_cost: float = 0) -> Loss:
+        """The function to minimise for these candidates.
 
-        ``caution`` is what success by mere chance costs. The cost grows as 1 / p, which keeps the
-        search away from probabilities so small that the value is rounding noise.
-        ``barrier`` keeps every outcome of the first measurement in use. One that has died out has
-        no gradient, and so can no longer turn into something better.
+        ``rarity_cost`` is what the usual success probability costs. The cost grows as 1 / p, which
+        keeps the search away from probabilities so small that the value is rounding noise.
         """
-        multipliers, stiffness = members.multipliers, members.stiffness
-        free = self.floors is None and self.chance == 1
-        minus_one = torch.full_like(multipliers, -1)
-        price = torch.full_like(multipliers, caution * self.chance)
+        multipliers, stiffness = candidates.multipliers, candidates.stiffness
+        minus_one, share = torch.full_like(multipliers, -1), self.model.success_share
+        price = torch.full_like(multipliers, rarity_cost * share if share < 1 else 0)
         if self.floors is not None:
-            at_certainty = self.shortfall(torch.ones_like(multipliers), members.owners)
+            at_certainty = self.shortfall(torch.ones_like(multipliers), candidates.problems)
             aim = multipliers + stiffness * at_certainty
             offset, weight = multipliers.square() / (2 * stiffness), 0.5 / stiffness
 
         def penalised(score: Score, part: slice) -> tuple[Tensor, Tensor, Tensor | None]:
-            if free:
+            if self._always_succeeds:
                 return -score.value, minus_one[part], None
             probability = score.probability.clamp_min(1e-16)
-            pull = price[part] / probability if self.chance < 1 else torch.zeros_like(probability)
+            pull = price[part] / probability
             loss = pull - score.value
             if self.floors is not None:
                 push = torch.addcmul(aim[part], stiffness[part], probability.log(), value=-1)
@@ -175,56 +192,44 @@ class Objective:
                 loss = loss.addcmul_(push.square(), weight[part]).sub_(offset[part])
             return loss, minus_one[part], pull.div_(probability).neg_()
 
-        # Where the loss is just minus the value, a task may know the gradient in closed form.
-        shortcut = getattr(self._task, "value_and_gradients", None) if free else None
-        plain = self._differentiated(members, penalised, shortcut)
+        return self._differentiated(candidates, penalised, minus_value=self._always_succeeds)
 
-        def with_barrier(points: Tensor) -> tuple[Tensor, Tensor]:
-            with torch.inference_mode(False):  # This turns gradients on too.
-                leaf = points.clone().requires_grad_()
-                wall = -barrier * (self.space.first_weights(leaf) + 1e-12).log().sum(1)
-                (slope,) = torch.autograd.grad(wall.sum(), leaf)
-            losses, gradients = plain(points)
-            return losses + wall.detach(), gradients + slope
-
-        return with_barrier if barrier else plain
-
-    def capped(self, members: Members, ceilings: Tensor) -> Loss:
-        """A loss that holds the probability near or below each task's entry of ``ceilings``."""
-        logs = ceilings[members.owners].log()
+    def capped(self, candidates: Candidates, caps: Tensor) -> Loss:
+        """A loss that holds the probability near or below each task's entry of ``caps``."""
+        logs = caps[candidates.problems].log()
 
         def penalised(score: Score, part: slice) -> tuple[Tensor, Tensor, Tensor]:
             probability = score.probability.clamp_min(1e-16)
             excess = (probability.log() - logs[part]).clamp_min(0)
-            loss = _CEILING_STIFFNESS / 2 * excess.square() - score.value
-            return loss, -torch.ones_like(loss), _CEILING_STIFFNESS * excess / probability
+            loss = _CAP_STIFFNESS / 2 * excess.square() - score.value
+            return loss, -torch.ones_like(loss), _CAP_STIFFNESS * excess / probability
 
-        return self._differentiated(members, penalised)
+        return self._differentiated(candidates, penalised)
 
-    def constraint(self, members: Members) -> Loss:
+    def constraint(self, candidates: Candidates) -> Loss:
         """The shortfall as a function of the points."""
 
         def shortfall(score: Score, part: slice) -> tuple[Tensor, None, Tensor]:
             slope = -score.probability.clamp_min(1e-30).reciprocal()
-            return self.shortfall(score.probability, members.owners[part]), None, slope
+            return self.shortfall(score.probability, candidates.problems[part]), None, slope
 
-        return self._differentiated(members, shortfall)
+        return self._differentiated(candidates, shortfall)
 
     def _differentiated(
-        self, members: Members, measure: _Measure, shortcut: Callable[..., Any] | None = None
+        self, candidates: Candidates, measure: _Measure, *, minus_value: bool = False
     ) -> Loss:
-        """Only the task's score goes through autograd, whose calls cost more than small sums."""
-        chunks = list(self._chunks(members.owners))
+        """The measure's slopes are written out, since autograd's calls cost more than small sums."""
+        chunks = self._chunks(candidates.problems)
 
-        def one_chunk(points: Tensor, part: slice, data: list[Tensor]) -> tuple[Tensor, Tensor]:
-            tape: Tape = []
-            branches = self.space.branches(points, tape)
-            if shortcut is not None and (direct := shortcut(branches, data)) is not None:
-                self._last[1].append(Score(direct[0], direct[0]))
-                return -direct[0], self.space.differentiate(tape, direct[1]).neg_()
+        def one_chunk(
+            points: Tensor, part: slice, problems: Tensor, data: list[Tensor]
+        ) -> tuple[Tensor, Tensor]:
+            if minus_value and (known := self.model.closed_form(self._task, points, data)):
+                self._last[1].append(Score(known[0], known[0]))
+                return -known[0], known[1].neg_()
+            branches, leaves, pull_back = self.model.traced(points, problems)
             with torch.inference_mode(False):  # This turns gradients on too.
-                leaves = tuple(k.clone().requires_grad_() for k in branches.operators)
-                score = self._task.score(branches._replace(operators=leaves), data)
+                score = self._task.score(branches, data)
             self._last[1].append(Score(score.value.detach(), score.probability.detach()))
             value, *slopes = measure(self._last[1][-1], part)
             pairs = zip(score, slopes, strict=True)
@@ -233,17 +238,21 @@ class Objective:
                 return value, torch.zeros_like(points)
             outputs, weights = zip(*live, strict=True)
             gradients = torch.autograd.grad(outputs, leaves, weights, materialize_grads=True)
-            return value, self.space.differentiate(tape, gradients)
+            return value, pull_back(gradients)
 
         def value_and_gradient(points: Tensor) -> tuple[Tensor, Tensor]:
-            self._last: tuple[Tensor, list[Score]] = members.owners, []
+            self._last = candidates.problems, []
             if len(chunks) == 1:
                 value, gradient = one_chunk(points, *chunks[0])
             else:
-                results = [one_chunk(points[part], part, data) for part, data in chunks]
+                results = [one_chunk(points[chunk[0]], *chunk) for chunk in chunks]
                 value, gradient = map(torch.cat, zip(*results, strict=True))
-            # One member outside the objective's domain must not spoil the batch.
+            # One candidate outside the objective's domain must not spoil the batch.
             torch.view_as_real(gradient).nan_to_num_(0, 0, 0)
             return value.nan_to_num(torch.inf, torch.inf, torch.inf), gradient
 
         return value_and_gradient
+
+
+def _joined(scores: Sequence[Score]) -> Score:
+    return scores[0] if len(scores) == 1 else Score(*map(torch.cat, zip(*scores, strict=True)))

@@ -1,8 +1,15 @@
 """What a search returns."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from enum import StrEnum
+from itertools import accumulate
 from typing import Any
+
+import torch
+
+from lochtorch.protocols.tree import ProtocolTree
+from lochtorch.tasks.task import AnyProtocol, Task
 
 
 class Status(StrEnum):
@@ -61,6 +68,25 @@ class Result:
     iterations: int
     seconds: float
     history: tuple[float, ...] = ()
+
+    @torch.no_grad()
+    def handing_out(self, protocol: AnyProtocol, task: Task) -> "Result":
+        """The result with this protocol, and with what the protocol itself achieves on the task."""
+        if isinstance(protocol, ProtocolTree):
+            protocol.labels = task.labels(protocol) or protocol.labels
+        value, probability = map(float, task.assess(protocol))
+        certain = not task.post_selected or probability > 1 - 1e-15
+        return replace(
+            self,
+            value=min(value, task.ceiling),
+            success_probability=1.0 if certain else probability,
+            protocol=protocol,
+        )
+
+    def after(self, values: Iterable[float]) -> "Result":
+        """The result with the history of these steps, from the first that has a usable value."""
+        rising = [min(best, self.value) for best in accumulate(values, max) if best > -torch.inf]
+        return replace(self, history=(*rising[:-1], self.value))
 
     def __repr__(self) -> str:
         return (

@@ -1,49 +1,64 @@
 """The search of one scheme for a batch of tasks, which starts from the optima of simpler ones."""
 
+import time
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
 from itertools import count
-from math import inf
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
-from lochtorch.errors import InputError
+from lochtorch.errors import ComputationError, InputError
 from lochtorch.optim.history import History
 from lochtorch.optim.lbfgs import Stop
-from lochtorch.optim.methods import Method
-from lochtorch.optim.objective import Members, Objective
-from lochtorch.optim.resources import checked_space, count_restarts, keep_pages, step_work
+from lochtorch.optim.objective import Candidates, Objective
+from lochtorch.optim.pages import keep_pages
+from lochtorch.optim.result import Result
+from lochtorch.optim.settings import Report, Settings
+from lochtorch.optim.sizing import SMALL_PROBLEM, embedded_starts, search_size
 from lochtorch.optim.stages import race, starts
 from lochtorch.optim.stages.hops import hops
 from lochtorch.optim.stages.polish import Polished, polish
 from lochtorch.protocols.embedding import embed
 from lochtorch.protocols.layout import Operators, stack
 from lochtorch.protocols.schemes import Scheme
+from lochtorch.protocols.tree import ProtocolTree
+from lochtorch.tasks.guides import guide_for
 from lochtorch.tasks.task import Task
 
+# The most rounds of hops, and the most starts in one. More find a rarer basin at a race's cost each.
 _HOPS = 4
 _WIDEST_HOP = 16
-_CHOOSY_SHARE = 10
+# One start in so many seeks a protocol that succeeds less often.
+_RARER_SHARE = 10
 
 
-@dataclass(frozen=True)
-class Settings:
-    """The caller's choices, checked."""
+def search_batch(
+    tasks: Sequence[Task],
+    scheme: Scheme,
+    settings: Settings,
+    given: Sequence[ProtocolTree],
+    report: Report,
+) -> list[Result | ComputationError]:
+    """Search tasks of one shape, whose rule for success is fixed, also from ``given`` protocols."""
+    began = time.perf_counter()
+    top = Search(tasks, scheme, settings)
+    own = embedded_starts(tasks[0], top.model.layout, given)
+    searches = [*top.planned.values(), top]
+    total, done = sum(search.work for search in searches), 0.0
 
-    seed: int
-    restarts: int | None
-    device: torch.device
-    dtype: torch.dtype
-    warm_starts: bool
-    neighbours: bool
-    iterations: int
-    tolerance: float
-    method: Method
+    def advance(fraction: float) -> None:
+        report((done + fraction * search.work) / total)
+
+    for search in searches:
+        search.run(own if search is top else [], advance)
+        done += search.work
+    top.planned.clear()  # The searches refer to each other, and would wait for the collector.
+    seconds = (time.perf_counter() - began) / len(tasks)
+    return [top.result(index, seconds) for index in range(len(tasks))]
 
 
-class Found(NamedTuple):
+class Optima(NamedTuple):
     """The best protocol of each task, and how the search went."""
 
     operators: Operators
@@ -58,7 +73,13 @@ class Search:
 
     All tasks get the same random numbers, and no decision about one looks at another. A task
     therefore gets the same search in any batch, unless ``neighbours`` is set.
+
+    Attributes:
+        planned: All the searches below this one, each after those that it needs.
+        work: A rough measure of its time, for progress bars.
     """
+
+    optima: Optima
 
     def __init__(
         self,
@@ -67,39 +88,27 @@ class Search:
         settings: Settings,
         planned: dict[Hashable, "Search"] | None = None,
     ) -> None:
-        self.tasks, self.settings = tasks, settings
+        self.tasks, self.settings, self._top = tasks, settings, planned is None
         self.planned = {} if planned is None else planned
-        """All the searches below this one, each after those that it needs."""
-        self.space = checked_space(tasks[0], scheme, settings.restarts, settings.device)
-        self.restarts = count_restarts(tasks[0], self.space, None)
-        self._top = planned is None
-        if self._top:
-            self.restarts = settings.restarts or self.restarts
-            self._stop = Stop(
-                settings.iterations, settings.tolerance, settings.tolerance * 1e-5, 0.3
-            )
-        else:  # The search above polishes this one's optimum again.
-            self.restarts = min(settings.restarts or self.restarts, self.restarts)
-            steps = (
-                settings.iterations if settings.method.stops_early else -(-settings.iterations // 4)
-            )
-            self._stop = Stop(steps, gradient=1e-5, gain=1e-8)
-        self.found: Found | None = None
+        self._guides = [guide_for(task) for task in tasks]
+        size = search_size(tasks[0], scheme, settings.device, settings.restarts)
+        self.model, self._restarts = size.model, settings.restarts or size.restarts
+        self._stop = settings.polish_stop()
+        if not self._top:  # The search above polishes this one's optimum again.
+            self._restarts = min(self._restarts, size.restarts)
+            steps = self._stop.iterations // (1 if settings.method.stops_early else 4)
+            self._stop = Stop(max(steps, 1), gradient=1e-5, gain=1e-8)
+        self.work = self._stop.iterations * (2e4 + self._restarts * size.step_work)
         self._simpler: list[Search] = []
         self._reductions: list[tuple[list[Search], list[Callable[..., Operators]]]] = []
         if settings.warm_starts:
             self._plan_warm_starts(scheme)
 
-    @property
-    def work(self) -> float:
-        """A rough measure of the time that this search takes, for progress bars."""
-        return self._stop.iterations * (2e4 + self.restarts * step_work(self.tasks[0], self.space))
-
     def _plan_warm_starts(self, scheme: Scheme) -> None:
         for simpler in scheme.simpler(self.tasks[0].frame):
             if search := self._plan(self.tasks, simpler):
                 self._simpler.append(search)
-        for reductions in zip(*(task.reductions(scheme) for task in self.tasks), strict=True):
+        for reductions in zip(*(guide.reductions(scheme) for guide in self._guides), strict=True):
             parts = [
                 self._plan([task for task, _ in column], column[0][1])
                 for column in zip(*(reduction.parts for reduction in reductions), strict=True)
@@ -120,99 +129,112 @@ class Search:
 
     def _known(self, own: Sequence[Operators]) -> Tensor:
         """Points that the result must not fall below, of shape (tasks, count, size)."""
-        space, count = self.space, len(self.tasks)
-        sources = [search.found.operators for search in self._simpler if search.found]
+        model, tasks = self.model, len(self.tasks)
+        sources = [search.optima.operators for search in self._simpler]
         for parts, combiners in self._reductions:
-            optima = [part.found.operators for part in parts if part.found]
-            members = ([optimum.member(index) for optimum in optima] for index in range(count))
-            sources.append(stack([join(*m) for join, m in zip(combiners, members, strict=True)]))
-        suggestions = [task.suggestions(self.settings.seed) for task in self.tasks]
-        if suggestions[0] is not None:
-            sources.append(stack([batch for batch in suggestions if batch is not None]))
-        embedded = (embed(source, space.layout) for source in sources)
-        points = [space.encode(ops).view(count, -1, space.size) for ops in embedded if ops]
-        for operators in (*own, space.idle):
-            points.append(space.encode(operators).expand(count, 1, -1))
+            each = ([part.optima.operators.member(i) for part in parts] for i in range(tasks))
+            sources.append(stack([join(*m) for join, m in zip(combiners, each, strict=True)]))
+        suggested = [guide.starts(self.settings.seed) for guide in self._guides]
+        if suggested[0] is not None:
+            sources.append(stack([batch for batch in suggested if batch is not None]))
+        embedded = (embed(source, model.layout) for source in sources)
+        points = [model.encode(ops).view(tasks, -1, model.size) for ops in embedded if ops]
+        points += [model.encode(ops).expand(tasks, 1, -1) for ops in (*own, model.idle)]
         return torch.cat(points, 1).to(self.settings.device)
 
-    def run(self, own: Sequence[Operators], report: Callable[[float], None]) -> Found:
+    def _fresh(self, objective: Objective, known: Tensor, generator: torch.Generator) -> Tensor:
+        """The new starts of each task: from Haar, near the known points, and structured."""
+        model, layout, steps = self.model, self.model.layout, self._stop.iterations
+        relabelings = self._guides[0].relabelings()
+        wide = layout.adaptive and layout.steps[0].outcomes > 2 and model.success_share == 1
+        # One start in so many is of each kind. The best wide trees mix several bases, as Haar's do.
+        shares = (6, 4, 3) if model.success_share < 1 else (6, 12, 2)
+        shares = (6, 8, 8) if relabelings and wide else shares
+        near, shuffled, diagonal = (self._restarts // share for share in shares)
+        if not relabelings:  # Then the order of the basis states hardly matters.
+            shuffled, diagonal = 0, diagonal + shuffled
+        haar = starts.haar(model, self._restarts - near - shuffled - diagonal, generator)
+        haar = haar.to(known.device, objective.dtype).expand(len(known), -1, -1)
+        if objective.work >= SMALL_PROBLEM and not wide:
+            haar = race.shaken(objective, Candidates.at(haar), steps).points.view(haar.shape)
+        points = [haar]
+        if near:
+            centres = torch.arange(near, device=known.device) % known.shape[1]
+            points.append(starts.perturb(model, known[:, centres], generator))
+        if shuffled:
+            points.append(starts.shuffled(model, shuffled, generator))
+        if diagonal:
+            points.append(starts.near_diagonal(model, diagonal, generator, relabelings))
+        fresh = torch.cat([part.to(haar).expand(len(known), -1, -1) for part in points], 1)
+        if not wide:
+            return fresh
+        method, candidates = self.settings.method, Candidates.at(fresh)
+        alive = race.with_all_outcomes_alive(objective, model, candidates, steps, method)
+        return alive.points.view(fresh.shape)
+
+    def run(self, own: Sequence[Operators], report: Report) -> None:
         """Search, once everything in ``planned`` has run. ``own`` are the caller's starts."""
-        settings, space = self.settings, self.space
+        settings, model, steps = self.settings, self.model, self._stop.iterations
         keep_pages()
-        exact = rough = Objective(self.tasks, space, settings.device, torch.complex128)
-        if settings.dtype != torch.complex128:
-            rough = Objective(self.tasks, space, settings.device, settings.dtype)
+        exact = rough = Objective(self.tasks, model, settings.device)
+        if settings.dtype != exact.dtype:
+            rough = Objective(self.tasks, model, settings.device, settings.dtype)
         generator = torch.Generator().manual_seed(settings.seed)
         known = self._known(own)
         fresh = self._fresh(rough, known, generator)
-        method, steps = settings.method, self._stop.iterations
         if self._top:
-            given = Members.at(known, torch.arange(len(known), device=known.device))
-            values = exact.usable(exact.score(given), given.owners).nan_to_num(-inf, -inf, -inf)
-            exact.history = rough.history = History(values.view(len(known), -1).amax(1))
-        if not method.stops_early:
+            given = Candidates.at(known)
+            before = exact.usable(exact.score(given), given.problems).view(len(known), -1)
+            exact.history = rough.history = History(before.amax(1))
+        if not settings.method.stops_early:
             taken = count(1)
             exact.report = rough.report = lambda: report(min(next(taken) / steps, 1))
-        else:
-            report(0.2)
-        field = race.Race(rough, torch.cat([known.to(fresh), fresh], 1), steps, method)
-        if method.stops_early:
+        field = race.Race(rough, torch.cat([known.to(fresh), fresh], 1), steps, settings.method)
+        if settings.method.stops_early:
             report(0.6)
-            if space.rigid and self.restarts >= _CHOOSY_SHARE:
-                field.choosier(starts.haar(space, self.restarts // _CHOOSY_SHARE, generator))
+            if model.rigid and self._restarts >= _RARER_SHARE:
+                field.seek_rarer(starts.haar(model, self._restarts // _RARER_SHARE, generator))
             self._hop(field, generator)
             report(0.8)
         sides = torch.stack([field.tasks - 1, field.tasks + 1], 1).clamp(0, len(self.tasks) - 1)
         for _ in range(len(self.tasks) - 1 if settings.neighbours else 0):
-            if not len(field.heat(field.leaders[sides], field.tasks)):
+            if not len(field.add_starts(field.leaders[sides], field.tasks)):
                 break
-        polished = polish(exact, field.finalists, known, self._stop, method)
-        operators = space.decode(torch.stack([best.point for best in polished]))
+        polished = polish(exact, field.finalists, self._stop, settings.method, known)
+        operators = model.decode(torch.stack([best.point for best in polished]))
         curves = exact.history.curves() if exact.history else []
-        self.found = Found(
-            operators, polished, field.starts.tolist(), field.agreed.tolist(), curves
-        )
+        counts = field.starts.tolist(), field.agreed.tolist()
+        self.optima = Optima(operators, polished, *counts, curves)
         report(1.0)
-        return self.found
 
     def _hop(self, field: race.Race, generator: torch.Generator) -> None:
         """Try moves from each task's leader, for as long as they raise its value."""
-        task, count = self.tasks[0], min(max(self.restarts // 4, 2), _WIDEST_HOP)
-        chances = torch.full_like(field.tasks, task.patience)
-        if not self.space.layout.adaptive:  # With no subtree to regrow, agreement is enough.
-            chances *= 6 * field.agreed < field.starts
-        for _ in range(_HOPS * task.patience):
-            active = chances.nonzero()[:, 0]
+        guide, width = self._guides[0], min(max(self._restarts // 4, 2), _WIDEST_HOP)
+        tries = torch.full_like(field.tasks, guide.patience)
+        if not self.model.layout.adaptive:  # With no subtree to regrow, agreement is enough.
+            tries *= 6 * field.agreed < field.starts
+        for _ in range(_HOPS * guide.patience):
+            active = tries.nonzero()[:, 0]
             if not len(active):
                 break
-            points = hops(self.space, field.leaders[active], count, generator, task.relabelings())
-            chances[active] -= 1
-            chances[field.heat(points, active)] = task.patience
+            points = hops(self.model, field.leaders[active], width, generator, guide.relabelings())
+            tries[active] -= 1
+            tries[field.add_starts(points, active)] = guide.patience
 
-    def _fresh(self, objective: Objective, known: Tensor, generator: torch.Generator) -> Tensor:
-        """The starts of each task: explored from Haar, near the known points, and structured."""
-        space, count = self.space, len(known)
-        relabelings = self.tasks[0].relabelings()
-        shares = (6, 4, 3) if objective.chance < 1 else (6, 12, 2)
-        if relabelings and race.spreads(objective):
-            shares = (6, 8, 8)  # The best such trees mix checks in several bases, as Haar's do.
-        near, shuffled, gentle = (self.restarts // share for share in shares)
-        if not relabelings:  # Then the order of the basis states hardly matters.
-            shuffled, gentle = 0, gentle + shuffled
-        haar = starts.haar(space, self.restarts - near - shuffled - gentle, generator)
-        haar = haar.to(known.device, objective.dtype).expand(count, -1, -1)
-        tasks = torch.arange(count, device=known.device)
-        explored = race.explore(objective, Members.at(haar, tasks), self.settings.iterations)
-        points = [explored.points.view(haar.shape)]
-        if near:
-            centres = torch.arange(near, device=known.device) % known.shape[1]
-            points.append(starts.perturb(space, known[:, centres], generator))
-        if shuffled:
-            points.append(starts.shuffled(space, shuffled, generator))
-        if gentle:
-            points.append(starts.gentle(space, gentle, generator, relabelings))
-        fresh = torch.cat([part.to(haar).expand(count, -1, -1) for part in points], 1)
-        members = race.spread(
-            objective, Members.at(fresh, tasks), self._stop.iterations, self.settings.method
-        )
-        return members.points.view(fresh.shape)
+    def result(self, index: int, seconds: float) -> Result | ComputationError:
+        """What is handed out for one task, after the search has run."""
+        task, optima, best = self.tasks[index], self.optima, self.optima.polished[index]
+        if not best.feasible and task.min_success_probability is not None:
+            return ComputationError(
+                f"no protocol of this scheme was found with a success probability of "
+                f"{task.min_success_probability:g} (the highest was {best.probability:.6g}): lower "
+                f"min_success_probability, raise the Kraus rank, or count more histories as success"
+            )
+        if not best.feasible:
+            return ComputationError(
+                "the objective was NaN or infinite for every start that succeeds"
+            )
+        protocol = ProtocolTree.from_layout(self.model.layout, optima.operators.member(index))
+        counts = optima.starts[index], optima.agreed[index]
+        result = best.result(*counts, seconds).handing_out(protocol, task)
+        return result.after(optima.histories[index])

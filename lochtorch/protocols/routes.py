@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from lochtorch.errors import InputError
 from lochtorch.protocols.layout import StepShape
 
 
@@ -44,6 +45,25 @@ class Branches(NamedTuple):
     def discarding_outputs(self) -> "Branches":
         """The same branches with nothing kept, whose output "states" are their probabilities."""
         return self._replace(operators=tuple(k.flatten(2, 3).unsqueeze(2) for k in self.operators))
+
+
+class Delivered(Branches):
+    """One success branch of which only the output is known, as for a circuit on noisy hardware."""
+
+    output: Tensor
+
+    @classmethod
+    def of(cls, output: Tensor) -> "Delivered":
+        """The branch with these unnormalised outputs, of shape (batch, D, D)."""
+        branch = cls((), (), complete=False)
+        branch.output = output
+        return branch
+
+    @property
+    def operators(self) -> tuple[Tensor, ...]:  # type: ignore[override]
+        raise InputError(
+            "this task is scored from Kraus operators, and a circuit gives only a state"
+        )
 
 
 class _Link(NamedTuple):

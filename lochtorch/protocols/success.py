@@ -15,8 +15,15 @@ Success = str | tuple[tuple[int, ...], ...]
 NEGLIGIBLE_PROBABILITY = 1e-13
 """A success probability up to this is rounding: the protocol never succeeds."""
 
+_FLOOR_ROUNDING = 1e-10
+
 _RULES = ("all", "zero", "agree", "best")
 _REQUIREMENT = "all, zero, agree, best, or a list of outcome histories such as [[0, 0], [1, 1]]"
+
+
+def meets_floor(probability: Any, floor: Any) -> Any:
+    """Whether a probability, or each of many, is on or above a floor but for rounding."""
+    return probability >= (0 if floor is None else floor) * (1 - _FLOOR_ROUNDING)
 
 
 def success_rule(success: Any) -> Success:

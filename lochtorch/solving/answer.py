@@ -1,20 +1,13 @@
 """What `solve` returns."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from lochtorch.bounds import Bound
+from lochtorch.circuits.scheme import Circuit
+from lochtorch.errors import ComputationError
 from lochtorch.optim.result import Result
 from lochtorch.protocols.schemes import Scheme
-
-
-class Rung(NamedTuple):
-    """The best protocol found with so many rounds. Parties who measure at once take one round."""
-
-    rounds: int
-    scheme: str
-    value: float
-    probability: float
+from lochtorch.solving.rungs import Rung
 
 
 @dataclass(frozen=True, repr=False)
@@ -30,9 +23,19 @@ class Answer:
     """
 
     result: Result
-    scheme: Scheme
+    scheme: Scheme | Circuit
     bound: Bound | None
     ladder: tuple[Rung, ...]
+
+    def __post_init__(self) -> None:
+        value, bound = self.result.value, self.bound
+        # A post-selected value is divided by its probability, and so is its rounding.
+        rounding = 1e-8 * max(abs(value), 1) + 1e-13 / max(self.result.success_probability, 1e-300)
+        if bound is not None and value > bound.value + rounding:
+            raise ComputationError(
+                f"a protocol has the value {value:.9g}, above the {bound.kind} bound of "
+                f"{bound.value:.9g}: the bound is not one for this task, or one of them is wrong"
+            )
 
     @property
     def gap(self) -> float | None:

@@ -7,15 +7,14 @@ clock is read, so a seed fixes the result on any machine.
 from collections.abc import Callable
 from math import log2, prod
 
-from lochtorch.optim.resources import step_work
-from lochtorch.optim.search_space import SearchSpace
+from lochtorch.optim.dense_trees import DenseTrees
 from lochtorch.protocols.schemes import IPS
 from lochtorch.tasks.task import Task
 
+# The work at an effort of 1 for two qubit pairs, and the most by which larger inputs multiply it.
 _SECONDS = 25.0
 _LARGEST_FACTOR = 3.0
-_SEARCH_OVERHEAD = 0.4
-_SECONDS_PER_ENTRY = 3e-6
+# The fixed and the growing part of one leaf's step, as measured.
 _LEAF_OVERHEAD = 1e-5
 _LEAF_SECONDS_PER_ENTRY = 2.5e-8
 
@@ -67,18 +66,9 @@ def search_budget(task: Task, effort: float) -> float:
     return effort * _SECONDS * min(max(factor, 1.0), _LARGEST_FACTOR)
 
 
-def search_seconds(task: Task, space: SearchSpace, restarts: int) -> float:
-    """The work of one search without warm starts."""
-    entries = step_work(task, space)
-    work = _SEARCH_OVERHEAD + _SECONDS_PER_ENTRY * restarts * entries
-    if task.success == "best":  # Several rules are searched.
-        return 6 * work
-    return work if task.min_success_probability is None else 2 * work
-
-
 def leaf_seconds(task: Task) -> float:
     """The work that one leaf of a tree adds to one step."""
     layout = IPS(outcomes=1).layout(task.with_success("all", None))
-    space = SearchSpace(layout, merge=task.sums_branches)
-    work = _LEAF_OVERHEAD + _LEAF_SECONDS_PER_ENTRY * step_work(task, space)
+    entries = DenseTrees(layout, merge=task.sums_branches).step_work(task)
+    work = _LEAF_OVERHEAD + _LEAF_SECONDS_PER_ENTRY * entries
     return work if task.min_success_probability is None else 2 * work

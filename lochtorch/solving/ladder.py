@@ -8,27 +8,28 @@ from typing import NamedTuple
 import torch
 
 from lochtorch.errors import ComputationError, InputError, LochtorchError, TooLargeError
-from lochtorch.optim.best import largest_variant
-from lochtorch.optim.resources import checked_space, count_restarts
 from lochtorch.optim.result import Result, Status
 from lochtorch.optim.run import optimize
+from lochtorch.optim.sizing import FEWEST_RESTARTS, search_size
 from lochtorch.protocols.file_format import ProtocolData
+from lochtorch.protocols.known import known_trees
 from lochtorch.protocols.schemes import Scheme
-from lochtorch.protocols.success import success_mask
+from lochtorch.protocols.success import meets_floor, success_mask
 from lochtorch.protocols.tree import ProtocolTree
-from lochtorch.solving.aligning import Aligned
-from lochtorch.solving.effort import Effort, search_seconds
+from lochtorch.solving.effort import Effort
 from lochtorch.solving.growth.grower import MOST_HISTORIES, Grower, Grown
 from lochtorch.solving.growth.tree import Tree, from_protocol, mixture, scheme_of, to_protocol
-from lochtorch.solving.rungs import Alternatives, Attempt, baselines, rounds_of
+from lochtorch.solving.rungs import Alternatives, Attempt, rounds_of, scheme_containing
+from lochtorch.tasks.guides import guide_for
 from lochtorch.tasks.history_choice import best_shares, keeping
 from lochtorch.tasks.task import Task
 
 TIE = 1e-7
 """A protocol must gain more than this to be preferred to a simpler one."""
 
+# The starts and steps of one scheme at an effort of 1. They are fewer than `optimize` takes, since
+# the same work gains more in growing trees.
 _RESTARTS = 24
-_FEWEST_RESTARTS = 4
 _MOST_RESTARTS = 256
 _ITERATIONS = 200
 # One search may take this share of the budget, or more if it is small. Warm starts multiply it.
@@ -38,6 +39,7 @@ _SMALL = 1.2
 # How many trees are grown, and what part of the best gain so far one may lack at the start.
 _LINES = 2
 _BEHIND = 0.3
+# Generations without a gain that end a line. Effort that is left then goes unspent.
 _PATIENCE = 12
 
 
@@ -63,8 +65,9 @@ class Ladder:
     def __init__(
         self, task: Task, effort: Effort, max_rounds: int | None, seed: int, device: torch.device
     ) -> None:
-        self._task, self._effort, self._aligned = task, effort, Aligned(task)
-        self._max_rounds, self._seed, self._device = max_rounds, seed, device
+        self._task, self._effort = task, effort
+        self._aligned, self._alignment = guide_for(task).aligned()
+        self.max_rounds, self._seed, self._device = max_rounds, seed, device
         self.found: list[Found] = []
         self.starts = 0
         self.failure: LochtorchError | None = None
@@ -86,18 +89,18 @@ class Ladder:
             left = [found for found in left if found.simplicity[0] < rungs[-1].simplicity[0]]
         return rungs[::-1]
 
-    def add_baselines(self) -> None:
+    def add_known(self) -> None:
         """Add the protocols that need no search."""
         unsearched = Result(0.0, 1.0, Status.BUDGET_EXHAUSTED, None, torch.nan, 0, 0, 0, 0.0)
         task, floor = self._task, self._task.min_success_probability or 0.0
-        for protocol, scheme in baselines(task):
+        for protocol in known_trees(task):
             probability = task.success_probability(protocol).item() if task.success == "best" else 1
             if self.found and probability < floor < 1:  # A coin decides whether to follow it.
                 certain = self.rungs()[0].result.protocol
                 rare, sure = (from_protocol(p.to_data(), task.frame) for p in (protocol, certain))
                 tree = mixture((1 - floor) / (1 - probability), rare, sure, task.frame)
                 self._add(unsearched, scheme_of(tree), to_protocol(tree, task.frame))
-            self._add(unsearched, scheme, protocol.to_data())
+            self._add(unsearched, scheme_containing(protocol), protocol.to_data())
 
     def search(self, alternatives: Alternatives, reserve: float = 0.0) -> None:
         """Search the first attempt that fits, leaving ``reserve`` of the effort unspent."""
@@ -110,7 +113,8 @@ class Ladder:
             return
         (scheme, *_), task, restarts, work = fitting[0]
         # Smaller problems are worth their cost where the task knows some, and no floor slows them.
-        warm = not task.post_selected and _WARM * work <= allowed and bool(task.reductions(scheme))
+        warm = not task.post_selected and _WARM * work <= allowed
+        warm = warm and bool(guide_for(task).reductions(scheme))
         run = partial(optimize, task, scheme, seed=self._seed, device=self._device)
         try:
             result = run(
@@ -129,12 +133,12 @@ class Ladder:
         except (ComputationError, TooLargeError) as error:
             self.failure = error
             return
-        self._add(result, scheme, self._aligned.restored(result.protocol.to_data()))
+        self._add(result, scheme, self._alignment.restored(result.protocol.to_data()))
 
     def _share(self, attempt: Attempt, allowed: float) -> float:
         """The work for an attempt. It gets all that is allowed if no longer one can follow."""
         return (
-            allowed if self._max_rounds == rounds_of(attempt.scheme) else allowed * attempt.promise
+            allowed if self.max_rounds == rounds_of(attempt.scheme) else allowed * attempt.promise
         )
 
     def _sized(
@@ -142,31 +146,27 @@ class Ladder:
     ) -> Iterator[tuple[Attempt, Task, int, float]]:
         """The attempts that are possible, each with its task, its restarts and its work."""
         for attempt in alternatives:
-            if self._max_rounds is not None and rounds_of(attempt.scheme) > self._max_rounds:
+            if self.max_rounds is not None and rounds_of(attempt.scheme) > self.max_rounds:
                 continue
             floor = self._task.min_success_probability
-            task = self._aligned.task.with_success(attempt.success, floor)
+            task = self._aligned.with_success(attempt.success, floor)
             try:
-                space = checked_space(largest_variant(task), attempt.scheme, 1, self._device)
+                size = search_size(task, attempt.scheme, self._device, restarts=1)
             except TooLargeError as error:
                 self.failure = error
                 continue
             except InputError:  # The listed histories are none of this scheme.
                 continue
-            if not space.size:
-                continue
-            usual = max(_FEWEST_RESTARTS, min(_RESTARTS, count_restarts(task, space, None)))
-            most = min(self._effort.scaled(usual), _MOST_RESTARTS)
-            for restarts in range(most, _FEWEST_RESTARTS - 1, -1):
-                work = search_seconds(task, space, restarts)
-                if work <= self._share(attempt, allowed):
-                    break
-            yield attempt, task, restarts, work
+            most = min(self._effort.scaled(min(_RESTARTS, size.restarts)), _MOST_RESTARTS)
+            share, counts = self._share(attempt, allowed), range(FEWEST_RESTARTS, most + 1)
+            restarts = max((n for n in counts if size.seconds(n) <= share), default=FEWEST_RESTARTS)
+            if size.model.size:
+                yield attempt, task, restarts, size.seconds(restarts)
 
     def grow(self, aim: float) -> None:
         """Grow trees from the best protocols, until one reaches ``aim`` or nothing is gained."""
-        task = self._aligned.task
-        grower = Grower(task, self._effort, self._max_rounds, self._seed, self._device)
+        task = self._aligned
+        grower = Grower(task, self._effort, self.max_rounds, self._seed, self._device)
         if not (seeds := self._seeds(grower)):
             return
         best: dict[int, Grown] = {}
@@ -176,10 +176,8 @@ class Ladder:
             rivals = [f.result.value for f in self.found if f.simplicity[0] <= rounds]
             if grown.merit > max(rivals, default=-torch.inf) - TIE:
                 tree, polished = grower.finish(grown)
-                numbers = polished.gradient_norm, 1, 1, polished.iterations, 0.0
-                result = Result(0.0, 1.0, polished.status, None, *numbers)
-                data = self._aligned.restored(to_protocol(tree, task.frame))
-                self._add(result, scheme_of(tree), data)
+                data = self._alignment.restored(to_protocol(tree, task.frame))
+                self._add(polished.result(), scheme_of(tree), data)
 
     def _seeds(self, grower: Grower) -> list[Tree]:
         """The best trees of different values that are small enough, and not far behind."""
@@ -189,7 +187,7 @@ class Ladder:
         for result, _ in sorted(self.found, key=lambda found: -found.result.value):
             wanted = least <= result.value < last - TIE and len(seeds) < _LINES
             if wanted and len(result.protocol.success) <= MOST_HISTORIES:
-                data = self._aligned.converted(result.protocol.to_data())
+                data = self._alignment.converted(result.protocol.to_data())
                 tree = from_protocol(data, self._task.frame)
                 if grower.allows(tree) and grower.affords(tree):
                     seeds.append(tree)
@@ -199,8 +197,8 @@ class Ladder:
     @torch.no_grad()
     def _add(self, result: Result, scheme: Scheme, data: ProtocolData) -> None:
         """Keep a protocol for the given task, if it obeys the task's rule and floor."""
-        task, floor = self._task, self._task.min_success_probability or 0.0
-        if self._max_rounds is not None and rounds_of(scheme) > self._max_rounds:
+        task = self._task
+        if self.max_rounds is not None and rounds_of(scheme) > self.max_rounds:
             return
         if task.success != "best":
             try:
@@ -212,9 +210,7 @@ class Ladder:
         protocol = ProtocolTree.from_data(data)
         if task.success == "best" and not result.starts:
             protocol = keeping(protocol, best_shares(task, protocol)[0])
-        value, probability = map(float, task.assess(protocol))
-        if probability > 0 and probability >= floor * (1 - 1e-12) and abs(value) < torch.inf:
-            scored = replace(
-                result, value=value, success_probability=probability, protocol=protocol
-            )
-            self.found.append(Found(scored, scheme))
+        result = result.handing_out(protocol, task)
+        usable = result.success_probability > 0 and abs(result.value) < torch.inf
+        if usable and meets_floor(result.success_probability, task.min_success_probability):
+            self.found.append(Found(result, scheme))

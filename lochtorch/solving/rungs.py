@@ -1,13 +1,10 @@
 """The schemes that `solve` tries, from cheap to rich."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from math import prod
 from typing import NamedTuple
 
 from lochtorch import limits
-from lochtorch.errors import InputError
-from lochtorch.protocols.known.aligned import local_unitaries, textbook_protocol
 from lochtorch.protocols.schemes import CMPS, IPS, LOCC, Scheme
 from lochtorch.protocols.success import Success, unless_given_up
 from lochtorch.protocols.tree import ProtocolTree
@@ -16,7 +13,17 @@ from lochtorch.tasks.task import Task
 
 # Up to this many outcomes, a measurement gets one more than it needs to read what is discarded.
 _FEW = 8
+# The share of the usual work for a scheme that seldom wins.
 _SLIGHT = 0.25
+
+
+class Rung(NamedTuple):
+    """The best protocol found with so many rounds. Parties who measure at once take one round."""
+
+    rounds: int
+    scheme: str
+    value: float
+    probability: float
 
 
 class Attempt(NamedTuple):
@@ -29,14 +36,6 @@ class Attempt(NamedTuple):
 
 Alternatives = list[Attempt]
 """Attempts of which one is made: the first that is not too large."""
-
-
-def baselines(task: Task) -> Iterator[tuple[ProtocolTree, Scheme]]:
-    """Protocols that need no search, and that the answer must not fall below."""
-    yield task.do_nothing(), IPS(outcomes=1)
-    with suppress(InputError):  # They are for distillation, and DEJMPS for two pairs of qubits.
-        yield local_unitaries(task), IPS(outcomes=1)
-        yield textbook_protocol("dejmps", task), IPS()
 
 
 def first_rungs(task: Task) -> Iterator[Alternatives]:
@@ -129,6 +128,15 @@ def _ranks(task: Task) -> list[int]:
     sizes = zip(frame.dims_in, frame.dims_out, frame.dims_work, strict=True)
     enough = max(-(-dim * kept // work) for dim, kept, work in sizes)
     return sorted({enough, min(enough, 2), 1}, reverse=True)
+
+
+def scheme_containing(protocol: ProtocolTree) -> Scheme:
+    """The scheme of a known protocol, in which each party has one step."""
+    shapes = protocol.operators().shapes
+    if all(shape.histories == 1 for shape in shapes):
+        return IPS(max(shape.outcomes for shape in shapes))
+    order, outcomes = [party_name(s.party) for s in shapes], [s.outcomes for s in shapes]
+    return LOCC(order, outcomes, response_rank=0)
 
 
 def rounds_of(scheme: Scheme) -> int:

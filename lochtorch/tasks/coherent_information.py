@@ -10,17 +10,14 @@ import torch
 from torch import Tensor
 
 from lochtorch.errors import InputError, LochtorchWarning
-from lochtorch.protocols.embedding import side_by_side
-from lochtorch.protocols.layout import Operators
 from lochtorch.protocols.routes import Branches, Route
-from lochtorch.protocols.schemes import Scheme
 from lochtorch.protocols.tree import ProtocolTree
 from lochtorch.quantum.checks import choice
 from lochtorch.quantum.gradients import moves_along
 from lochtorch.quantum.linalg import entropy, factor_entropy, partial_trace
 from lochtorch.quantum.state import State
 from lochtorch.tasks.copies import checked_copies, party_dimensions
-from lochtorch.tasks.task import Reduction, Score, Task
+from lochtorch.tasks.task import Score, Task
 
 _DIRECTIONS = ("forward", "reverse", "best")
 _LABELS = ("forward", "reverse", "discard")
@@ -45,8 +42,6 @@ class CoherentInformation(Task):
 
     quantity = "coherent information"
     symmetric_in_histories = True
-    restarts = 32
-    patience = 2
 
     def __init__(
         self, copies: Any, direction: str = "forward", *, dims: Sequence[Any] | None = None
@@ -58,7 +53,6 @@ class CoherentInformation(Task):
                 f"copies must be shared by two parties for coherent information, "
                 f"got dimensions {list(self.copies[0].dims)}"
             )
-        self._aligned = False
         dims_in = party_dimensions(self.copies)
         super().__init__(dims_in, dims_in)
 
@@ -76,15 +70,7 @@ class CoherentInformation(Task):
 
     @property
     def structure(self) -> Hashable:
-        shapes = tuple(factor.shape for factor in self._factors)
-        return self.direction, shapes, self._bases is None
-
-    @cached_property
-    def _bases(self) -> list[tuple[Tensor, Tensor]] | None:
-        """Each copy's own bases for A and B, or None if the computational ones serve."""
-        bases = [_own_bases(copy) for copy in self.copies]
-        rotated = any(basis.abs().amax(0).min() < 1 - 1e-6 for pair in bases for basis in pair)
-        return bases if rotated and not self._aligned else None
+        return self.direction, tuple(factor.shape for factor in self._factors)
 
     def score(self, branches: Branches, data: Sequence[Tensor]) -> Score:
         value = self._rates(branches, data).amax(-1).sum(1) / len(self.copies)
@@ -139,52 +125,6 @@ class CoherentInformation(Task):
             "hashing": forward,
             "reverse_hashing": reverse,
         }
-
-    def reductions(self, scheme: Scheme) -> list[Reduction]:
-        """Smaller protocols side by side, and for "best" the optimum of each direction."""
-        if self._bases is not None:
-            return [self._in_own_bases(scheme, self._bases)]
-        reductions = []
-        if len(self.copies) > 1:
-            rest = CoherentInformation(self.copies[:-1], self.direction)
-            last = CoherentInformation(self.copies[-1:], self.direction)
-            for most, least in scheme.splits(len(self.copies)):
-                reductions.append(Reduction(((rest, most), (last, least)), side_by_side))
-        if self.direction == "best":
-            for direction in ("forward", "reverse"):
-                one_way = CoherentInformation(self.copies, direction)
-                reductions.append(Reduction(((one_way, scheme),), lambda protocol: protocol))
-        return reductions
-
-    def _in_own_bases(self, scheme: Scheme, bases: list[tuple[Tensor, Tensor]]) -> Reduction:
-        """The same problem with the copies turned to their own bases, where filters work best."""
-        turns = [torch.kron(*pair) for pair in bases]
-        copies = [State(u.mH @ c @ u, c.dims) for u, c in zip(turns, self.copies, strict=True)]
-        aligned = CoherentInformation(copies, self.direction)
-        aligned._aligned = True
-        unitaries = [reduce(torch.kron, own).mH for own in zip(*bases, strict=True)]
-
-        def turn_first(protocol: Operators) -> Operators:
-            steps = list(protocol.steps)
-            for party in set(protocol.parties):
-                first = protocol.parties.index(party)
-                steps[first] = steps[first] @ unitaries[party]
-            return Operators(protocol.parties, tuple(steps))
-
-        return Reduction(((aligned, scheme),), turn_first)
-
-
-def _own_bases(state: State) -> tuple[Tensor, Tensor]:
-    """The eigenbases of the marginals. Where one is flat, the other party's marginal decides."""
-    split = state.reshape(*state.dims, *state.dims)
-    bases = []
-    for own in split, split.permute(1, 0, 3, 2):
-        other = torch.einsum("abad->bd", own)
-        steered = torch.einsum("abcd,db->ac", own, torch.eye(len(other)) + other)
-        # The tiny ramp keeps the computational basis where nothing tells the states apart.
-        ramp = 1e-9 * torch.arange(len(steered)).diag()
-        bases.append(torch.linalg.eigh(steered + ramp)[1].contiguous())
-    return bases[0], bases[1]
 
 
 def _full_factor(state: State) -> Tensor:

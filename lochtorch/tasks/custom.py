@@ -36,8 +36,6 @@ class CustomTask(Task):
     0.5
     """
 
-    restarts = 32
-
     def __init__(
         self,
         copies: Any,

@@ -11,13 +11,12 @@ from torch import Tensor
 
 from lochtorch.errors import InputError
 from lochtorch.protocols.routes import Branches, Route
-from lochtorch.protocols.schemes import Scheme
 from lochtorch.protocols.tree import ProtocolTree
 from lochtorch.quantum.checks import distribution, listed, refusal
 from lochtorch.quantum.gradients import warn_if_tracked
 from lochtorch.tasks.contraction import contraction_cost, output_states
 from lochtorch.tasks.copies import Dims, checked_copies, grouped, is_one_matrix, party_dimensions
-from lochtorch.tasks.task import Reduction, Score, Task
+from lochtorch.tasks.task import Score, Task
 
 _LARGEST_REWARD = 1e6  # Beyond it, rounding in a probability would show in a value's ninth digit.
 
@@ -46,7 +45,6 @@ class Discrimination(Task):
 
     quantity = "guessing probability"
     ceiling = 1.0
-    restarts = 32
     symmetric_in_histories = True
 
     def __init__(
@@ -83,7 +81,7 @@ class Discrimination(Task):
         self.rewards = None if rewards is None else _checked_rewards(rewards, len(entries))
         if self.rewards is not None:
             self.quantity = "expected reward"
-            self.ceiling = float(self.rewards.max(0) @ self.priors)
+            self.ceiling = float(self.rewards.max(0) @ self.priors) if self.ceiling == 1 else np.inf
         super().__init__(dims_in, (1,) * len(dims_in))
 
     def _described(self) -> dict[str, Any]:
@@ -138,32 +136,6 @@ class Discrimination(Task):
     def columns(self) -> dict[str, float]:
         payoffs = self.priors if self.rewards is None else self.rewards @ self.priors
         return {"doing_nothing": float(max(payoffs))}
-
-    def reductions(self, scheme: Scheme) -> list[Reduction]:
-        """The optimum when each history's answer is set beforehand.
-
-        Where errors are dear, a random protocol gives the safe answer after every history, and so
-        do all protocols near it. A descent then has no gradient to follow.
-        """
-        if self.rewards is None:
-            return []
-        committed = _Committed(self.hypotheses, self.priors, rewards=self.rewards)
-        return [Reduction(((committed, scheme),), lambda protocol: protocol)]
-
-
-class _Committed(Discrimination):
-    """The answers go to the histories in turn, whatever they are worth there."""
-
-    symmetric_in_histories = False
-
-    def score(self, branches: Branches, data: Sequence[Tensor]) -> Score:
-        payoffs = self._payoffs(branches, data)
-        histories = torch.arange(payoffs.shape[1], device=payoffs.device)
-        value = payoffs[:, histories, histories % payoffs.shape[2]].sum(1)
-        return Score(value, torch.ones_like(value))
-
-    def reductions(self, scheme: Scheme) -> list[Reduction]:
-        return []
 
 
 def _checked_rewards(rewards: Any, hypotheses: int) -> np.ndarray:

@@ -8,16 +8,16 @@ import torch
 from torch import Tensor
 
 from lochtorch.errors import InputError
-from lochtorch.protocols.layout import Operators
 from lochtorch.protocols.routes import Branches
 from lochtorch.quantum.checks import whole_number
 from lochtorch.quantum.state import State
 from lochtorch.quantum.states import maximally_entangled
 from lochtorch.tasks.contraction.vectors import pair_overlap, pair_overlap_and_gradients
 from lochtorch.tasks.conversion import Conversion
-from lochtorch.tasks.copies import Dims, checked_copies, party_dimensions
+from lochtorch.tasks.copies import Dims
 from lochtorch.tasks.task import Score, Task
 
+# Up to this product of the ranks, pulling Φ back as a vector is quicker than as an operator.
 _LOW_RANK = 16
 
 
@@ -41,6 +41,8 @@ class Distillation(Conversion):
     0.7
     """
 
+    ceiling = 1.0
+
     def __init__(
         self,
         copies: Any,
@@ -50,25 +52,21 @@ class Distillation(Conversion):
         dims: Sequence[Any] | None = None,
         target_dim: int | None = None,
     ) -> None:
-        self.copies = checked_copies("copies", copies, dims)
+        super().__init__(copies, target_dim, success, min_success_probability, dims=dims)
+
+    def _wanted(self, target: Any, dims: Sequence[Any] | None) -> tuple[State, ...]:
+        """Φ, of the dimension ``target``."""
         first = self.copies[0].dims
-        if target_dim is None and min(first) < 2:
+        if target is None and min(first) < 2:
             raise InputError(
                 f"copies[0] must have dimension 2 or more for every party, got {list(first)}"
             )
-        self.target_dim = whole_number(
-            "target_dim", min(first) if target_dim is None else target_dim, 2
-        )
-        self.targets = (maximally_entangled(self.target_dim, len(first)),)
-        # Doing nothing hands out the first copy, even if it does not fill the output.
-        Task.__init__(
-            self,
-            party_dimensions(self.copies),
-            (self.target_dim,) * len(first),
-            success,
-            min_success_probability,
-            dims_first=first,
-        )
+        self.target_dim = whole_number("target_dim", min(first) if target is None else target, 2)
+        return (maximally_entangled(self.target_dim, len(first)),)
+
+    def _handed_out(self, dims_out: Dims) -> tuple[Dims, list[State]]:
+        """The first copy, even if it does not fill the output."""
+        return self.copies[0].dims, [self.copies[0]]
 
     @cached_property
     def _order(self) -> Dims:
@@ -89,20 +87,18 @@ class Distillation(Conversion):
         return None
 
     def columns(self) -> dict[str, float]:
-        if self.copies[0].dims != self.dims_out:
+        if self.copies[0].dims != self.dims_out or type(self).score is not Distillation.score:
             return Task.columns(self)
         # The other copies, however many, are only discarded.
         return {"doing_nothing": float((self.targets[0] * self.copies[0]).sum().real)}
 
-    def _on(self, copies: Sequence[State]) -> "Distillation":
+    def on_copies(self, copies: Sequence[State]) -> "Distillation":
         floor = self.min_success_probability
         return Distillation(copies, self.success, floor, target_dim=self.target_dim)
-
-    def suggestions(self, seed: int) -> Operators | None:
-        return self._codes(seed) if self.target_dim == 2 else None
 
 
 def _is_small(branches: Branches, data: Sequence[Tensor]) -> bool:
     """Whether two parties act at low rank on one group of copies, and every history counts."""
-    ranks = [operators.shape[3] for operators in branches.operators]
-    return branches.complete and len(ranks) == len(data) == 2 and ranks[0] * ranks[1] <= _LOW_RANK
+    if not branches.complete or not len(branches.operators) == len(data) == 2:
+        return False
+    return branches.operators[0].shape[3] * branches.operators[1].shape[3] <= _LOW_RANK

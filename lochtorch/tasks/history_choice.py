@@ -13,9 +13,8 @@ import torch
 from torch import Tensor
 
 from lochtorch.errors import InputError
-from lochtorch.protocols.layout import Operators
 from lochtorch.protocols.routes import Branches, Route
-from lochtorch.protocols.success import coin
+from lochtorch.protocols.success import coin, meets_floor
 from lochtorch.protocols.tree import ProtocolTree
 from lochtorch.tasks.task import Score, Task
 
@@ -41,30 +40,30 @@ def history_scores(task: Task, branches: Branches, data: Sequence[Tensor]) -> Sc
     return Score(values.where(usable, lowest), probabilities)
 
 
-class Choosing(Task):
+class WithBestHistories(Task):
     """A task with the choice of histories made inside its score, so that every history counts.
 
     The value has a kink wherever the floor falls between two histories. It is smoothed by taking
-    the mean over the floors within a fraction ``blur`` of the true one.
+    the mean over the floors within a fraction ``blur`` of the true one. More blur lets a
+    descent pass more kinks, and moves the optimum further.
     """
 
-    def __init__(self, task: Task, blur: float) -> None:
+    def __init__(self, task: Task, blur: float = 0.02) -> None:
         assert task.min_success_probability is not None
-        self._task, self._blur = task, blur
+        self.task, self._blur = task, blur
         self._floor = max(task.min_success_probability, _SMALLEST_FLOOR)
         self.frame, self.min_success_probability = replace(task.frame, success="all"), None
-        self.restarts, self.patience = task.restarts, task.patience
 
     @cached_property
     def data(self) -> tuple[Tensor, ...]:
-        return (*self._task.data, torch.tensor([self._floor], dtype=torch.complex128, device="cpu"))
+        return (*self.task.data, torch.tensor([self._floor], dtype=torch.complex128, device="cpu"))
 
     @property
     def structure(self) -> Hashable:
-        return self._task.shape_key, self._blur
+        return self.task.shape_key, self._blur
 
     def score(self, branches: Branches, data: Sequence[Tensor]) -> Score:
-        values, probabilities = history_scores(self._task, branches, data[:-1])
+        values, probabilities = history_scores(self.task, branches, data[:-1])
         values, order = values.sort(dim=1, descending=True, stable=True)
         floor = data[-1].real
         reached = probabilities.gather(1, order).cumsum(1) / floor
@@ -75,13 +74,7 @@ class Choosing(Task):
         return Score(value, torch.ones_like(value))
 
     def cost(self, route: Route) -> int:
-        return self._task.cost(route)
-
-    def suggestions(self, seed: int) -> Operators | None:
-        return self._task.suggestions(seed)
-
-    def relabelings(self) -> list[Tensor]:
-        return self._task.relabelings()
+        return self.task.cost(route)
 
 
 def best_value(task: Task, protocol: ProtocolTree) -> Tensor:
@@ -92,8 +85,8 @@ def best_value(task: Task, protocol: ProtocolTree) -> Tensor:
             "its value need not be a mean over them. Say which count, as in "
             'loss(protocol, success="zero") or success=protocol.success, or use optimize'
         )
-    choosing = Choosing(task, _NO_BLUR)
-    return choosing.score(*choosing._branches(protocol, "all")).value[0]
+    variant = WithBestHistories(task, _NO_BLUR)
+    return variant.score(*variant._branches(protocol, "all")).value[0]
 
 
 @torch.no_grad()
@@ -112,7 +105,7 @@ def best_shares(task: Task, protocol: ProtocolTree) -> tuple[np.ndarray, Score]:
 
     def merit(choice: tuple[np.ndarray, Score]) -> float:
         shares, (value, probability) = choice
-        if probability < floor * (1 - 1e-12) or not value.isfinite():
+        if not (meets_floor(probability, floor) and value.isfinite()):
             return -np.inf
         return float(value) + _TIE * (float(probability) - 2 * (shares % 1).any())
 

@@ -2,22 +2,19 @@
 
 from collections.abc import Hashable, Sequence
 from functools import cached_property
-from math import gcd, prod, sqrt
+from math import prod, sqrt
 from typing import Any
 
 import torch
 from torch import Tensor
 
 from lochtorch.errors import InputError
-from lochtorch.protocols.embedding import side_by_side
-from lochtorch.protocols.layout import Operators
 from lochtorch.protocols.routes import Branches, Route
-from lochtorch.protocols.schemes import Scheme
 from lochtorch.quantum.checks import whole_number
 from lochtorch.quantum.linalg import factor_entropy
 from lochtorch.quantum.state import State, as_state, check_dimension
 from lochtorch.tasks.contraction import output_states
-from lochtorch.tasks.task import Reduction, Score, Task, conditional
+from lochtorch.tasks.task import Score, Task, conditional
 
 _PURITY_TOLERANCE = 1e-6
 
@@ -68,8 +65,6 @@ class Merging(Task):
         self.entanglement_in = k = whole_number("entanglement_in", entanglement_in)
         self.entanglement_out = m = whole_number("entanglement_out", entanglement_out)
         _, a, b = self.input.dims
-        # Small unassisted problems have next to no local optima.
-        self.restarts = 6 if a * b * k * m <= 4 else 16
         check_dimension(a * b * max(k, m) ** 2)
         # As in the paper, CMPS measures all of A's input, and B's half of the entangled pair.
         work = (m * a * k, a * b * m * k)
@@ -148,22 +143,3 @@ class Merging(Task):
             "doing_nothing": float(share) * pair,
             "conditional_entropy": float(joint - receiver),
         }
-
-    def reductions(self, scheme: Scheme) -> list[Reduction]:
-        """The optimum without the catalyst, which is handed back untouched."""
-        catalyst = gcd(self.entanglement_in, self.entanglement_out)
-        if catalyst == 1:
-            return []
-        k, m = self.entanglement_in // catalyst, self.entanglement_out // catalyst
-        plain = Merging(self.input, k, m, self.success, self.min_success_probability)
-
-        def add_catalyst(protocol: Operators) -> Operators:
-            identity = torch.eye(catalyst, dtype=torch.complex128)[None, None, None, None]
-            untouched = Operators(protocol.parties, (identity,) * len(protocol.parties))
-            steps = list(side_by_side(protocol, untouched).steps)
-            for party, last in {p: i for i, p in enumerate(protocol.parties)}.items():
-                rows = steps[last].unflatten(4, (plain.dims_out[party], -1, catalyst))
-                steps[last] = rows.transpose(5, 6).flatten(4, 6)
-            return Operators(protocol.parties, tuple(steps))
-
-        return [Reduction(((plain, scheme),), add_catalyst)]

@@ -4,7 +4,7 @@ import copy
 import math
 import reprlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -14,10 +14,10 @@ from torch import Tensor
 
 from lochtorch.errors import InputError
 from lochtorch.protocols.embedding import idle_operators
-from lochtorch.protocols.layout import Frame, Operators
+from lochtorch.protocols.layout import Frame
 from lochtorch.protocols.outputs import composed
 from lochtorch.protocols.routes import Branches, Route, cached_route
-from lochtorch.protocols.schemes import IPS, Scheme
+from lochtorch.protocols.schemes import IPS
 from lochtorch.protocols.success import NEGLIGIBLE_PROBABILITY, Success, success_mask, success_rule
 from lochtorch.protocols.tree import ProtocolTree
 from lochtorch.quantum.checks import refusal, unit_interval
@@ -39,13 +39,6 @@ class Score(NamedTuple):
     probability: Tensor
 
 
-class Reduction(NamedTuple):
-    """Smaller problems, and how their optimal protocols combine into one for the whole."""
-
-    parts: tuple[tuple["Task", Scheme], ...]
-    combine: Callable[..., Operators]
-
-
 class Task(OnCpu, ABC):
     """A quantity to maximise over protocols.
 
@@ -60,7 +53,12 @@ class Task(OnCpu, ABC):
     """What the value is, for tables and plots."""
 
     ceiling = math.inf
-    """What the value cannot exceed, except by rounding."""
+    """What the value cannot exceed, except by rounding. A subclass with its own score has none."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        nearest = next(own for own in map(vars, cls.__mro__) if {"score", "ceiling"} & own.keys())
+        cls.ceiling = nearest.get("ceiling", math.inf)
 
     def __init__(
         self,
@@ -295,7 +293,7 @@ class Task(OnCpu, ABC):
         branches = composed(route, operators)
         return branches, [tensor[None].to(branches.operators[0]) for tensor in self.data]
 
-    # How to search. Nothing below changes what a protocol is worth.
+    # The form of the score, which a search can use. Hints for it are in the task's guide.
 
     sums_branches = False
     """Whether the score depends only on the sum of the success branches."""
@@ -304,12 +302,6 @@ class Task(OnCpu, ABC):
     def symmetric_in_histories(self) -> bool:
         """Whether the score ignores the order of the branches, and those that never occur."""
         return self.sums_branches
-
-    restarts = 64
-    """How many starts a small problem of this kind needs in one round. More rounds take more."""
-
-    patience = 1
-    """How many rounds of moves from the best protocol may fail before the search stops."""
 
     @property
     @abstractmethod
@@ -331,17 +323,12 @@ class Task(OnCpu, ABC):
     def cost(self, route: Route) -> int:
         """The entries of the largest tensors in one protocol's score."""
 
-    def reductions(self, scheme: Scheme) -> list[Reduction]:
-        """Smaller problems whose solutions are good starts."""
-        return []
 
-    def suggestions(self, seed: int) -> Operators | None:
-        """A batch of good starts that the task can find without a search on the manifold."""
-        return None
-
-    def relabelings(self) -> list[Tensor]:
-        """For each party, permutations (options, work dimension) that belong together by row."""
-        return []
+def checked_task(task: Any) -> Task:
+    """``task``, if it is one."""
+    if not isinstance(task, Task):
+        raise refusal("task", "a task such as Distillation(copies)", task)
+    return task
 
 
 def _is_best(rule: Any) -> bool:

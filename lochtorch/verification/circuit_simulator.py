@@ -6,12 +6,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import torch
 
 from lochtorch.circuits.file_format import CircuitData
 from lochtorch.circuits.hardware import Hardware
 from lochtorch.errors import InputError
 from lochtorch.protocols.success import NEGLIGIBLE_PROBABILITY
-from lochtorch.tasks import Distillation, Task
+from lochtorch.tasks import Conversion, CustomTask, Task
 
 _GATES = {
     "cz": np.array([[1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 1, 0], [0, 0, 0, -1]]),
@@ -31,6 +32,8 @@ class CircuitSimulation(NamedTuple):
 
 def simulate_circuit(task: Task, circuit: CircuitData) -> CircuitSimulation:
     """Run a circuit on a task's copies, under the circuit's own hardware and checks."""
+    if not isinstance(task, Conversion | CustomTask):
+        raise InputError("a circuit distils qubit pairs, but this is another task")
     kinds = [operation.kind for operation in circuit.operations]
     pairs, hardware = circuit.registers + kinds.count("refill"), circuit.hardware
     copies, unitaries = iter(_copies(task, pairs)), iter(circuit.unitaries)
@@ -61,14 +64,15 @@ def simulate_circuit(task: Task, circuit: CircuitData) -> CircuitSimulation:
     probability, gates = float(np.trace(output).real), kinds.count("gate")
     if probability <= NEGLIGIBLE_PROBABILITY:
         return CircuitSimulation(math.nan, 0.0, gates, pairs, math.inf)
-    value = float(output[::3, ::3].sum().real) / 2 / probability
+    if isinstance(task, CustomTask):
+        value = float(task.objective(torch.from_numpy(output)[None]))
+    else:
+        value = float(np.vdot(task.targets[0].numpy(), output).real) / probability
     return CircuitSimulation(value, probability, gates, pairs, float(spent) / probability)
 
 
-def _copies(task: Task, pairs: int) -> list[np.ndarray]:
-    if not isinstance(task, Distillation) or any(
-        tuple(dims) != (2, 2) for dims in (task.dims_out, *(copy.dims for copy in task.copies))
-    ):
+def _copies(task: Conversion | CustomTask, pairs: int) -> list[np.ndarray]:
+    if any(tuple(dims) != (2, 2) for dims in (task.dims_out, *(copy.dims for copy in task.copies))):
         raise InputError("a circuit distils qubit pairs, but this is another task")
     if pairs > len(task.copies):
         raise InputError(f"the circuit takes {pairs} copies, but the task has {len(task.copies)}")

@@ -236,7 +236,7 @@ def test_a_circuit_without_checks_can_be_trained():
     training = Training(
         circuit, [copy.numpy() for copy in task.copies], None, torch.device("cpu"), QuasiNewton()
     )
-    training.heat(2, 0, 16, np.random.default_rng(0))
+    training.add_starts(2, 0, 16, np.random.default_rng(0))
     plain = simulate_circuit(task, training.polish(16, 1e-8)[0])
     assert plain.value > simulate_circuit(task, circuit).value + 0.01
 

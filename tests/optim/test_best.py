@@ -6,7 +6,7 @@ import torch
 
 import lochtorch as lt
 from lochtorch.protocols.success import is_coin
-from lochtorch.tasks.history_choice import Choosing, best_shares, keeping
+from lochtorch.tasks.history_choice import WithBestHistories, best_shares, keeping
 from lochtorch.verification import simulator
 
 QUICK = {"restarts": 4, "warm_starts": False, "max_iterations": 60}
@@ -36,7 +36,7 @@ def test_no_set_of_histories_beats_the_chosen_one(floor):
         assert other.probability < floor - 1e-12 or other.value <= value + 1e-12
     plain = simulator.simulate(task, keeping(protocol, shares).to_data())
     assert (plain.value, plain.success_probability) == pytest.approx((value, probability))
-    assert Choosing(task, 1e-9).evaluate(protocol).item() == pytest.approx(value, abs=1e-8)
+    assert WithBestHistories(task, 1e-9).evaluate(protocol).item() == pytest.approx(value, abs=1e-8)
 
 
 def test_equal_histories_are_all_kept_without_a_coin():

@@ -9,8 +9,8 @@ from torch._subclasses.fake_tensor import FakeTensorMode
 import lochtorch as lt
 from lochtorch.manifold import RiemannianAdam
 from lochtorch.optim.lbfgs import Lbfgs
-from lochtorch.optim.objective import Members, Objective
-from lochtorch.optim.search_space import SearchSpace
+from lochtorch.optim.objective import Candidates, Objective
+from lochtorch.optim.dense_trees import DenseTrees
 from lochtorch.optim.stages import starts
 from lochtorch.optim.stages.curvature import Curved, node_hessians
 
@@ -35,7 +35,7 @@ def second_device(monkeypatch):
     for name in "_gpu_bytes", "_free_gpu_bytes":
         monkeypatch.setattr(f"lochtorch.optim.resources.{name}", lambda device: 2**32)
     monkeypatch.setattr("lochtorch.optim.adam.ManifoldParameter", lambda data, manifold: data)
-    monkeypatch.setattr(RiemannianAdam, "_default_manifold", SearchSpace.manifold)
+    monkeypatch.setattr(RiemannianAdam, "_default_manifold", DenseTrees.manifold)
     monkeypatch.setattr(Lbfgs, "step", Lbfgs.step.__wrapped__)
 
 
@@ -45,13 +45,13 @@ def test_a_step_stays_on_its_device_and_never_waits_for_it(second_device, task, 
 
     They stand on the device "meta", since a torch without CUDA cannot index fake CUDA tensors.
     """
-    space = SearchSpace(scheme.layout(task), merge=task.sums_branches)
+    space = DenseTrees(scheme.layout(task), merge=task.sums_branches)
     assert task.data
     with FakeTensorMode(allow_non_fake_inputs=True):
         objective = Objective([task, task], space, DEVICE, torch.complex64)
         points = torch.empty(2, 3, space.size, dtype=torch.complex64, device=DEVICE)
-        members = Members.at(points, torch.arange(2, device=DEVICE))
-        state = Lbfgs(space, objective.loss(members, 1e-5), members.points)
+        candidates = Candidates.at(points, torch.arange(2, device=DEVICE))
+        state = Lbfgs(space, objective.loss(candidates, 1e-5), candidates.points)
         state.step()
     assert (state.losses.device, state.losses.dtype, len(state.losses)) == (
         DEVICE,
@@ -76,14 +76,14 @@ def test_a_whole_search_on_another_device(second_device, task, scheme, method):
 
 def test_second_derivatives_stay_on_the_device(second_device):
     task, scheme = lt.Distillation(COPIES[:1], "agree", 0.5), lt.LOCC("AB")
-    space = SearchSpace(scheme.layout(task), merge=True)
+    space = DenseTrees(scheme.layout(task), merge=True)
     points = starts.haar(space, 2, torch.Generator().manual_seed(0))
 
     def descend(device, count_waits=lambda: 0):
         objective = Objective([task], space, device, torch.complex128)
-        members = Members.at(points[None].to(device), torch.arange(1).to(device))
-        hessians = node_hessians(space, lambda some: objective.loss(some, 0), members)
-        state = Curved(space, objective.loss(members, 0), members.points, hessians)
+        candidates = Candidates.at(points[None].to(device), torch.arange(1).to(device))
+        hessians = node_hessians(space, lambda some: objective.loss(some, 0), candidates)
+        state = Curved(space, objective.loss(candidates, 0), candidates.points, hessians)
         before = count_waits()
         for _ in range(3):
             state.step()
@@ -91,7 +91,7 @@ def test_second_derivatives_stay_on_the_device(second_device):
         return state.losses.tolist()
 
     expected = descend(torch.device("cpu"))
-    space = SearchSpace(scheme.layout(task), merge=True)
+    space = DenseTrees(scheme.layout(task), merge=True)
     with PretendGpu() as gpu:
         assert descend(DEVICE, lambda: gpu.waits) == pytest.approx(expected, abs=1e-4)
 

@@ -5,7 +5,7 @@ from pretend_gpu import DEVICE, PretendGpu
 
 import lochtorch as lt
 from lochtorch.optim.lbfgs import Lbfgs
-from lochtorch.optim.objective import Members
+from lochtorch.optim.objective import Candidates
 from lochtorch.solving.effort import Effort
 from lochtorch.solving.growth.grower import Grower
 from lochtorch.solving.growth.moves import Moves
@@ -62,8 +62,8 @@ def test_trees_of_different_shapes_score_as_they_do_alone(task):
     assert len({scheme_of(tree) for tree in trees}) > 2
     objective = ForestObjective(task, trees, CPU, lambda leaves: None)
     order = torch.tensor([4, 0, 5, 2])
-    members = Members.at(objective.forest.points[:, None], torch.arange(6))[order]
-    for index, *score in zip(order, *objective.score(members), strict=True):
+    candidates = Candidates.at(objective.forest.points[:, None], torch.arange(6))[order]
+    for index, *score in zip(order, *objective.score(candidates), strict=True):
         rebuilt = objective.forest.tree(index, objective.forest.points[index])
         expected = simulated(task, to_protocol(rebuilt, task.frame))
         assert list(map(float, score)) == pytest.approx(expected, abs=1e-10)

@@ -1,56 +1,51 @@
 """Finding the best circuit for a task: skeletons first, and then the gates of the best few."""
 
 import time
-from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import torch
 
-from lochtorch.circuits import noise, textbook
-from lochtorch.circuits.builder import Builder, aligning, rewritten
+from lochtorch.circuits import noise
+from lochtorch.circuits.builder import rewritten
 from lochtorch.circuits.file_format import AGREE, CircuitData
 from lochtorch.circuits.hardware import Hardware
 from lochtorch.circuits.protocol import CircuitProtocol, qubit_pairs
 from lochtorch.circuits.search.annealing import FEW_PAIRS, Skeleton, anneal, shortlist
 from lochtorch.circuits.search.skeleton import circuit_of, is_twirled, twirled_model
-from lochtorch.circuits.search.training import Training
-from lochtorch.circuits.simulation import Simulator
-from lochtorch.optim.methods import Method
+from lochtorch.circuits.search.training import Gates, Training
+from lochtorch.circuits.textbook import known_circuits
+from lochtorch.errors import ComputationError
+from lochtorch.optim.objective import Candidates, Objective
 from lochtorch.optim.result import Result, Status
+from lochtorch.optim.settings import Report, Settings
 from lochtorch.optim.stages.polish import Polished
-from lochtorch.tasks import Task
+from lochtorch.optim.stages.race import AGREEMENT
+from lochtorch.protocols.alignment import Alignment
+from lochtorch.quantum.alignment import Unitaries
+from lochtorch.tasks import Distillation, Task
 
 _RESTARTS = 8
-_ITERATIONS = 400
+# A longer circuit must gain more than this.
 _TIE = 1e-9
 _LEAST_PROBABILITY = 1e-10
+# The most rounds of training, how many may gain nothing, and how many circuits go on in each. More
+# find better gates for states that are no Bell mixtures, and each round costs as much as the first.
 _ROUNDS = 5
 _PATIENCE = 2
 _LEADERS = 2
+# The share of its distance from 1 that a circuit may lack and still be worth a polish.
 _REACH = 1e-3
 # Work is counted in the entries of states. Each start of a round adds _WORK to the budget, and a
-# heat has as many starts as could take _HEAT steps on one round's share.
+# circuit gets as many starts as could take _STEPS steps on one round's share.
 _WORK = 2**21
-_HEAT = 100
-_POLISH_WORK = 2**26
-
-
-class Settings(NamedTuple):
-    """The caller's choices, checked."""
-
-    seed: int
-    restarts: int | None
-    device: torch.device
-    iterations: int | None
-    tolerance: float
-    progress: Callable[[float], None]
-    method: Method
+_STEPS = 100
 
 
 class Scored(NamedTuple):
-    """A circuit with its true fidelity and probability."""
+    """A circuit with its true score. The value is -inf if it misses the floor."""
 
     circuit: CircuitData
     value: float
@@ -58,67 +53,64 @@ class Scored(NamedTuple):
     training: Polished | None = None
 
 
-class Search:
-    """One task's search. All circuits are compared by the exact simulator."""
+class CircuitSearch:
+    """One task's search. The annealer proposes circuits, and the task's own score compares them."""
 
-    def __init__(self, task: Task, registers: int, hardware: Hardware, settings: Settings) -> None:
-        self._task, self._hardware, self._settings = task, hardware, settings
-        self._copies = qubit_pairs(task)
-        self._registers = min(registers, len(self._copies))
+    def __init__(
+        self, task: Task, registers: int, hardware: Hardware, settings: Settings, report: Report
+    ) -> None:
+        self._task, self._hardware, self._settings, self._report = task, hardware, settings, report
+        self._registers = min(registers, len(task.shared_states()))
         self._floor = max(task.min_success_probability or 0, _LEAST_PROBABILITY)
         self._random = np.random.default_rng(settings.seed)
 
     def run(self, *, align: bool, train: bool) -> Result:
         """The best circuit, and the shortest among equals."""
-        began = time.perf_counter()
-        gates, aligned = aligning(self._copies) if align else ([], self._copies)
-        known = [*self._known(self._copies), *(rewritten(c, gates) for c in self._known(aligned))]
-        scored = [self._score(circuit) for circuit in known]
+        began, copies = time.perf_counter(), qubit_pairs(self._task)
+        alignment = Alignment(self._task.shared_states() if align else ())
+        aligned = [copy.numpy() for copy in alignment.copies] or copies
+        known = self._known(copies, []) + self._known(aligned, alignment.turns)
         restarts = self._anneal(aligned, 0.5 if train else 1.0)
         chosen = shortlist([one for found in restarts for one in found], self._floor)
-        skeletons = [self._realised(skeleton, gates) for skeleton in chosen]
+        skeletons = [self._realised(skeleton, alignment.turns) for skeleton in chosen]
+        scored = known + skeletons
         if train:
-            one_sided = [one for one in scored if not _agrees(one.circuit)][-1:]
-            record = max(one.value for one in scored + skeletons if self._usable(one))
-            rounds = 1 if is_twirled(aligned, self._hardware) else _ROUNDS
-            scored += self._train(skeletons + one_sided, record, rounds)
-        usable = list(filter(self._usable, scored + skeletons))
-        highest = max(one.value for one in usable)
-        best = min((one for one in usable if one.value >= highest - _TIE), key=_length)
+            entrants = skeletons + [one for one in known if not _agrees(one.circuit)][-1:]
+            # The annealer and the aligning know only the fidelity with Φ+.
+            fidelity = type(self._task).score is Distillation.score
+            if not fidelity:
+                entrants.append(
+                    max((one for one in known if one.circuit.registers == 1), key=_value)
+                )
+            rounds = 1 if fidelity and is_twirled(aligned, self._hardware) else _ROUNDS
+            scored += self._train(entrants, max(map(_value, scored)), rounds)
+        if (highest := max(map(_value, scored))) == -np.inf:
+            raise ComputationError("the objective was NaN or infinite for every circuit")
+        best = min((one for one in scored if one.value >= highest - _TIE), key=_length)
         tops = [
             max((one.fidelity for one in found if one.probability >= self._floor), default=0)
             for found in restarts
         ] or [0]
-        self._settings.progress(1.0)
-        checks = best.circuit.count("measure")
-        return Result(
-            value=min(best.value, 1.0),
-            success_probability=min(best.probability, 1.0) if checks else 1.0,
-            status=best.training.status if best.training else Status.CONVERGED,
-            protocol=CircuitProtocol(best.circuit),
-            gradient_norm=best.training.gradient_norm if best.training else 0.0,
-            starts=len(tops),
-            agreed=sum(top >= max(tops) - 1e-6 for top in tops),
-            iterations=best.training.iterations if best.training else 0,
-            seconds=time.perf_counter() - began,
-        )
+        self._report(1.0)
+        counts = len(tops), sum(top >= max(tops) - AGREEMENT for top in tops)
+        untrained = Result(0.0, 1.0, Status.CONVERGED, None, 0.0, *counts, 0, 0.0)
+        result = best.training.result(*counts) if best.training else untrained
+        result = result.handing_out(CircuitProtocol(best.circuit), self._task)
+        probability = result.success_probability if best.circuit.count("measure") else 1.0
+        return replace(result, success_probability=probability, seconds=time.perf_counter() - began)
 
-    def _known(self, copies: list[np.ndarray]) -> Iterator[CircuitData]:
-        """Handing out one of the copies, and the textbook circuits."""
-        builder = Builder(1, self._hardware)
-        for _ in copies:
-            yield builder.finish()
-            builder.refill(0)
-        for circuit in textbook.every(copies, self._registers, self._hardware):
-            if self._task.success == "best" or _agrees(circuit):
-                yield circuit
+    def _known(self, copies: list[np.ndarray], turns: list[Unitaries]) -> list[Scored]:
+        circuits = known_circuits(copies, self._registers, self._hardware)
+        allowed = circuits if self._task.success == "best" else filter(_agrees, circuits)
+        return [self._score(rewritten(circuit, turns)) for circuit in allowed]
 
     def _score(self, circuit: CircuitData, training: Polished | None = None) -> Scored:
         device = self._settings.device
-        gates = torch.tensor(circuit.unitaries[None], device=device)
-        output = Simulator(circuit, self._copies, device)(gates)
-        probability = float(output.probability)
-        value = float(output.overlap) / max(probability, 1e-30)
+        objective = Objective([self._task], Gates(circuit, self._task, device), device)
+        one = Candidates.at(torch.tensor(circuit.unitaries, device=device).view(1, 1, -1))
+        score = objective.score(one)
+        value, probability = float(objective.usable(score, one.problems)), float(score.probability)
+        value = value if probability >= _LEAST_PROBABILITY else -np.inf
         return Scored(circuit, value, probability, training)
 
     def _anneal(self, copies: list[np.ndarray], share: float) -> list[list[Skeleton]]:
@@ -128,47 +120,42 @@ class Search:
         count = self._settings.restarts or _RESTARTS
 
         def advance(restart: int, fraction: float) -> None:
-            self._settings.progress(share * (restart + fraction) / count)
+            self._report(share * (restart + fraction) / count)
 
         return [anneal(model, i, self._random, partial(advance, i)) for i in range(count)]
 
-    def _realised(self, skeleton: Skeleton, gates: list[np.ndarray]) -> Scored:
+    def _realised(self, skeleton: Skeleton, turns: list[Unitaries]) -> Scored:
         """A skeleton's circuit, whose output waits in the best of three frames."""
         rests = (3, 1, 2) if noise.decays(self._hardware) else (3,)
         circuits = (circuit_of(skeleton.genes, self._hardware, rest) for rest in rests)
-        return max((self._score(rewritten(c, gates)) for c in circuits), key=lambda one: one.value)
+        return max((self._score(rewritten(circuit, turns)) for circuit in circuits), key=_value)
 
     def _train(self, entrants: list[Scored], untrained: float, rounds: int) -> list[Scored]:
         """Race the circuits, give the leaders more starts, and polish those that have gained."""
-        settings, floor = self._settings, self._task.min_success_probability
-        iterations, most = settings.iterations or _ITERATIONS, 2 * (settings.restarts or _RESTARTS)
-        trainings = [
-            Training(c.circuit, self._copies, floor, settings.device, settings.method)
-            for c in entrants
-        ]
+        most = 2 * (self._settings.restarts or _RESTARTS)
+        trainings = [Training(one.circuit, self._task, self._settings) for one in entrants]
         records, budget, spent = [untrained], _WORK * most * rounds, 0
         for turn in range(rounds):
             records.append(records[-1])
             for training in _contenders(trainings) if turn else trainings:
-                if spent < budget or training.pairs in FEW_PAIRS:
-                    count = min(max(_WORK * most // (_HEAT * training.size), 1), most)
-                    steps = training.heat(count, records[-1], iterations, self._random)
-                    spent += steps * training.size
+                if spent < budget or training.pairs <= max(FEW_PAIRS):
+                    count = min(max(_WORK * most // (_STEPS * training.size), 1), most)
+                    spent += training.size * training.add_starts(count, records[-1], self._random)
                     records[-1] = max(records[-1], training.merit)
-                settings.progress(0.5 + 0.4 * max(min(spent / budget, 1), turn / rounds))
+                self._report(0.5 + 0.4 * max(min(spent / budget, 1), turn / rounds))
             trainings.sort(key=lambda training: -training.merit)
-            if turn >= _PATIENCE and records[-1] < records[-1 - _PATIENCE] + 1e-6:
+            if turn >= _PATIENCE and records[-1] < records[-1 - _PATIENCE] + AGREEMENT:
                 break
         scored, record = [], records[-1]
         for training in trainings[:_LEADERS]:
-            if training.merit > max(untrained + _TIE, record - _REACH * (1 - record) - 1e-6):
-                steps = settings.iterations or min(_ITERATIONS, _POLISH_WORK // training.size + 32)
-                scored.append(self._score(*training.polish(steps, settings.tolerance)))
+            if training.merit > max(untrained + _TIE, record - _REACH * abs(1 - record) - 1e-6):
+                scored.append(self._score(*training.polish()))
                 record = max(record, scored[-1].value)
         return scored
 
-    def _usable(self, one: Scored) -> bool:
-        return one.probability >= self._floor * (1 - 1e-13)
+
+def _value(one: Scored) -> float:
+    return one.value
 
 
 def _contenders(ranked: list[Training]) -> list[Training]:

@@ -11,13 +11,12 @@ from lochtorch.config.entries.base import EntrySpec, NoisySpec
 from lochtorch.config.faults import ConfigError
 from lochtorch.config.fields import FilePath, Flag
 from lochtorch.config.inputs import Inputs
+from lochtorch.protocols.known import KNOWN, known_tree
 
 if TYPE_CHECKING:
     from lochtorch.circuits.protocol import CircuitProtocol
     from lochtorch.protocols.tree import ProtocolTree
     from lochtorch.tasks import Task
-
-_CIRCUITS_ONLY = ("pumping", "nested_dejmps", "double_selection")
 
 
 class BaselineSpec(EntrySpec):
@@ -32,10 +31,12 @@ class BaselineSpec(EntrySpec):
 
     def protocol(self, task: Task, inputs: Inputs) -> ProtocolTree | CircuitProtocol:
         """Make the protocol for a task, or say why it does not apply."""
-        raise NotImplementedError
+        return known_tree(self.kind, task)
 
 
 class TextbookSpec(BaselineSpec, NoisySpec):
+    """A known protocol that has a circuit."""
+
     align: Flag = False
 
     @property
@@ -44,27 +45,10 @@ class TextbookSpec(BaselineSpec, NoisySpec):
 
     def protocol(self, task: Task, inputs: Inputs) -> ProtocolTree | CircuitProtocol:
         from lochtorch.circuits import textbook as circuits
-        from lochtorch.protocols.known import aligned, textbook
 
-        if self.hardware is not None or self.kind in _CIRCUITS_ONLY:
-            return circuits.for_task(self.kind, task, self.device_model(inputs), align=self.align)
-        if not self.align:
-            return textbook.for_task(self.kind, task)
-        return aligned.textbook_protocol(self.kind, task)
-
-
-class LocalUnitariesSpec(BaselineSpec):
-    def protocol(self, task: Task, inputs: Inputs) -> ProtocolTree:
-        from lochtorch.protocols.known.aligned import local_unitaries
-
-        return local_unitaries(task)
-
-
-class RepeaterSpec(BaselineSpec):
-    def protocol(self, task: Task, inputs: Inputs) -> ProtocolTree:
-        from lochtorch.protocols.known import repeater
-
-        return repeater.for_task(self.kind, task)
+        if self.hardware is None and KNOWN[self.kind].family:
+            return known_tree(self.kind, task, align=self.align)
+        return circuits.for_task(self.kind, task, self.device_model(inputs), align=self.align)
 
 
 class LocalFilteringSpec(BaselineSpec):
@@ -75,9 +59,7 @@ class LocalFilteringSpec(BaselineSpec):
         return self.strength is None
 
     def protocol(self, task: Task, inputs: Inputs) -> ProtocolTree:
-        from lochtorch.protocols.known import textbook
-
-        return textbook.for_task(self.kind, task, strength=self.strength)
+        return known_tree(self.kind, task, strength=self.strength)
 
 
 class SavedProtocolSpec(BaselineSpec, NoisySpec):
@@ -106,9 +88,7 @@ class SavedProtocolSpec(BaselineSpec, NoisySpec):
 
 
 BASELINES: dict[str, type[BaselineSpec]] = {
-    **dict.fromkeys(("bbpssw", "dejmps", "epl", *_CIRCUITS_ONLY), TextbookSpec),
+    **{kind: TextbookSpec if known.pairs else BaselineSpec for kind, known in KNOWN.items()},
     "local_filtering": LocalFilteringSpec,
-    "local_unitaries": LocalUnitariesSpec,
-    **dict.fromkeys(("purify_then_swap", "swap_then_purify"), RepeaterSpec),
     "file": SavedProtocolSpec,
 }

@@ -14,14 +14,14 @@ from torch import Tensor
 
 from lochtorch.manifold import StiefelProduct
 from lochtorch.optim.lbfgs import Descent, Lbfgs, Stop, as_points, as_rows, minimize
-from lochtorch.optim.objective import Loss, Members, Objective
+from lochtorch.optim.objective import Candidates, Loss, Objective
 
 _PROBE = 1e-7
 _PROBED_ENTRIES = 2**17
 _HESSIAN_ENTRIES = 2**24
 _FEWEST_STEPS = 48
 _TIE = 1e-10
-# In the units of a member's work: the calls of one step, and an eigendecomposition per rows³.
+# In the units of a candidate's work: the calls of one step, and an eigendecomposition per rows³.
 _STEP_WORK = 6e4
 _EIGH_WORK = 0.03
 
@@ -66,24 +66,24 @@ class Curved(Lbfgs):
 
 
 def node_hessians(
-    space: StiefelProduct, loss_of: Callable[[Members], Loss], members: Members
+    space: StiefelProduct, loss_of: Callable[[Candidates], Loss], candidates: Candidates
 ) -> list[Tensor]:
-    """For each layer, its nodes' blocks of the Riemannian Hessian, (members, nodes, size, size).
+    """For each layer, its nodes' blocks of the Riemannian Hessian, (candidates, nodes, size, size).
 
     They are differences of gradients. The nodes of a layer are probed together, since they meet
     only in a ratio or a penalty, whose share has a low rank. Normal directions get the curvature 1.
     """
 
-    def gradients(some: Members) -> Tensor:
+    def gradients(some: Candidates) -> Tensor:
         return space.project(some.points, loss_of(some)(some.points)[1])
 
-    base, hessians, start = gradients(members), [], 0
+    base, hessians, start = gradients(candidates), [], 0
     for nodes, size in space.layers:
         own, columns = slice(start, start + nodes * size), []
         probes = torch.arange(len(base) * size, device=base.device)
         identity = torch.eye(size, dtype=base.dtype.to_real(), device=base.device)
         for piece in probes.split(max(1, _PROBED_ENTRIES // space.size)):
-            some, units = members[piece // size], torch.zeros_like(as_rows(base[piece // size]))
+            some, units = candidates[piece // size], torch.zeros_like(as_rows(base[piece // size]))
             units[:, 0, own] = identity[piece % size].repeat(1, nodes)
             tangents = space.project(some.points, as_points(units))
             change = gradients(some.moved(some.points + _PROBE * tangents)) - base[piece // size]
@@ -96,37 +96,42 @@ def node_hessians(
 
 
 def converge(
-    objective: Objective, loss_of: Callable[[Members], Loss], members: Members, stop: Stop
+    objective: Objective, loss_of: Callable[[Candidates], Loss], candidates: Candidates, stop: Stop
 ) -> Descent:
     """:func:`minimize` in double precision, with second derivatives for a leader that is slow.
 
     They come in once the plain steps have cost about half as much as they will.
     """
-    space, work = objective.space, objective.work
+    space, work = objective.model, objective.work
     descend = partial(minimize, objective, loss_of, adjust=objective.adjust)
     probes = sum(size for _, size in space.layers)
     price = 0.6 * probes * work + _EIGH_WORK * sum(n * size**3 for n, size in space.layers)
     steps = max(_FEWEST_STEPS, 8 * round(price / (_STEP_WORK + 2 * work) / 16))
     together = _HESSIAN_ENTRIES // sum(nodes * size**2 for nodes, size in space.layers)
     if steps >= stop.iterations or not together:
-        return descend(members, stop)
-    descent = descend(members, replace(stop, iterations=steps))
-    owners, stop, rounds = members.owners, replace(stop, iterations=steps), stop.iterations // steps
+        return descend(candidates, stop)
+    descent = descend(candidates, replace(stop, iterations=steps))
+    problems, stop, rounds = (
+        candidates.problems,
+        replace(stop, iterations=steps),
+        stop.iterations // steps,
+    )
     for left in range(2 * rounds, -1, -1):
         losses, settled = descent.losses, descent.settled
-        lowest = losses.new_zeros(int(owners.max()) + 1)
+        lowest = losses.new_zeros(int(problems.max()) + 1)
         behind = (
-            losses - lowest.scatter_reduce(0, owners, losses, "amin", include_self=False)[owners]
+            losses
+            - lowest.scatter_reduce(0, problems, losses, "amin", include_self=False)[problems]
         )
         # Those that tie with one that has settled have arrived too.
         tied = behind <= _TIE
-        arrived = lowest.index_add(0, owners, (tied & settled).to(lowest))[owners] > 0
+        arrived = lowest.index_add(0, problems, (tied & settled).to(lowest))[problems] > 0
         settled |= tied & arrived
         slow = ((behind <= 0) & ~settled).nonzero()[:, 0]
         if not (left and len(slow)):
             break
         for index in slow.split(together):
-            some = descent.members[index]
+            some = descent.candidates[index]
             method = partial(Curved, hessians=node_hessians(space, loss_of, some))
             descent.go_on(index, descend(some, stop, method=method))
     return descent

@@ -3,39 +3,50 @@
 import torch
 from torch import Tensor
 
-from lochtorch.optim.objective import Members, Objective
+from lochtorch.optim.objective import Candidates, Objective
 
+# Newton's method needs a few steps. Only towards a floor of 1 does it converge linearly.
 _NEWTON_STEPS = 60
 
 
-def meets_floor(objective: Objective, probability: Tensor, owners: Tensor) -> Tensor:
-    """Whether each probability is on or above its floor, but for the last digits."""
+def onto_floor(objective: Objective, candidates: Candidates) -> Candidates:
+    """Take those just below the floor onto it, to the last digits, by Newton steps."""
     if objective.floors is None:
-        return torch.ones_like(probability, dtype=torch.bool)
-    return probability >= objective.floors[owners] * (1 - 1e-13)
-
-
-def restore(objective: Objective, members: Members) -> Members:
-    """Take those just below the floor onto it, by Newton steps on the probability."""
+        return candidates
+    lowest = objective.floors[candidates.problems] * (1 - 1e-13)
     for _ in range(_NEWTON_STEPS):
-        below = ~meets_floor(objective, objective.score(members).probability, members.owners)
+        below = ~(objective.score(candidates).probability >= lowest)
         if not below.any():
             break
-        members = _towards_floor(objective, members, below)
-    return members
+        candidates = _newton_step(objective, candidates, below)
+    return candidates
 
 
-def lowered(objective: Objective, members: Members) -> Members:
+def down_to_floor(objective: Objective, candidates: Candidates) -> Candidates:
     """Take those that the floor holds back down onto it, where that raises their value."""
-    moved = _towards_floor(objective, members, members.multipliers > 0)
-    gains = objective.score(moved).value > objective.score(members).value
-    return members.moved(torch.where(gains[:, None], moved.points, members.points))
+    if objective.floors is None:
+        return candidates
+    moved = _newton_step(objective, candidates, candidates.multipliers > 0)
+    gains = objective.score(moved).value > objective.score(candidates).value
+    return candidates.moved(torch.where(gains[:, None], moved.points, candidates.points))
 
 
-def _towards_floor(objective: Objective, members: Members, chosen: Tensor) -> Members:
-    shortfall, gradient = objective.constraint(members)(members.points)
-    gradient = objective.space.project(members.points, gradient)
+def balancing_multiplier(objective: Objective, one: Candidates) -> float:
+    """The multiplier that keeps a point on its floor. From 0, a descent would slide off it."""
+    if objective.floors is None:
+        return 0.0
+    (_, loss), (shortfall, floor) = (
+        measure(one)(one.points) for measure in (objective.loss, objective.constraint)
+    )
+    loss, floor = (objective.model.project(one.points, slope)[0] for slope in (loss, floor))
+    balance = -(floor.conj() * loss).real.sum() / floor.norm().square().clamp_min(1e-12)
+    return max(float(balance), 0.0) if shortfall > -1e-3 else 0.0
+
+
+def _newton_step(objective: Objective, candidates: Candidates, chosen: Tensor) -> Candidates:
+    shortfall, gradient = objective.constraint(candidates)(candidates.points)
+    gradient = objective.model.project(candidates.points, gradient)
     norm = gradient.norm(dim=1).clamp_min(1e-30)
     length = torch.where(chosen, shortfall / norm, 0).clamp(-0.3, 0.3)
     step = gradient * (-length / norm)[:, None]
-    return members.moved(objective.space.retract(members.points, step))
+    return candidates.moved(objective.model.retract(candidates.points, step))

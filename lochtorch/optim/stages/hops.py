@@ -6,13 +6,13 @@ import torch
 from torch import Tensor
 
 from lochtorch.manifold import ComplexStiefel
-from lochtorch.optim.search_space import SearchSpace
+from lochtorch.optim.dense_trees import DenseTrees
 from lochtorch.optim.stages import starts
 from lochtorch.protocols.layout import Layout, Operators
 
 
 def hops(
-    space: SearchSpace,
+    space: DenseTrees,
     leaders: Tensor,
     count: int,
     generator: torch.Generator,
@@ -25,13 +25,13 @@ def hops(
     points = starts.perturb(space, leaders[:, None].expand(-1, count - regrown, -1), generator)
     if not regrown:
         return points
-    fresh = space.decode(starts.gentle(space, regrown, generator, relabelings))
+    fresh = space.decode(starts.near_diagonal(space, regrown, generator, relabelings))
     grafts = _regrow(space, space.decode(leaders.to("cpu", torch.complex128)), fresh, generator)
     return torch.cat([points, grafts.to(points)], 1)
 
 
 def _regrow(
-    space: SearchSpace, leaders: Operators, fresh: Operators, generator: torch.Generator
+    space: DenseTrees, leaders: Operators, fresh: Operators, generator: torch.Generator
 ) -> Tensor:
     """Replace one outcome of the leader, and all that follows it, by that of a fresh protocol.
 

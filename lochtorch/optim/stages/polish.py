@@ -7,15 +7,16 @@ from torch import Tensor
 
 from lochtorch.optim.lbfgs import Stop
 from lochtorch.optim.methods import Method
-from lochtorch.optim.objective import Members, Objective
-from lochtorch.optim.result import Status
-from lochtorch.optim.stages.floor import meets_floor, restore
+from lochtorch.optim.objective import Candidates, Objective
+from lochtorch.optim.result import Result, Status
+from lochtorch.optim.stages.floor import onto_floor
 
+# Below this share of the usual success probability, a result without a floor has collapsed.
 _COLLAPSE = 1e-3
 
 
 class Polished(NamedTuple):
-    """The best point of one task, on the CPU. It is not ``feasible`` if it misses the floor."""
+    """The best point of one task, on the CPU. It is not ``feasible`` if it cannot be handed out."""
 
     point: Tensor
     probability: float
@@ -24,36 +25,48 @@ class Polished(NamedTuple):
     gradient_norm: float
     iterations: int
 
+    def result(self, starts: int = 1, agreed: int = 1, seconds: float = 0.0) -> Result:
+        """A result with this ending, which has yet to be given its protocol."""
+        ending = self.gradient_norm, starts, agreed, self.iterations, seconds
+        return Result(0.0, self.probability, self.status, None, *ending)
+
 
 def polish(
-    objective: Objective, finalists: Members, known: Tensor, stop: Stop, method: Method
+    objective: Objective,
+    finalists: Candidates,
+    stop: Stop,
+    method: Method,
+    known: Tensor | None = None,
 ) -> list[Polished]:
-    """The best of each task's finalists and ``known`` points (tasks, count, size), converged."""
-    tasks = torch.arange(len(known), device=known.device)
-    given = Members.at(known, tasks)
-    champion = known[tasks, _merit(objective, given).view(len(tasks), -1).argmax(1)]
-    grid = torch.arange(len(finalists.owners), device=known.device).view(len(tasks), -1)
-    finalists = finalists.in_double()
-    finalists = finalists.moved(objective.space.normalize(finalists.points))[grid]
-    # The best known point is polished too, with the multiplier of the leader.
-    entrants = finalists.beside(finalists[:, :1].moved(champion[:, None])).flattened()
+    """The best of each task's finalists and ``known`` points (tasks, count, size), converged.
+
+    Without ``known``, each task has one finalist.
+    """
+    given = finalists.points[:, None] if known is None else known
+    tasks = torch.arange(len(given), device=given.device)
+    merits = _merit(objective, Candidates.at(given)).view(len(tasks), -1)
+    champion, unpolished = given[tasks, merits.argmax(1)], merits.amax(1)
+    entrants = finalists.in_double()
+    entrants = entrants.moved(objective.model.normalize(entrants.points))
+    if known is not None:  # The best known point is polished too, with the leader's multiplier.
+        grid = entrants[
+            torch.arange(len(entrants.points), device=tasks.device).view(len(tasks), -1)
+        ]
+        entrants = grid.beside(grid[:, :1].moved(champion[:, None])).flattened()
     descent = method.converge(objective, entrants, stop)
-    if objective.floors is not None:
-        descent = descent._replace(members=restore(objective, descent.members))
+    ends = onto_floor(objective, descent.candidates)
     # Should the polish have lost anything, the known point stands as it was.
-    merits = _merit(objective, descent.members).view(len(tasks), -1)
-    unpolished = _merit(objective, Members.at(champion[:, None], tasks))
+    merits = _merit(objective, ends).view(len(tasks), -1)
     kept = unpolished > merits.amax(1) + 1e-12
     chosen = tasks * merits.shape[1] + torch.where(kept, merits.shape[1] - 1, merits.argmax(1))
-    best = descent.members[chosen]
-    best = best.moved(torch.where(kept[:, None], champion, best.points))
-    values, probabilities = objective.score(best)
-    feasible = meets_floor(objective, probabilities, best.owners) & values.isfinite()
-    columns = (probabilities, feasible, *(column[chosen] for column in descent[2:]))
+    best = ends[chosen].moved(torch.where(kept[:, None], champion, ends.points[chosen]))
+    score = objective.score(best)
+    feasible = objective.usable(score, tasks).isfinite()
+    columns = (score.probability, feasible, *(column[chosen] for column in descent[2:]))
     results = []
     for row in zip(best.points.cpu(), *(column.tolist() for column in columns), strict=True):
         point, probability, meets, norm, steps, settled = row
-        if objective.floors is None and probability < _COLLAPSE * objective.chance:
+        if objective.floors is None and probability < _COLLAPSE * objective.model.success_share:
             status = Status.COLLAPSED
         elif not settled:
             status = Status.BUDGET_EXHAUSTED
@@ -65,10 +78,9 @@ def polish(
     return results
 
 
-def _merit(objective: Objective, members: Members) -> Tensor:
+def _merit(objective: Objective, candidates: Candidates) -> Tensor:
     """The value, with ties going to the likelier protocol, and those below a floor last."""
-    values, probabilities = objective.score(members)
-    merit = values + 1e-10 * probabilities.clamp_min(1e-300).log()
-    usable = meets_floor(objective, probabilities, members.owners) & values.isfinite()
-    usable &= probabilities > 1e-10 * objective.chance  # Below this the value is rounding noise.
-    return torch.where(usable, merit, 1e15 * (probabilities - 2))
+    score = objective.score(candidates)
+    merit = objective.usable(score, candidates.problems)
+    merit = merit + 1e-10 * score.probability.clamp_min(1e-300).log()
+    return torch.where(merit.isfinite(), merit, 1e15 * (score.probability - 2))

@@ -7,46 +7,52 @@ import torch
 from torch import Tensor
 
 from lochtorch.optim.adam import train
+from lochtorch.optim.dense_trees import DenseTrees
 from lochtorch.optim.lbfgs import Stop
 from lochtorch.optim.methods import Method
-from lochtorch.optim.objective import Members, Objective
-from lochtorch.optim.resources import SMALL_PROBLEM
+from lochtorch.optim.objective import Candidates, Loss, Objective
 
 ADAM_STEPS = 12
 ADAM_RATE = 0.3
 STOP = Stop(iterations=400, gradient=1e-5, gain=1e-8, patience=30, margin=3e-7)
 FINALISTS = 2
 AGREEMENT = 1e-6
-_CAUTION = 1e-5
+_RARITY_COST = 1e-5
 _BARRIER = 2e-3
 _BARRIER_STEPS = 32
-_CHOOSY_STEPS = 48
+_RARER_STEPS = 48
 
 
-def explore(objective: Objective, members: Members, iterations: int) -> Members:
-    """Take long steps with RiemannianAdam, which carries a start out of shallow basins.
-
-    Small problems gain nothing from it, nor do those for which :func:`spread` follows.
-    """
-    if objective.work < SMALL_PROBLEM or spreads(objective):
-        return members
+def shaken(objective: Objective, candidates: Candidates, iterations: int) -> Candidates:
+    """The starts after long steps of RiemannianAdam, which carry them out of shallow basins."""
     rates = [ADAM_RATE] * min(ADAM_STEPS, iterations)
-    return train(objective, partial(objective.loss, caution=_CAUTION), members, rates).members
+    loss = partial(objective.loss, rarity_cost=_RARITY_COST)
+    return train(objective, loss, candidates, rates).candidates
 
 
-def spread(objective: Objective, members: Members, iterations: int, method: Method) -> Members:
-    """Descend for a while with all first outcomes kept in use, where that helps."""
-    if not spreads(objective):
-        return members
+def with_all_outcomes_alive(
+    objective: Objective, model: DenseTrees, starts: Candidates, iterations: int, method: Method
+) -> Candidates:
+    """The starts after some steps in which a barrier keeps every first outcome in use.
+
+    An outcome that has died out has no gradient, and so can no longer turn into something better.
+    """
+
+    def loss_of(candidates: Candidates) -> Loss:
+        plain = objective.loss(candidates)
+
+        def with_barrier(points: Tensor) -> tuple[Tensor, Tensor]:
+            with torch.inference_mode(False):  # This turns gradients on too.
+                leaf = points.clone().requires_grad_()
+                wall = -_BARRIER * (model.first_weights(leaf) + 1e-12).log().sum(1)
+                (slope,) = torch.autograd.grad(wall.sum(), leaf)
+            losses, gradients = plain(points)
+            return losses + wall.detach(), gradients + slope
+
+        return with_barrier
+
     stop = Stop(min(iterations, _BARRIER_STEPS), gradient=1e-5, gain=1e-6)
-    loss = partial(objective.loss, caution=0, barrier=_BARRIER)
-    return method.descend(objective, loss, members, stop).members
-
-
-def spreads(objective: Objective) -> bool:
-    """Whether the first measurement has more than two outcomes, none of which fails."""
-    layout = objective.space.layout
-    return layout.adaptive and layout.steps[0].outcomes > 2 and objective.chance == 1
+    return method.descend(objective, loss_of, starts, stop).candidates
 
 
 class Race:
@@ -55,7 +61,7 @@ class Race:
     def __init__(
         self, objective: Objective, points: Tensor, iterations: int, method: Method
     ) -> None:
-        """Run the first heat, from ``points`` of shape (tasks, count, size)."""
+        """Run the first starts, from ``points`` of shape (tasks, count, size)."""
         self._objective, self._method = objective, method
         self.tasks = torch.arange(len(points), device=points.device)
         rounding = 4 * torch.finfo(objective.dtype).eps
@@ -64,8 +70,8 @@ class Race:
         )
         self._agreement = max(AGREEMENT, 10 * rounding)
         unbeaten = torch.full_like(self.tasks, torch.inf, dtype=objective.dtype.to_real())
-        members, self._all_losses = self._run(points, self.tasks, unbeaten)
-        self._losses, self.finalists = _best(self._all_losses, members)
+        candidates, self._all_losses = self._run(points, self.tasks, unbeaten)
+        self._losses, self.finalists = _best(self._all_losses, candidates)
         self.starts = torch.full_like(self.tasks, points.shape[1])
 
     @property
@@ -78,12 +84,12 @@ class Race:
         """How many starts of each task reached its best value."""
         return (self._all_losses <= self._losses[:, :1] + self._agreement).sum(1)
 
-    def heat(self, points: Tensor, tasks: Tensor) -> Tensor:
+    def add_starts(self, points: Tensor, tasks: Tensor) -> Tensor:
         """Run more starts for some of the tasks. Returns those whose best value has risen."""
         records = self._losses[:, 0].clone()
-        members, losses = self._run(points, tasks, records)
+        candidates, losses = self._run(points, tasks, records)
         slots = tasks[:, None] * FINALISTS + torch.arange(FINALISTS, device=tasks.device)
-        pooled = self.finalists[slots].beside(members)
+        pooled = self.finalists[slots].beside(candidates)
         self._losses[tasks], best = _best(torch.cat([self._losses[tasks], losses], 1), pooled)
         self.finalists.assign(slots.flatten(), best)
         padded = losses.new_full((len(records), losses.shape[1]), torch.inf)
@@ -91,7 +97,7 @@ class Race:
         self.starts[tasks] += losses.shape[1]
         return (self._losses[:, 0] < records - self._agreement).nonzero()[:, 0]
 
-    def choosier(self, points: Tensor) -> None:
+    def seek_rarer(self, points: Tensor) -> None:
         """Run starts that are first held to half of their leader's success probability.
 
         A protocol that succeeds less often may be better, and yet have a basin so narrow that
@@ -104,26 +110,26 @@ class Race:
             tasks = (1.5 * ceilings > objective.floors).nonzero()[:, 0]
             ceilings = ceilings.maximum(objective.floors)
         if len(tasks):
-            members = Members.at(points.to(self.leaders).expand(len(tasks), -1, -1), tasks)
-            stop = Stop(min(self._stop.iterations, _CHOOSY_STEPS), gradient=1e-5, gain=1e-6)
-            loss = partial(objective.capped, ceilings=ceilings)
-            held = self._method.descend(objective, loss, members, stop).members.points
-            self.heat(held.view(len(tasks), *points.shape), tasks)
+            candidates = Candidates.at(points.to(self.leaders).expand(len(tasks), -1, -1), tasks)
+            stop = Stop(min(self._stop.iterations, _RARER_STEPS), gradient=1e-5, gain=1e-6)
+            loss = partial(objective.capped, caps=ceilings)
+            held = self._method.descend(objective, loss, candidates, stop).candidates.points
+            self.add_starts(held.view(len(tasks), *points.shape), tasks)
 
-    def _run(self, points: Tensor, tasks: Tensor, records: Tensor) -> tuple[Members, Tensor]:
-        """The members and their losses, both with the axes (tasks, count)."""
+    def _run(self, points: Tensor, tasks: Tensor, records: Tensor) -> tuple[Candidates, Tensor]:
+        """The candidates and their losses, both with the axes (tasks, count)."""
         objective = self._objective
-        members = Members.at(points.to(objective.dtype), tasks)
-        loss = partial(objective.loss, caution=_CAUTION)
+        candidates = Candidates.at(points.to(objective.dtype), tasks)
+        loss = partial(objective.loss, rarity_cost=_RARITY_COST)
         descent = self._method.descend(
-            objective, loss, members, self._stop, records, adjust=objective.adjust
+            objective, loss, candidates, self._stop, records, adjust=objective.adjust
         )
         grid = torch.arange(len(descent.losses), device=tasks.device).view(points.shape[:2])
-        return descent.members[grid], descent.losses[grid]
+        return descent.candidates[grid], descent.losses[grid]
 
 
-def _best(losses: Tensor, members: Members) -> tuple[Tensor, Members]:
-    """The lowest losses in each row, and their members in one flat batch."""
+def _best(losses: Tensor, candidates: Candidates) -> tuple[Tensor, Candidates]:
+    """The lowest losses in each row, and their candidates in one flat batch."""
     losses, order = losses.sort(dim=1, stable=True)
     rows = torch.arange(len(losses), device=losses.device).repeat_interleave(FINALISTS)
-    return losses[:, :FINALISTS].clone(), members[rows, order[:, :FINALISTS].flatten()]
+    return losses[:, :FINALISTS].clone(), candidates[rows, order[:, :FINALISTS].flatten()]

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from lochtorch.manifold import orthonormalize
-from lochtorch.optim.search_space import SearchSpace
+from lochtorch.optim.dense_trees import DenseTrees
 from lochtorch.protocols.layout import Layout, Operators, StepShape
 
 # Structured starts are built as whole protocols, which for many copies costs more than they gain.
@@ -14,13 +14,13 @@ _LARGEST_STRUCTURED = 2**16
 _SPREADS = (0.1, 0.3, 0.6, 2.0)
 
 
-def haar(space: SearchSpace, count: int, generator: torch.Generator) -> Tensor:
+def haar(space: DenseTrees, count: int, generator: torch.Generator) -> Tensor:
     """Uniformly random points."""
     return space.normalize(_gaussian((count, space.size), generator))
 
 
-def gentle(
-    space: SearchSpace, count: int, generator: torch.Generator, relabelings: Sequence[Tensor]
+def near_diagonal(
+    space: DenseTrees, count: int, generator: torch.Generator, relabelings: Sequence[Tensor]
 ) -> Tensor:
     """Near-diagonal instruments, which keep most of the entanglement that a random one destroys.
 
@@ -43,7 +43,7 @@ def gentle(
     return _blurred(space, steps, generator)
 
 
-def shuffled(space: SearchSpace, count: int, generator: torch.Generator) -> Tensor:
+def shuffled(space: DenseTrees, count: int, generator: torch.Generator) -> Tensor:
     """Instruments that filter and permute the basis states, as swaps and controlled flips do."""
     layout = space.layout
     if layout.entries > _LARGEST_STRUCTURED:
@@ -58,7 +58,7 @@ def shuffled(space: SearchSpace, count: int, generator: torch.Generator) -> Tens
 
 
 def perturb(
-    space: SearchSpace,
+    space: DenseTrees,
     points: Tensor,
     generator: torch.Generator,
     spreads: tuple[float, ...] = _SPREADS,
@@ -75,7 +75,7 @@ def perturb(
 
 
 def has_structure(layout: Layout) -> bool:
-    """Whether gentle starts exist for the layout, and are worth their cost."""
+    """Whether near_diagonal starts exist for the layout, and are worth their cost."""
     return layout.entries <= _LARGEST_STRUCTURED and not any(map(_narrows, layout.steps))
 
 
@@ -88,7 +88,7 @@ def _sees_all(layout: Layout, index: int) -> bool:
     return layout.steps[index].histories > 1 or all(s.outcomes == 1 for s in layout.steps[:index])
 
 
-def _filters(space: SearchSpace, count: int, generator: torch.Generator) -> list[Tensor]:
+def _filters(space: DenseTrees, count: int, generator: torch.Generator) -> list[Tensor]:
     """Steps whose outcomes weight the basis states at random, and otherwise do nothing."""
     steps, first = [], dict[tuple[int, ...], Tensor]()
     for shape, idle in zip(space.layout.steps, space.idle.steps, strict=True):
@@ -118,7 +118,7 @@ def _choices(layout: Layout, count: int, options: int, generator: torch.Generato
     return drawn.gather(1, torch.arange(total) // span[:, None])
 
 
-def _blurred(space: SearchSpace, steps: list[Tensor], generator: torch.Generator) -> Tensor:
+def _blurred(space: DenseTrees, steps: list[Tensor], generator: torch.Generator) -> Tensor:
     """The points of these protocols, with enough noise to leave their symmetries."""
     points = space.encode(Operators(space.layout.parties, tuple(steps)))
     return perturb(space, points[None], generator, spreads=(0.15,))[0]

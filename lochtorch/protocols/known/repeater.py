@@ -12,13 +12,14 @@ from typing import Any
 import numpy as np
 
 from lochtorch.errors import InputError
+from lochtorch.protocols.alignment import Alignment
 from lochtorch.protocols.file_format import ProtocolData
+from lochtorch.protocols.known import kinds
 from lochtorch.protocols.known.textbook import dejmps
 from lochtorch.protocols.tree import ProtocolTree
-from lochtorch.quantum.alignment import aligning_unitaries
 from lochtorch.quantum.arrays import BELL_KETS
 
-KINDS = ("purify_then_swap", "swap_then_purify")
+KINDS = kinds("repeater")
 
 _PAULIS = BELL_KETS.reshape(4, 2, 2)
 """Bell state k is (P_k ⊗ I) Φ+. Finding it in the middle leaves it between the ends."""
@@ -39,8 +40,7 @@ def for_task(kind: str, task: Any) -> ProtocolTree:
         "swap_then_purify": _swap_then_purify,
     }[kind](near, far)
 
-    copies = [task.copies[index] for index in order]
-    turns = [aligning_unitaries(copy.numpy(), copy.dims) for copy in copies]
+    turns = Alignment([task.copies[index] for index in order]).turns
     measurement = measurement.reshape(16, 16) @ reduce(np.kron, [turn[middle] for turn in turns])
     measurement = measurement.reshape(16, 2, 2, 2, 2).transpose(0, *1 + np.argsort(order))
     on_left = on_left.reshape(16, 2, 2, 4) @ np.kron(turns[0][left], turns[1][left])

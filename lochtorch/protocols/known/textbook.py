@@ -10,6 +10,7 @@ import numpy as np
 from lochtorch import limits
 from lochtorch.errors import InputError, TooLargeError
 from lochtorch.protocols.file_format import ProtocolData
+from lochtorch.protocols.known import kinds
 from lochtorch.protocols.known.filters import fitted_filters
 from lochtorch.protocols.success import success_mask
 from lochtorch.protocols.tree import ProtocolTree
@@ -18,7 +19,7 @@ from lochtorch.quantum.state import State
 
 __all__ = ["KINDS", "bbpssw", "dejmps", "epl", "for_task", "local_filtering"]
 
-KINDS = ("bbpssw", "dejmps", "epl", "local_filtering")
+KINDS = kinds("textbook")
 
 _X = np.array([[0, 1], [1, 0]], dtype=np.complex128)
 _DEFAULT_STRENGTH = 0.5

@@ -1,6 +1,6 @@
 """Trees of different shapes as one batch of points, so that they can be optimized together."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import count
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from lochtorch.manifold import StiefelProduct
+from lochtorch.optim.model import Model, Traced
 from lochtorch.protocols.layout import Frame
 from lochtorch.protocols.routes import Branches
 from lochtorch.solving.growth.tree import Leaf, Node, Tree, walk
@@ -22,24 +22,26 @@ class _Pools(NamedTuple):
     paths: np.ndarray
 
 
-class Forest:
-    """Coordinates for some trees.
+class Forest(Model):
+    """The model of sparse trees, with room for the largest. Each tree is a problem of its own.
 
     Attributes:
-        space: The product of Stiefel manifolds, with room for the largest tree.
         points: One point for each tree.
         leaves: The most leaves of any tree.
+        charge: Is told how many leaves each gradient took.
     """
 
     def __init__(self, trees: Sequence[Tree], frame: Frame, device: torch.device) -> None:
         self._trees, self._frame = trees, frame
+        self.charge: Callable[[int], None] = lambda leaves: None
+        self._last_rows: tuple[Tensor | None, list[Tensor]] = None, []
         parts = [[part for _, part in walk(tree)] for tree in trees]
         leaves = [[part for part in own if isinstance(part, Leaf)] for own in parts]
         self.leaves = max(map(len, leaves))
         pools = [self._pools(party, parts, leaves) for party in range(len(frame.dims_in))]
         matrices = [matrix for pool in pools for matrix in pool[:2]]
-        self.space = StiefelProduct([matrix.shape[1:] for matrix in matrices], branching=True)
-        self.points = self.space.join([torch.from_numpy(m) for m in matrices]).to(device)
+        super().__init__([matrix.shape[1:] for matrix in matrices], branching=True)
+        self.points = self.join([torch.from_numpy(m) for m in matrices]).to(device)
         self._paths = [torch.from_numpy(pool.paths).to(device) for pool in pools]
         # Row 0 of a party's table is the identity, and row 1 is the zero that ends a spare leaf.
         self._constants = [
@@ -66,20 +68,26 @@ class Forest:
                 paths[index, :, slot] = path + (0,) * (depth - len(path))
         return _Pools(instruments, turns, paths)
 
-    def rows(self, owners: Tensor) -> list[Tensor]:
+    def _rows(self, problems: Tensor) -> list[Tensor]:
         """For a batch of points of these trees, each party's table rows (depth, batch · leaves)."""
+        if problems is self._last_rows[0]:  # A descent asks for the same ones at every step.
+            return self._last_rows[1]
         rows = []
-        tables = self.space.matrices(self.points[:1])[::2]
+        tables = self.matrices(self.points[:1])[::2]
         for paths, table in zip(self._paths, tables, strict=True):
             length = table.shape[1] * table.shape[2] // table.shape[3]
-            own = paths[owners]
-            shifts = length * torch.arange(len(owners), device=owners.device)[:, None, None]
+            own = paths[problems]
+            shifts = length * torch.arange(len(problems), device=problems.device)[:, None, None]
             rows.append(torch.where(own < 2, own, own + shifts).transpose(0, 1).flatten(1))
+        self._last_rows = problems, rows
         return rows
 
-    def branches(self, points: Tensor, rows: Sequence[Tensor]) -> Branches:
-        """What the protocols do on their leaves, with gradients."""
-        matrices, operators = self.space.matrices(points), []
+    def traced(self, points: Tensor, problems: Tensor) -> Traced:
+        self.charge(len(points) * self.leaves)
+        return super().traced(points, problems)
+
+    def branches(self, points: Tensor, problems: Tensor) -> Branches:
+        matrices, rows, operators = self.matrices(points), self._rows(problems), []
         for party, (kept, dim) in enumerate(
             zip(self._frame.dims_out, self._frame.dims_in, strict=True)
         ):
@@ -93,7 +101,7 @@ class Forest:
 
     def tree(self, index: int, point: Tensor) -> Tree:
         """The tree with this index, moved to ``point``."""
-        matrices = [iter(part[0].numpy()) for part in self.space.matrices(point[None].cpu())]
+        matrices = [iter(part[0].numpy()) for part in self.matrices(point[None].cpu())]
 
         def moved(tree: Tree) -> Tree:
             if not isinstance(tree, Node):

@@ -10,18 +10,20 @@ from torch import Tensor
 
 from lochtorch.optim.lbfgs import Stop, minimize
 from lochtorch.optim.methods import QuasiNewton
-from lochtorch.optim.objective import Members
-from lochtorch.optim.stages.floor import restore
+from lochtorch.optim.objective import Candidates, Objective
+from lochtorch.optim.stages.floor import balancing_multiplier, onto_floor
 from lochtorch.optim.stages.polish import Polished, polish
 from lochtorch.solving.effort import Effort, leaf_seconds
+from lochtorch.solving.growth.forest import Forest
 from lochtorch.solving.growth.moves import Moves
-from lochtorch.solving.growth.objective import ForestObjective
 from lochtorch.solving.growth.tree import Tree, scheme_of, size
 from lochtorch.tasks.task import Task
 
 MOST_HISTORIES = 2048
 """Of a grown protocol, once every branch has all the rounds and outcomes of the longest."""
 
+# The descents of a proposed tree, of the best of those, of a pruned one, and of the answer. Longer
+# ones judge a shape more fairly, and leave the effort for fewer shapes.
 _TRIAL = Stop(iterations=64, gradient=1e-6, gain=1e-9, patience=8)
 _FOLLOW_UP = Stop(iterations=120, gradient=1e-6, gain=1e-8)
 _PRUNING = Stop(iterations=8, gradient=1e-6, gain=1e-9)
@@ -29,13 +31,16 @@ _FINAL = Stop(iterations=400, gradient=1e-8, gain=1e-12, fall=0.3)
 # What one more history must gain, and how far behind a tree may be that can still catch up.
 _PRICE = 1e-6
 _NEAR = 2e-5
+# The shapes of one generation: more share the calls of a step, and fewer make more generations.
 _CANDIDATES = 24
-_CHECKED = 3
 _FEWEST_CANDIDATES = 6
+# So many are put on the floor and compared there.
+_CHECKED = 3
 # In the units of the effort: the calls of one step, its arithmetic, and a move for each history.
 _STEP_SECONDS = 1.2e-3
 _BATCH_SECONDS = 1.2e-2
 _MOVE_SECONDS = 2e-4
+# A tree starts with a good multiplier, so a soft floor holds it, and bends its valley less.
 _STIFFNESS = 0.3
 
 
@@ -82,10 +87,10 @@ class Grower:
         A line of trees ends after ``patience`` generations without a gain. The lines take turns,
         the better ones more often, and borrow subtrees from each other.
         """
-        lines = [
-            self._pruned(self._descend([tree], self._multiplier(tree), _FOLLOW_UP))
-            for tree in seeds
-        ]
+        lines = []
+        for tree in seeds:
+            multiplier = balancing_multiplier(*self._problem([tree], 0.0)[1:])
+            lines.append(self._pruned(self._descend([tree], multiplier, _FOLLOW_UP)))
         failures = [0] * len(lines)
         best = max(lines, key=lambda line: line.worth)
         yield best
@@ -106,24 +111,10 @@ class Grower:
 
     def finish(self, grown: Grown) -> tuple[Tree, Polished]:
         """The tree converged, and exactly on the floor."""
-        objective = self._objective([grown.tree])
-        members = self._members(objective, grown.multiplier)
+        forest, objective, start = self._problem([grown.tree], grown.multiplier)
         stop = replace(_FINAL, iterations=self._effort.scaled(_FINAL.iterations))
-        (best,) = polish(objective, members, members.points[None], stop, QuasiNewton())
-        return self._moves.tidy(objective.forest.tree(0, best.point)), best
-
-    def _multiplier(self, tree: Tree) -> float:
-        """The multiplier that balances the gradients best. From 0, a tree slides off its floor."""
-        objective = self._objective([tree])
-        if objective.floors is None:
-            return 0.0
-        members = self._members(objective, 0.0)
-        (_, loss), (shortfall, floor) = (
-            measure(members)(members.points) for measure in (objective.loss, objective.constraint)
-        )
-        loss, floor = (objective.space.project(members.points, g)[0] for g in (loss, floor))
-        balance = -(floor.conj() * loss).real.sum() / floor.norm().square().clamp_min(1e-12)
-        return max(float(balance), 0.0) if shortfall > -1e-3 else 0.0
+        (best,) = polish(objective, start, stop, QuasiNewton())
+        return self._moves.tidy(forest.tree(0, best.point)), best
 
     def _batch(self, tree: Tree) -> int:
         """How many trees of this size to try at once."""
@@ -162,37 +153,33 @@ class Grower:
         self, trees: Sequence[Tree], multiplier: float, stop: Stop, record: float | None = None
     ) -> Grown:
         """The best of the trees after a descent. Those that cannot pass ``record`` stop early."""
-        objective = self._objective(trees)
-        members = self._members(objective, multiplier)
-        records = None if record is None else torch.full_like(members.multipliers, -record)
+        forest, objective, candidates = self._problem(trees, multiplier)
+        records = None if record is None else torch.full_like(candidates.multipliers, -record)
         descent = minimize(
-            objective, objective.loss, members, stop, records, adjust=objective.adjust
+            objective, objective.loss, candidates, stop, records, adjust=objective.adjust
         )
         prices = _PRICE * torch.tensor([size(tree) for tree in trees]).to(descent.losses)
         leaders = (descent.losses + prices).argsort(stable=True)[:_CHECKED]
-        members, merits = descent.members[leaders], -descent.losses[leaders]
+        candidates, merits = descent.candidates[leaders], -descent.losses[leaders]
         if objective.floors is not None:
-            merits = merits.minimum(_value_on_floor(objective, members))
+            merits = merits.minimum(_value_on_floor(objective, candidates))
         best = int((merits - prices[leaders]).argmax())
-        tree = self._moves.tidy(objective.forest.tree(int(leaders[best]), members.points[best]))
+        tree = self._moves.tidy(forest.tree(int(leaders[best]), candidates.points[best]))
         settled = bool(descent.settled[leaders[best]])
-        return Grown(tree, float(merits[best]), float(members.multipliers[best]), settled)
+        return Grown(tree, float(merits[best]), float(candidates.multipliers[best]), settled)
 
-    def _objective(self, trees: Sequence[Tree]) -> ForestObjective:
-        def charge(leaves: int) -> None:
-            self._effort.spend(_STEP_SECONDS + leaves * self._leaf_seconds)
-
-        return ForestObjective(self._task, trees, self._device, charge)
-
-    def _members(self, objective: ForestObjective, multiplier: float) -> Members:
-        points = objective.forest.points
-        members = Members.at(points[:, None], torch.arange(len(points), device=self._device))
-        zeros = members.multipliers
-        return replace(members, multipliers=zeros + multiplier, stiffness=zeros + _STIFFNESS)
+    def _problem(
+        self, trees: Sequence[Tree], multiplier: float
+    ) -> tuple[Forest, Objective, Candidates]:
+        """The trees as one model whose gradients are paid for, its objective, and their points."""
+        forest, spend = Forest(trees, self._task.frame, self._device), self._effort.spend
+        forest.charge = lambda leaves: spend(_STEP_SECONDS + leaves * self._leaf_seconds)
+        starts = Candidates.at(forest.points[:, None], multiplier=multiplier, stiffness=_STIFFNESS)
+        return forest, Objective([self._task] * len(trees), forest, self._device), starts
 
 
-def _value_on_floor(objective: ForestObjective, members: Members) -> Tensor:
+def _value_on_floor(objective: Objective, candidates: Candidates) -> Tensor:
     """A loss flatters a tree that is below the floor while its multiplier is still too low."""
-    values, probabilities = objective.score(restore(objective, members))
-    spare = -objective.shortfall(probabilities, members.owners)
-    return torch.where(spare > -1e-9, values + members.multipliers * spare, -torch.inf)
+    score = objective.score(onto_floor(objective, candidates))
+    spare = -objective.shortfall(score.probability, candidates.problems)
+    return objective.usable(score, candidates.problems) + candidates.multipliers * spare

@@ -6,6 +6,7 @@ from typing import TypeVar
 import numpy as np
 
 from lochtorch.solving.growth.tree import Leaf, Node, Tree, polar, replaced, tidy, walk
+from lochtorch.tasks.guides import guide_for
 from lochtorch.tasks.task import Task
 
 _T = TypeVar("_T")
@@ -28,7 +29,7 @@ class Moves:
         self._speakers = [party for party, dim in enumerate(self._dims) if dim > 1]
         self._identities = [np.eye(dim, dtype=np.complex128) for dim in self._dims]
         idle = [task.frame.idle(party).numpy() for party in range(task.parties)]
-        orders = zip(*(options.tolist() for options in task.relabelings()), strict=True)
+        orders = zip(*(options.tolist() for options in guide_for(task).relabelings()), strict=True)
         self._plain = [Leaf(tuple(t[o] for t, o in zip(idle, own, strict=True))) for own in orders]
         self._plain = self._plain or [Leaf(tuple(idle))]
 

@@ -12,9 +12,9 @@ from lochtorch.protocols.tree import ProtocolTree
 from lochtorch.quantum.checks import refusal
 from lochtorch.quantum.devices import on_cpu
 from lochtorch.solving.simplify import pruning, symmetry
-from lochtorch.solving.simplify.judge import Judge
+from lochtorch.solving.simplify.editor import Editor
 from lochtorch.solving.simplify.rounding import round_entries
-from lochtorch.tasks.task import Task
+from lochtorch.tasks.task import Task, checked_task
 
 __all__ = ["simplify"]
 
@@ -38,16 +38,15 @@ def simplify(protocol: ProtocolTree, task: Task) -> ProtocolTree:
     >>> simplify(task.do_nothing(), task).steps()
     []
     """
-    if not isinstance(task, Task):
-        raise refusal("task", "a task, such as lt.Distillation", task)
+    checked_task(task)
     if not isinstance(protocol, ProtocolTree):
         raise refusal("protocol", "a ProtocolTree, not a circuit or a result", protocol)
     task.check_protocol(protocol)
-    judge = Judge(protocol.to_data(), task)
-    if not _gains_nothing(judge) and _normalize(judge):
-        _improve(judge, copy_factors(task))
-        _finish(judge)
-    simplified = ProtocolTree.from_data(judge.data)
+    editor = Editor(protocol.to_data(), task)
+    if not _gains_nothing(editor) and _normalize(editor):
+        _improve(editor, copy_factors(task))
+        _finish(editor)
+    simplified = ProtocolTree.from_data(editor.data)
     with torch.no_grad():
         simplified.labels = task.labels(simplified) or simplified.labels
     return simplified
@@ -62,41 +61,41 @@ def copy_factors(task: Task) -> list[Factors]:
     return found
 
 
-def _gains_nothing(judge: Judge) -> bool:
+def _gains_nothing(editor: Editor) -> bool:
     """Take the protocol without any step, if it is as good."""
-    dims = judge.data.dims_in, judge.data.dims_out
-    return judge.accepts(ProtocolData((), (), *dims, success=np.ones(1, bool)))
+    dims = editor.data.dims_in, editor.data.dims_out
+    return editor.accepts(ProtocolData((), (), *dims, success=np.ones(1, bool)))
 
 
-def _normalize(judge: Judge) -> bool:
+def _normalize(editor: Editor) -> bool:
     """Reach the normal form, on which all further changes build."""
-    return any(map(judge.accepts_normal_form, (_CUTOFFS[-1], 1e-13)))
+    return any(map(editor.accepts_normal_form, (_CUTOFFS[-1], 1e-13)))
 
 
-def _improve(judge: Judge, factors: list[Factors]) -> None:
-    judge.budget = _SEARCH_BUDGET
+def _improve(editor: Editor, factors: list[Factors]) -> None:
+    editor.budget = _SEARCH_BUDGET
     for _ in range(_PASSES):
-        changes = judge.changes
-        any(map(judge.accepts_normal_form, _CUTOFFS))
-        symmetry.turn_inputs(judge, factors)
-        symmetry.turn_outputs(judge)
-        symmetry.keep_copies(judge, factors)
-        pruning.merge_outcomes(judge)
-        pruning.fold_responses(judge)
-        if judge.spent or judge.changes == changes:
+        changes = editor.changes
+        any(map(editor.accepts_normal_form, _CUTOFFS))
+        symmetry.turn_inputs(editor, factors)
+        symmetry.turn_outputs(editor)
+        symmetry.keep_copies(editor, factors)
+        pruning.merge_outcomes(editor)
+        pruning.fold_responses(editor)
+        if editor.spent or editor.changes == changes:
             break
-        pruning.drop_outcomes(judge)
+        pruning.drop_outcomes(editor)
 
 
-def _finish(judge: Judge) -> None:
-    judge.budget = _FINISH_BUDGET
-    pruning.drop_outcomes(judge)
-    any(map(judge.accepts_normal_form, _CUTOFFS))
-    pruning.share_nodes(judge)
-    pruning.drop_idle_steps(judge)
-    round_entries(judge)
-    judge.budget = np.inf
-    judge.accepts(_with_discarded_systems(judge.data))
+def _finish(editor: Editor) -> None:
+    editor.budget = _FINISH_BUDGET
+    pruning.drop_outcomes(editor)
+    any(map(editor.accepts_normal_form, _CUTOFFS))
+    pruning.share_nodes(editor)
+    pruning.drop_idle_steps(editor)
+    round_entries(editor)
+    editor.budget = np.inf
+    editor.accepts(_with_discarded_systems(editor.data))
 
 
 def _with_discarded_systems(data: ProtocolData) -> ProtocolData:

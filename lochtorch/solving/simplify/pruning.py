@@ -20,7 +20,7 @@ from lochtorch.protocols.normal_form import (
     spread,
     weights,
 )
-from lochtorch.solving.simplify.judge import Judge, with_step, without_step
+from lochtorch.solving.simplify.editor import Editor, with_step, without_step
 
 _CUTOFF = 1e-7
 _WEAK = 1e-3
@@ -28,30 +28,30 @@ _MAX_OUTCOMES = 16
 _SMALL_SYSTEM = 8
 
 
-def merge_outcomes(judge: Judge) -> None:
+def merge_outcomes(editor: Editor) -> None:
     """Join the outcomes of a node that never happen, or that lead to the same."""
-    for index in reversed(range(len(judge.data.steps))):
-        if not 1 < judge.data.outcomes[index] <= _MAX_OUTCOMES:
+    for index in reversed(range(len(editor.data.steps))):
+        if not 1 < editor.data.outcomes[index] <= _MAX_OUTCOMES:
             continue
-        relevant = per_operator(judge.data, index, judge.needed()).any(1)
+        relevant = per_operator(editor.data, index, editor.needed()).any(1)
         for node in np.flatnonzero(relevant).tolist():
-            order = np.argsort(-weights(judge.data.steps[index][node]).round(6), kind="stable")
+            order = np.argsort(-weights(editor.data.steps[index][node]).round(6), kind="stable")
             for kept, dropped in combinations(order.tolist(), 2):
-                if judge.spent:
+                if editor.spent:
                     return
-                if weights(judge.data.steps[index][node, [kept, dropped]]).min() > _CUTOFF**2:
-                    any(map(judge.accepts, _merged(judge.data, index, node, kept, dropped)))
+                if weights(editor.data.steps[index][node, [kept, dropped]]).min() > _CUTOFF**2:
+                    any(map(editor.accepts, _merged(editor.data, index, node, kept, dropped)))
 
 
-def drop_outcomes(judge: Judge) -> None:
+def drop_outcomes(editor: Editor) -> None:
     """Remove the outcomes that are zero. Put first those that succeed, and then the likelier."""
-    for index in range(len(judge.data.steps)):
-        data = judge.data
+    for index in range(len(editor.data.steps)):
+        data = editor.data
         live = live_histories(data)
         sizes = weights(data.steps[index]).round(4)
         occurs = per_operator(data, index, live)
         succeeds = per_operator(data, index, live & data.success)
-        relevant = np.asarray(per_operator(data, index, judge.needed()).any(1))
+        relevant = np.asarray(per_operator(data, index, editor.needed()).any(1))
         if not relevant.any():
             continue
         order = np.lexsort((-sizes, ~succeeds, ~occurs))
@@ -59,20 +59,20 @@ def drop_outcomes(judge: Judge) -> None:
         in_place = np.tile(np.flatnonzero(occurs[relevant].any(0)), (len(order), 1))
         for chosen in (order[:, :count], in_place):
             unchanged = np.array_equal(chosen, np.indices(order.shape)[1])
-            if unchanged or judge.accepts(_with_outcomes(data, index, chosen, relevant)):
+            if unchanged or editor.accepts(_with_outcomes(data, index, chosen, relevant)):
                 break
 
 
-def fold_responses(judge: Judge) -> None:
+def fold_responses(editor: Editor) -> None:
     """Join a party's closing operation to its last measurement, if it needs no news since."""
-    for party in last_steps(judge.data):
-        data = judge.data
+    for party in last_steps(editor.data):
+        data = editor.data
         own = [index for index, actor in enumerate(data.parties) if actor == party]
-        if len(own) < 2 or data.outcomes[own[-1]] > 1 or judge.spent:
+        if len(own) < 2 or data.outcomes[own[-1]] > 1 or editor.spent:
             continue
         measured, closing = data.steps[own[-2]], data.steps[own[-1]]
         histories, outcomes = prod(data.outcomes[: own[-2]]), measured.shape[1]
-        needed = judge.needed().reshape(len(closing), -1).any(1).reshape(histories, outcomes, -1)
+        needed = editor.needed().reshape(len(closing), -1).any(1).reshape(histories, outcomes, -1)
         options = closing[:, 0].reshape(*needed.shape, *closing.shape[2:])
         if len(measured) == 1:
             needed, options = (
@@ -82,30 +82,30 @@ def fold_responses(judge: Judge) -> None:
         chosen = options[(*np.indices(needed.shape[:2]), needed.argmax(2))]
         joined = chosen[:, :, :, None] @ measured[:, :, None]
         joined = joined.reshape(*measured.shape[:2], -1, *closing.shape[3:])
-        judge.accepts(without_step(with_step(data, own[-2], joined), own[-1]))
+        editor.accepts(without_step(with_step(data, own[-2], joined), own[-1]))
 
 
-def share_nodes(judge: Judge) -> None:
+def share_nodes(editor: Editor) -> None:
     """Let a step ignore the earlier outcomes, if one instrument serves after all of them."""
-    for index in range(len(judge.data.steps)):
-        step = judge.data.steps[index]
-        needed = per_operator(judge.data, index, judge.needed())
+    for index in range(len(editor.data.steps)):
+        step = editor.data.steps[index]
+        needed = per_operator(editor.data, index, editor.needed())
         if len(step) > 1:
             first = needed.any(1).argmax()
             mixed = np.where(needed.any(0), needed.argmax(0), first), np.arange(step.shape[1])
             for instrument in (step[mixed], step[first]):
-                if _nearly_complete(instrument) and judge.accepts(
-                    with_step(judge.data, index, completed(instrument)[None])
+                if _nearly_complete(instrument) and editor.accepts(
+                    with_step(editor.data, index, completed(instrument)[None])
                 ):
                     break
 
 
-def drop_idle_steps(judge: Judge) -> None:
+def drop_idle_steps(editor: Editor) -> None:
     """Remove the step of a party that may as well hand out its first factor."""
-    for index in reversed(range(len(judge.data.steps))):
-        data = judge.data
+    for index in reversed(range(len(editor.data.steps))):
+        data = editor.data
         if data.outcomes[index] == 1 == data.parties.count(data.parties[index]):
-            judge.accepts(without_step(data, index))
+            editor.accepts(without_step(data, index))
 
 
 def _nearly_complete(instrument: np.ndarray) -> bool:

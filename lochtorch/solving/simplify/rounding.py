@@ -5,32 +5,32 @@ from dataclasses import replace
 import numpy as np
 
 from lochtorch.protocols.normal_form import completed
-from lochtorch.solving.simplify.judge import Judge
+from lochtorch.solving.simplify.editor import Editor
 
 _THRESHOLDS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-7)
 _ROUND_NUMBER = 1e-5
 _PROJECTIONS = 60
 
 
-def round_entries(judge: Judge) -> None:
+def round_entries(editor: Editor) -> None:
     """Round as coarsely as the task allows: all steps together, and then each further."""
-    everything = list(range(len(judge.data.steps)))
-    reached = _round_steps(judge, everything, 0)
+    everything = list(range(len(editor.data.steps)))
+    reached = _round_steps(editor, everything, 0)
     for index in everything:
-        _round_steps(judge, [index], reached)
+        _round_steps(editor, [index], reached)
 
 
-def _round_steps(judge: Judge, indices: list[int], above: float) -> float:
+def _round_steps(editor: Editor, indices: list[int], above: float) -> float:
     """The largest threshold that the task accepts for these steps."""
     for threshold in _THRESHOLDS:
-        cost = _PROJECTIONS * sum(judge.data.steps[index].size for index in indices)
-        if threshold <= above or judge.budget <= cost:
+        cost = _PROJECTIONS * sum(editor.data.steps[index].size for index in indices)
+        if threshold <= above or editor.budget <= cost:
             break
-        judge.budget -= cost
-        steps = list(judge.data.steps)
+        editor.budget -= cost
+        steps = list(editor.data.steps)
         for index in indices:
             steps[index] = _rounded(steps[index], threshold)
-        if judge.accepts(replace(judge.data, steps=tuple(steps))):
+        if editor.accepts(replace(editor.data, steps=tuple(steps))):
             return threshold
     return above
 

@@ -1,7 +1,7 @@
 """Turning outputs and inputs by local unitaries, where the task has that symmetry.
 
 The unitary that makes one party's operators plainest is tried alone, with its conjugate at another
-party, and together with the other parties' own. The judge finds out which of these are symmetries.
+party, and together with the other parties' own. The editor finds out which of these are symmetries.
 """
 
 from collections.abc import Iterator, Sequence
@@ -26,7 +26,7 @@ from lochtorch.protocols.normal_form import (
     polar,
     sparse_kraus,
 )
-from lochtorch.solving.simplify.judge import Edit, Judge, with_step
+from lochtorch.solving.simplify.editor import Edit, Editor, with_step
 
 Place = tuple[int, int, int]
 """The step, the node and the outcome of an operator."""
@@ -38,64 +38,64 @@ _MAX_EFFECT_ENTRIES = 2**16
 _PLACE_COST = 4_000
 
 
-def turn_outputs(judge: Judge) -> None:
+def turn_outputs(editor: Editor) -> None:
     """Use the symmetry of the target on each group of branches that share no operator."""
-    data = judge.data
-    groups = _linked_operators(data, judge.needed())
+    data = editor.data
+    groups = _linked_operators(data, editor.needed())
     places = sum(len(own) for group in groups for own in group.values())
     parties = [party for party in last_steps(data) if data.dims_out[party] > 1]
     if not parties or places > _MAX_PLACES:
         return
     for leaders, partner in _pairings(parties, data.dims_out):
-        if judge.spent:
+        if editor.spent:
             return
-        judge.budget -= _PLACE_COST * places
+        editor.budget -= _PLACE_COST * places
         edits: list[Edit] = []
         for group in groups:
-            turns = {party: _plain_turn(_at(judge.data, group[party][0])) for party in leaders}
+            turns = {party: _plain_turn(_at(editor.data, group[party][0])) for party in leaders}
             if partner is not None:
                 turns[partner] = turns[leaders[0]].conj()
             turned = {
-                place: sparse_kraus(turn @ _at(judge.data, place), _EXACT)
+                place: sparse_kraus(turn @ _at(editor.data, place), _EXACT)
                 for party, turn in turns.items()
                 for place in group[party]
             }
-            edits += _if_plainer(judge.data, turned)
-        judge.take_any(edits)
+            edits += _if_plainer(editor.data, turned)
+        editor.take_any(edits)
 
 
-def keep_copies(judge: Judge, factors: Sequence[Factors]) -> None:
+def keep_copies(editor: Editor, factors: Sequence[Factors]) -> None:
     """Hand out a copy as it is, where the operator differs from that only on absent states."""
-    for party, index in last_steps(judge.data).items():
-        places = np.argwhere(per_operator(judge.data, index, judge.needed())).tolist()
+    for party, index in last_steps(editor.data).items():
+        places = np.argwhere(per_operator(editor.data, index, editor.needed())).tolist()
         for copy, size in enumerate(factors[party]):
-            if size != judge.data.dims_out[party] or len(places) > _MAX_PLACES or judge.spent:
+            if size != editor.data.dims_out[party] or len(places) > _MAX_PLACES or editor.spent:
                 continue
-            judge.budget -= _PLACE_COST * len(places)
+            editor.budget -= _PLACE_COST * len(places)
             keep = keeping(factors[party], [copy])
             edits: list[Edit] = []
             for node, outcome in places:
-                root = polar(judge.data.steps[index][node, outcome], _EXACT)[1]
+                root = polar(editor.data.steps[index][node, outcome], _EXACT)[1]
                 plain = {(index, node, outcome): sparse_kraus(keep @ root, _EXACT)}
-                edits += _if_plainer(judge.data, plain)
-            judge.take_any(edits)
+                edits += _if_plainer(editor.data, plain)
+            editor.take_any(edits)
 
 
-def turn_inputs(judge: Judge, factors: Sequence[Factors]) -> None:
+def turn_inputs(editor: Editor, factors: Sequence[Factors]) -> None:
     """Use the symmetry of each copy to make the effects diagonal, or at least real."""
-    entries = sum(prod(step.shape[:2]) * step.shape[4] ** 2 for step in judge.data.steps)
-    entries *= max(judge.data.dims_out)
+    entries = sum(prod(step.shape[:2]) * step.shape[4] ** 2 for step in editor.data.steps)
+    entries *= max(editor.data.dims_out)
     if entries > _MAX_EFFECT_ENTRIES:
         return
     for copy in range(min(map(len, factors))):
         sizes = [own[copy] for own in factors]
-        parties = [party for party in last_steps(judge.data) if sizes[party] > 1]
+        parties = [party for party in last_steps(editor.data) if sizes[party] > 1]
         for find, by_output in (local_basis, False), (_real_phases, True):
             for leaders, partner in _pairings(parties, sizes):
-                if judge.spent:
+                if editor.spent:
                     return
-                judge.budget -= 10 * entries + 4 * _PLACE_COST
-                before = _effects(judge.data, by_output)
+                editor.budget -= 10 * entries + 4 * _PLACE_COST
+                before = _effects(editor.data, by_output)
                 turns = {party: find(before[party], factors[party], copy) for party in leaders}
                 if partner is not None:
                     turns[partner] = turns[leaders[0]].conj()
@@ -105,7 +105,7 @@ def turn_inputs(judge: Judge, factors: Sequence[Factors]) -> None:
                     for party, turn in whole.items()
                 )
                 if gain > 0.5:
-                    judge.accepts(_with_inputs_turned(judge.data, whole))
+                    editor.accepts(_with_inputs_turned(editor.data, whole))
 
 
 def _pairings(parties: list[int], sizes: Sequence[int]) -> Iterator[tuple[list[int], int | None]]:

@@ -10,7 +10,7 @@ from math import prod
 from torch import Tensor
 
 from lochtorch.protocols.outputs import branch_outputs
-from lochtorch.protocols.routes import Branches, Route
+from lochtorch.protocols.routes import Branches, Delivered, Route
 from lochtorch.tasks.contraction.operators import through_operators
 from lochtorch.tasks.contraction.vectors import through_vectors
 from lochtorch.tasks.copies import Dims
@@ -22,6 +22,8 @@ def output_states(
     branches: Branches, dims: Sequence[Dims], states: Sequence[Tensor], *, summed: bool
 ) -> Tensor:
     """The unnormalised outputs, of shape (batch, branches, D, D), or their sum (batch, D, D)."""
+    if isinstance(branches, Delivered):
+        return branches.output if summed else branches.output[:, None]
     if any(state.requires_grad for state in states):
         outputs = branch_outputs(branches, dims, states)
         return outputs.sum(1) if summed else outputs

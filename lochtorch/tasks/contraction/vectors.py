@@ -61,8 +61,8 @@ class _Sandwich(torch.autograd.Function):
             part = slice(start, start + size)
             own = states
             if size < total and len(states[0]) > 1:
-                owners = torch.arange(total)[part] // (total // len(states[0]))
-                own = [state[owners] for state in states]
+                protocols = torch.arange(total)[part] // (total // len(states[0]))
+                own = [state[protocols] for state in states]
             applied = _times_state([row[part] for row in rows], dims, own)
             pieces.append([_close(applied, [b[part] for b in bras], x) for x in range(len(kept))])
         open_ends = [torch.cat(column) for column in zip(*pieces, strict=True)]

@@ -3,8 +3,8 @@ import torch
 from dense import random_state, value
 
 import lochtorch as lt
-from lochtorch.optim.objective import Members, Objective
-from lochtorch.optim.search_space import SearchSpace
+from lochtorch.optim.objective import Candidates, Objective
+from lochtorch.optim.dense_trees import DenseTrees
 from lochtorch.optim.stages import starts
 
 COPIES = [random_state(0, (2, 3)), random_state(1, (3, 2))]
@@ -13,14 +13,14 @@ CPU = torch.device("cpu")
 
 def scores(task, space, points):
     objective = Objective([task], space, CPU, torch.complex128)
-    return objective.score(Members.at(points[None], torch.arange(1))).value.tolist()
+    return objective.score(Candidates.at(points[None], torch.arange(1))).value.tolist()
 
 
 @pytest.mark.parametrize("success", ["all", "zero", "agree", [[1, 0], [1, 1]]])
 @pytest.mark.parametrize("scheme", [lt.LOCC("AB", [3, 2]), lt.IPS(3), lt.CMPS(), lt.CMPS(4)])
 def test_points_and_protocols_have_the_same_value(scheme, success):
     task = lt.Distillation(COPIES, success)
-    space = SearchSpace(scheme.layout(task), merge=True)
+    space = DenseTrees(scheme.layout(task), merge=True)
     tree = scheme.build(task).requires_grad_(False)
     assert scores(task, space, space.encode(tree.operators())) == [pytest.approx(value(task, tree))]
     point = starts.haar(space, 1, torch.Generator().manual_seed(0))
@@ -32,7 +32,7 @@ def test_points_and_protocols_have_the_same_value(scheme, success):
 @pytest.mark.parametrize(("rank", "shape"), [(1, (64, 2)), (3, (70, 6))])
 def test_post_selection_searches_only_the_success_rows(rank, shape):
     task = lt.Distillation([lt.states.depolarizing(0.4)] * 6, "zero")
-    space = SearchSpace(lt.CMPS(rank).layout(task), merge=True)
+    space = DenseTrees(lt.CMPS(rank).layout(task), merge=True)
     assert [block[:2] for block in space.blocks] == [shape, shape]
     assert space.route.count == 1
 
@@ -42,12 +42,12 @@ def test_chunks_change_nothing(monkeypatch):
         lt.Distillation(COPIES, "agree"),
         lt.Distillation([random_state(7, (2, 3)), COPIES[1]], "agree"),
     ]
-    space = SearchSpace(lt.CMPS().layout(tasks[0]), merge=True)
+    space = DenseTrees(lt.CMPS().layout(tasks[0]), merge=True)
     points = starts.haar(space, 10, torch.Generator().manual_seed(0))
-    members = Members.at(points.view(2, 5, -1), torch.arange(2))
-    whole = Objective(tasks, space, CPU, torch.complex128).loss(members, 1e-5)(points)
+    candidates = Candidates.at(points.view(2, 5, -1), torch.arange(2))
+    whole = Objective(tasks, space, CPU, torch.complex128).loss(candidates, 1e-5)(points)
     monkeypatch.setattr("lochtorch.optim.objective.chunk_size", lambda cost, device: 3)
-    chunked = Objective(tasks, space, CPU, torch.complex128).loss(members, 1e-5)(points)
+    chunked = Objective(tasks, space, CPU, torch.complex128).loss(candidates, 1e-5)(points)
     assert all(map(torch.allclose, whole, chunked))
 
 
@@ -65,11 +65,11 @@ def test_chunks_change_nothing(monkeypatch):
 )
 def test_the_written_gradient_is_the_slope_of_the_loss(scheme, success, floor):
     task = lt.Distillation(COPIES, success, floor)
-    space = SearchSpace(scheme.layout(task), merge=True)
+    space = DenseTrees(scheme.layout(task), merge=True)
     points, direction = starts.haar(space, 6, torch.Generator().manual_seed(0)).chunk(2)
-    members = Members.at(points[None], torch.arange(1))
-    members.multipliers.fill_(0.2)
+    candidates = Candidates.at(points[None], torch.arange(1))
+    candidates.multipliers.fill_(0.2)
     objective = Objective([task], space, CPU, torch.complex128)
-    for loss in objective.loss(members, 1e-2, 1e-2), *[objective.constraint(members)] * bool(floor):
+    for loss in objective.loss(candidates, 1e-2, 1e-2), *[objective.constraint(candidates)] * bool(floor):
         slope = (loss(points + 1e-6 * direction)[0] - loss(points - 1e-6 * direction)[0]) / 2e-6
         assert torch.allclose(slope, (loss(points)[1].conj() * direction).real.sum(1), atol=1e-7)

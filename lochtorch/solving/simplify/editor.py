@@ -13,7 +13,7 @@ from lochtorch.protocols.file_format import ProtocolData
 from lochtorch.protocols.layout import StepShape
 from lochtorch.protocols.normal_form import live_histories, normal_form
 from lochtorch.protocols.routes import Route
-from lochtorch.protocols.success import success_mask
+from lochtorch.protocols.success import meets_floor, success_mask
 from lochtorch.protocols.tree import ProtocolTree
 from lochtorch.tasks.task import Task
 
@@ -21,14 +21,13 @@ Edit = Callable[[ProtocolData], ProtocolData]
 
 _TOLERANCE = 5e-9
 _RELATIVE_TOLERANCE = 1e-6
-_FLOOR_SLACK = 1e-10
 _COMPLETENESS = 1e-11
 # Work is counted in tensor entries and not in seconds, so that the result is the same everywhere.
 _CALL_COST = 30_000
 _OPERATOR_COST = 4_000
 
 
-class Judge:
+class Editor:
     """Holds ``data``, and counts the work that is spent on trying changes to it.
 
     The value and the probability are kept under the protocol's own success flags, and under the
@@ -118,7 +117,7 @@ class Judge:
             abs(value - reference[0]) <= _TOLERANCE
             and abs(probability - reference[1])
             <= min(_TOLERANCE, _RELATIVE_TOLERANCE * probability)
-            and probability >= floor * (1 - _FLOOR_SLACK)
+            and meets_floor(probability, floor)
         )
 
     def _score(self, data: ProtocolData, success: np.ndarray | None) -> tuple[float, float]:

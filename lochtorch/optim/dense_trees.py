@@ -1,10 +1,7 @@
-"""The product of Stiefel manifolds that is searched: only what can change the value.
-
-A batch of points is one complex tensor of shape (batch, size).
-"""
+"""The model of a scheme's protocols, which keeps only what can change the value."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import groupby
 from typing import NamedTuple
 
@@ -12,10 +9,12 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from lochtorch.manifold import StiefelProduct
+from lochtorch.optim.devices import chunk_size
+from lochtorch.optim.model import Model, Traced
 from lochtorch.protocols.embedding import idle_operators
 from lochtorch.protocols.layout import Layout, Operators
 from lochtorch.protocols.routes import Branches, Route, Tape
+from lochtorch.tasks.task import Task
 
 
 class Block(NamedTuple):
@@ -38,11 +37,11 @@ class Block(NamedTuple):
         return self.nodes * self.rows * self.columns
 
 
-class SearchSpace(StiefelProduct):
-    """Coordinates for the protocols of a layout."""
+class DenseTrees(Model):
+    """Coordinates for the protocols of a layout. Their gradients come from formulas."""
 
     def __init__(self, layout: Layout, *, merge: bool) -> None:
-        self.layout = layout
+        self.layout, self.success_share = layout, float(layout.success.mean())
         self._absorbed = _absorbed_steps(layout)
         frame = layout.frame
         self.route = Route(
@@ -64,6 +63,7 @@ class SearchSpace(StiefelProduct):
         self._spare = any(
             b.rows > max(b.used, layout.steps[b.step].dim_before) for b in self.blocks
         )
+        self._lacks_formula = False
         self._block_sizes = [block.size for block in self.blocks]
         self._fixed: dict[tuple[int, torch.dtype, torch.device], Tensor] = {}
 
@@ -84,8 +84,33 @@ class SearchSpace(StiefelProduct):
         rows = top + min(columns, step.rows - top)
         return Block(rows, columns, len(self.route.nodes[index]), index, used, used < top)
 
-    def branches(self, points: Tensor, tape: Tape | None = None) -> Branches:
-        """What the protocols do on the success branches, with gradients or with a ``tape``."""
+    def step_work(self, task: Task) -> int:
+        return task.cost(self.route) + 8 * self.size
+
+    def chunk(self, task: Task, device: torch.device) -> int:
+        return chunk_size(task.cost(self.route), device)
+
+    def branches(self, points: Tensor, problems: Tensor) -> Branches:
+        return self._composed(points, None)
+
+    def traced(self, points: Tensor, problems: Tensor) -> Traced:
+        tape: Tape = []
+        branches = self._composed(points, tape)
+        with torch.inference_mode(False):
+            leaves = tuple(k.clone().requires_grad_() for k in branches.operators)
+        return Traced(branches._replace(operators=leaves), leaves, partial(self._pull_back, tape))
+
+    def closed_form(
+        self, task: Task, points: Tensor, data: Sequence[Tensor]
+    ) -> tuple[Tensor, Tensor] | None:
+        formula, tape = getattr(task, "value_and_gradients", None), Tape()
+        if formula is None or self._lacks_formula:
+            return None
+        known = formula(self._composed(points, tape), data)
+        self._lacks_formula = known is None  # That depends on the shapes alone.
+        return known and (known[0], self._pull_back(tape, known[1]))
+
+    def _composed(self, points: Tensor, tape: Tape | None) -> Branches:
         steps: list[Tensor | None] = [None] * len(self.layout.steps)
         for block, step in zip(self.blocks, self._used_rows(points), strict=True):
             steps[block.step] = step
@@ -97,7 +122,7 @@ class SearchSpace(StiefelProduct):
             steps[index] = self._fixed[key]
         return self.route.compose(steps, points, tape)
 
-    def differentiate(self, tape: Tape, gradients: Sequence[Tensor]) -> Tensor:
+    def _pull_back(self, tape: Tape, gradients: Sequence[Tensor]) -> Tensor:
         """The gradient at the points, from those of the operators of their :meth:`branches`."""
         steps = self.route.differentiate(tape, gradients)
         if not self._spare and not any(block.transposed for block in self.blocks):

@@ -1,0 +1,197 @@
+"""From a task to its best protocol and a proof."""
+
+import math
+import time
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from numbers import Real
+
+import torch
+
+from lochtorch.bounds import Bound
+from lochtorch.circuits.hardware import Hardware
+from lochtorch.circuits.scheme import Circuit, usual_registers
+from lochtorch.errors import ComputationError, InputError, LochtorchWarning, TooLargeError
+from lochtorch.optim.devices import resolve_device
+from lochtorch.optim.result import Status
+from lochtorch.optim.run import check_progress, optimize
+from lochtorch.optim.sizing import search_size
+from lochtorch.protocols.schemes import IPS
+from lochtorch.quantum.checks import random_seed, refusal, whole_number
+from lochtorch.quantum.devices import on_cpu
+from lochtorch.solving import proof
+from lochtorch.solving.answer import Answer
+from lochtorch.solving.effort import Effort
+from lochtorch.solving.ladder import TIE, Ladder
+from lochtorch.solving.rungs import Rung, describe, first_rungs, further_rungs, rounds_of
+from lochtorch.solving.simplify import simplify
+from lochtorch.tasks.task import Task, checked_task
+from lochtorch.words import count
+
+# A certified bound may be this far above the optimum of its program.
+_MET = 1e-6
+# The share of the effort that fixed schemes leave for growing trees.
+_FOR_GROWTH = 0.4
+_MOST_EFFORT = 1000
+
+
+@on_cpu
+@torch.inference_mode(False)
+def solve(
+    task: Task,
+    *,
+    effort: float = 1.0,
+    max_rounds: int | None = None,
+    seed: int = 0,
+    device: str | torch.device = "cpu",
+    progress: Callable[[float], None] | None = None,
+    prove: proof.Prover | None = None,
+    hardware: Hardware | None = None,
+    registers: int | None = None,
+) -> Answer:
+    """Find the best protocol for ``task`` without being told a scheme, and bound all others.
+
+    It climbs from cheap schemes to rich ones, and then grows the best decision trees one outcome
+    at a time. It stops when the bound is met, the effort is spent, or nothing gains any more.
+
+    Args:
+        task: What is wanted of which states. With post-selection, ``success="best"`` leaves the
+            most freedom. Any other rule is obeyed.
+        effort: Scales the work that may be spent. It is counted in steps and not in seconds.
+        max_rounds: The most rounds of measurement. With 0 the parties do not talk.
+        seed: The same seed gives the same answer.
+        device: Where to search: "cpu", "cuda" or "cuda:N".
+        progress: Called now and then with the fraction of the work that is done.
+        prove: Computes a bound from the task, its kind and its options, for a caller who keeps it.
+        hardware: With this or ``registers``, the answer is a circuit on noisy hardware.
+        registers: The qubits of each party for a circuit. By default, the copies, up to 3.
+
+    Raises:
+        InputError: An argument is wrong, or the problem is too large.
+        ComputationError: No protocol was found that obeys the task's rule and meets its floor.
+
+    >>> import lochtorch as lt
+    >>> answer = solve(lt.Distillation([[0.8**0.5, 0, 0, 0.2**0.5]], "best", 0.5))
+    >>> round(answer.result.value, 6), answer.gap < 1e-6, answer.ladder[-1].rounds
+    (0.989898, True, 1)
+    """
+    began = time.perf_counter()
+    circuit = None
+    if hardware is not None or registers is not None:
+        usual = usual_registers(len(getattr(task, "copies", ())))
+        circuit = Circuit(usual if registers is None else registers, hardware)
+    check_solvable(task, effort=effort, max_rounds=max_rounds, device=device, circuit=circuit)
+    check_progress(progress)
+    seed, device, proofs = random_seed(seed), resolve_device(device), _Proofs(task, effort, prove)
+    account = Effort(task, effort, sum(plan.work for plan in proofs.planned), progress)
+    if circuit is None:
+        answer = _climb(task, Ladder(task, account, max_rounds, seed, device), proofs, account)
+    else:
+        options = {"restarts": math.ceil(8 * effort), "progress": account.following(account.budget)}
+        result = optimize(task, circuit, seed=seed, device=device, **options)
+        data = result.protocol.to_data()
+        words = f"circuit with {count(data.two_qubit_gates, 'two-qubit gate')} per party"
+        rung = Rung(min(data.count("measure"), 1), words, result.value, result.success_probability)
+        proofs.tighten(result.value, account)
+        answer = Answer(result, circuit, proofs.bound, (rung,))
+    optimal = answer.result.value >= min(task.ceiling - _MET, proofs.aim)
+    status = Status.CONVERGED if optimal else answer.result.status
+    status = Status.COLLAPSED if answer.result.status == Status.COLLAPSED else status
+    result = replace(answer.result, status=status, seconds=time.perf_counter() - began, history=())
+    if progress is not None:
+        progress(1.0)
+    return replace(answer, result=result)
+
+
+@on_cpu
+def check_solvable(
+    task: Task,
+    *,
+    effort: float = 1.0,
+    max_rounds: int | None = None,
+    device: str | torch.device = "cpu",
+    circuit: Circuit | None = None,
+) -> None:
+    """Raise at once the ``InputError`` or ``TooLargeError`` that :func:`solve` would raise."""
+    checked_task(task)
+    if isinstance(effort, bool) or not isinstance(effort, Real) or not 0 < effort <= _MOST_EFFORT:
+        raise refusal("effort", f"a number above 0 and at most {_MOST_EFFORT:g}", effort)
+    most = math.inf if max_rounds is None else whole_number("max_rounds", max_rounds, 0)
+    resolved = resolve_device(device)
+    if circuit is not None:
+        if not most:
+            raise InputError("a circuit compares its outcomes in one round, but max_rounds is 0")
+        return circuit.check(task)
+    IPS(outcomes=1).layout(task)  # Even doing nothing may be too large.
+    refusals = []
+    for alternatives in (*first_rungs(task), *further_rungs(task, grows=True)):
+        for scheme, success, _ in alternatives:
+            if rounds_of(scheme) <= most:
+                try:
+                    search_size(task.with_success(success, 1.0), scheme, resolved, restarts=1)
+                except InputError as error:
+                    refusals.append(error)
+                else:
+                    return
+    for refused in refusals:
+        if isinstance(refused, TooLargeError):
+            raise refused
+    limit = "" if max_rounds is None else f", and max_rounds is {max_rounds}"
+    raise InputError(
+        f"no scheme has the histories that success lists: each needs one outcome per round{limit}"
+    )
+
+
+class _Proofs:
+    """The bounds that are planned for a task, from cheap to tight, and the best so far."""
+
+    def __init__(self, task: Task, effort: float, prove: proof.Prover | None) -> None:
+        self._task, self._prove = task, prove or proof.prove
+        self.planned = proof.planned_bounds(task, effort)
+        self.bound: Bound | None = None
+
+    @property
+    def aim(self) -> float:
+        """The value from which a protocol is optimal."""
+        return min(self._task.ceiling - TIE, self.bound.value - _MET if self.bound else math.inf)
+
+    def tighten(self, value: float, account: Effort, most_work: float = math.inf) -> None:
+        """Compute those that take no more than this work, until ``value`` is proved optimal."""
+        planned = self.planned
+        while planned and planned[0].work <= most_work and not (self.bound and value >= self.aim):
+            kind, options, work = planned.pop(0)
+            report = account.following(work, apart=True)
+            try:
+                bound = self._prove(self._task, kind, progress=report, **options)
+            except ComputationError as error:
+                warnings.warn(f"the {kind} bound is left out: {error}", LochtorchWarning, 4)
+            else:
+                self.bound = min(self.bound or bound, bound, key=lambda one: one.value)
+
+
+def _climb(task: Task, ladder: Ladder, proofs: _Proofs, account: Effort) -> Answer:
+    """The best ideal protocol, from the known ones, then fixed schemes, and then growing trees."""
+    grows = task.success in ("all", "best") and task.symmetric_in_histories
+    grows = grows and ladder.max_rounds != 0
+    ladder.add_known()
+    for alternatives in first_rungs(task):
+        ladder.search(alternatives)
+    proofs.tighten(ladder.value, account, proof.CHEAP)
+    for alternatives in further_rungs(task, grows):
+        if ladder.value < proofs.aim:
+            ladder.search(alternatives, _FOR_GROWTH * account.budget * grows)
+    if not ladder.found:
+        cause = f": {ladder.failure}" if ladder.failure else ""
+        raise ComputationError(f"no protocol was found for this task{cause}")
+    proofs.tighten(ladder.value, account)
+    if grows and ladder.value < proofs.aim:
+        ladder.grow(proofs.aim)
+    *lower, top = ladder.rungs()
+    result = top.result.handing_out(simplify(top.result.protocol, task), task)
+    result = replace(result, starts=max(ladder.starts, 1), agreed=max(result.agreed, 1))
+    rungs = tuple(
+        Rung(rounds_of(scheme), describe(scheme), own.value, own.success_probability)
+        for own, scheme in (*lower, top._replace(result=result))
+    )
+    return Answer(result, top.scheme, proofs.bound, rungs)
