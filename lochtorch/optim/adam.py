@@ -33,8 +33,8 @@ def train(
 ) -> Descent:
     """Take one step with each of the learning ``rates``. The host never waits for the device.
 
-    Adam scales each matrix of each candidate on its own, so the candidates do not affect each other. It
-    has no stop of its own, and so none is called settled.
+    Adam scales each matrix of each candidate on its own, so the candidates do not affect each
+    other. It has no stop of its own, and so none is called settled.
     """
     space = objective.model
     parameters = [

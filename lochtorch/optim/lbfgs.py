@@ -28,8 +28,8 @@ class Stop:
         gain: Once its loss falls by no more than this in a window of steps.
         fall: But not while its gradient norm falls by this factor in a window. That shows progress
             where the loss has no digits left to show it.
-        patience: Once so many windows at its present pace would not take it past the best candidate of
-            its task. It gets fewer while its gains shrink fast.
+        patience: Once so many windows at its present pace would not take it past the best candidate
+            of its task. It gets fewer while its gains shrink fast.
         margin: By how much it must be able to pass.
     """
 
@@ -61,9 +61,10 @@ class Descent(NamedTuple):
 class Lbfgs:
     """The state of the candidates that still move. No method waits for the device.
 
-    Every step costs one evaluation for every candidate. A candidate whose trial point is no better stays
-    where it is, and tries a shorter step next time, so that no line search holds up the batch. The
-    curvature pairs stay in the ambient space, in the compact form of Byrd, Nocedal and Schnabel.
+    Every step costs one evaluation for every candidate. A candidate whose trial point is no better
+    stays where it is, and tries a shorter step next time, so that no line search holds up the
+    batch. The curvature pairs stay in the ambient space, in the compact form of Byrd, Nocedal and
+    Schnabel.
     """
 
     def __init__(self, space: StiefelProduct, loss: Loss, points: Tensor) -> None:

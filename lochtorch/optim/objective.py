@@ -49,7 +49,7 @@ class Candidates:
         multiplier: float = 0,
         stiffness: float = 1,
     ) -> "Candidates":
-        """New candidates at ``points`` (problems, count, size). By default there is a row for all."""
+        """New candidates at ``points`` (problems, count, size), by default of every problem."""
         rows = torch.arange(len(points), device=points.device) if problems is None else problems
         each = rows.repeat_interleave(points.shape[1], output_size=points.shape[:2].numel())
         zeros = torch.zeros(len(each), dtype=points.dtype.to_real(), device=points.device)
@@ -218,7 +218,7 @@ class Objective:
     def _differentiated(
         self, candidates: Candidates, measure: _Measure, *, minus_value: bool = False
     ) -> Loss:
-        """The measure's slopes are written out, since autograd's calls cost more than small sums."""
+        """The measure's slopes are written out: autograd's calls cost more than small sums."""
         chunks = self._chunks(candidates.problems)
 
         def one_chunk(

@@ -60,7 +60,7 @@ class Delivered(Branches):
         return branch
 
     @property
-    def operators(self) -> tuple[Tensor, ...]:  # type: ignore[override]
+    def operators(self) -> tuple[Tensor, ...]:
         raise InputError(
             "this task is scored from Kraus operators, and a circuit gives only a state"
         )

@@ -182,7 +182,7 @@ def _proved(job: Job, bound: Bound) -> Outcome:
 
 def _found(job: Job, result: Result, details: Any) -> Outcome:
     found = result.value, result.success_probability, result.status
-    counts = {"starts": int(result.starts), "agreed": int(result.agreed)}
+    counts: dict[str, Any] = {"starts": int(result.starts), "agreed": int(result.agreed)}
     return job.outcome(result.protocol, *found, **counts, details=details)
 
 

@@ -146,8 +146,8 @@ def _compute_missing(
     def jobs(batches: list[Batch]) -> Iterator[tuple[Batch, Job]]:
         for batch in missing(batches):
             progress.started(batch.name, len(batch.points))
-            setup = {"files": writer.files, "threads": threads, "sharers": executor.workers}
-            yield batch, replace(plan.job(batch), **setup)
+            job = plan.job(batch)
+            yield batch, replace(job, files=writer.files, threads=threads, sharers=executor.workers)
 
     def store(batch: Batch, outcomes: list[Outcome]) -> None:
         point = batch.points[0]

@@ -2,6 +2,6 @@
 
 from lochtorch.solving.answer import Answer
 from lochtorch.solving.rungs import Rung
-from lochtorch.solving.solve import check_solvable, solve
+from lochtorch.solving.solver import check_solvable, solve
 
 __all__ = ["Answer", "Rung", "check_solvable", "solve"]

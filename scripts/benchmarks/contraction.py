@@ -10,8 +10,7 @@ from torch import Tensor
 import lochtorch as lt
 from benchmarks.figure import Figure
 from lochtorch.optim.objective import Candidates, Objective
-from lochtorch.optim.resources import count_restarts
-from lochtorch.optim.dense_trees import DenseTrees
+from lochtorch.optim.sizing import search_size
 from lochtorch.optim.stages import starts
 from lochtorch.quantum.linalg import permute_systems
 
@@ -25,10 +24,10 @@ def fastest(function: Callable[[], object]) -> float:
 def copy_by_copy(copies: int) -> tuple[float, float, Tensor]:
     """Seconds per start in a batch of the default size, and the first start's value and point."""
     task = lt.Distillation([PAIR] * copies, "zero")
-    space = DenseTrees(lt.CMPS().layout(task), merge=True)
-    points = starts.haar(space, count_restarts(task, space, None), torch.Generator().manual_seed(0))
-    objective = Objective([task], space, torch.device("cpu"), torch.complex128)
-    loss = objective.loss(Candidates.at(points[None], torch.arange(1)), rarity_cost=0)
+    size = search_size(task, lt.CMPS(), torch.device("cpu"))
+    points = starts.haar(size.model, size.restarts, torch.Generator().manual_seed(0))
+    objective = Objective([task], size.model, torch.device("cpu"))
+    loss = objective.loss(Candidates.at(points[None]))
     return fastest(lambda: loss(points)) / len(points), -float(loss(points)[0][0]), points[0]
 
 

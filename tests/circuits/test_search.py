@@ -183,8 +183,7 @@ def test_a_seed_fixes_the_circuit_and_progress_only_rises():
 
 
 def test_the_search_runs_on_a_second_device(monkeypatch):
-    for module in "resources", "run":
-        monkeypatch.setattr(f"lochtorch.optim.{module}.resolve_device", torch.device)
+    monkeypatch.setattr("lochtorch.optim.run.resolve_device", torch.device)
     monkeypatch.setattr(Lbfgs, "step", Lbfgs.step.__wrapped__)
     task = lt.Distillation([[0.9, 0, 0, 0.43]] * 2, "agree", 0.7)
     scheme = lt.Circuit(2, lt.Hardware(gate_error=0.01, t1=1, readout_time=0.01))

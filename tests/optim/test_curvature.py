@@ -4,9 +4,9 @@ from circuit_helpers import tutorial_state
 from dense import random_state
 
 import lochtorch as lt
+from lochtorch.optim.dense_trees import DenseTrees
 from lochtorch.optim.lbfgs import Stop, as_points, as_rows, minimize
 from lochtorch.optim.objective import Candidates, Objective
-from lochtorch.optim.dense_trees import DenseTrees
 from lochtorch.optim.stages import starts
 from lochtorch.optim.stages.curvature import converge, node_hessians
 

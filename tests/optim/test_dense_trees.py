@@ -3,8 +3,8 @@ import torch
 from dense import random_state, value
 
 import lochtorch as lt
-from lochtorch.optim.objective import Candidates, Objective
 from lochtorch.optim.dense_trees import DenseTrees
+from lochtorch.optim.objective import Candidates, Objective
 from lochtorch.optim.stages import starts
 
 COPIES = [random_state(0, (2, 3)), random_state(1, (3, 2))]
@@ -70,6 +70,10 @@ def test_the_written_gradient_is_the_slope_of_the_loss(scheme, success, floor):
     candidates = Candidates.at(points[None], torch.arange(1))
     candidates.multipliers.fill_(0.2)
     objective = Objective([task], space, CPU, torch.complex128)
-    for loss in objective.loss(candidates, 1e-2, 1e-2), *[objective.constraint(candidates)] * bool(floor):
+    for loss in (
+        objective.loss(candidates, 1e-2),
+        objective.capped(candidates, torch.tensor([1e-2])),
+        *[objective.constraint(candidates)] * bool(floor),
+    ):
         slope = (loss(points + 1e-6 * direction)[0] - loss(points - 1e-6 * direction)[0]) / 2e-6
         assert torch.allclose(slope, (loss(points)[1].conj() * direction).real.sum(1), atol=1e-7)

@@ -8,9 +8,9 @@ from torch._subclasses.fake_tensor import FakeTensorMode
 
 import lochtorch as lt
 from lochtorch.manifold import RiemannianAdam
+from lochtorch.optim.dense_trees import DenseTrees
 from lochtorch.optim.lbfgs import Lbfgs
 from lochtorch.optim.objective import Candidates, Objective
-from lochtorch.optim.dense_trees import DenseTrees
 from lochtorch.optim.stages import starts
 from lochtorch.optim.stages.curvature import Curved, node_hessians
 
@@ -30,10 +30,9 @@ CASES = [
 @pytest.fixture
 def second_device(monkeypatch):
     """Let the search take another device than cpu or cuda, and tensors of another class."""
-    for module in "resources", "run":
-        monkeypatch.setattr(f"lochtorch.optim.{module}.resolve_device", torch.device)
-    for name in "_gpu_bytes", "_free_gpu_bytes":
-        monkeypatch.setattr(f"lochtorch.optim.resources.{name}", lambda device: 2**32)
+    monkeypatch.setattr("lochtorch.optim.run.resolve_device", torch.device)
+    for name in "devices.gpu_bytes", "devices._free_gpu_bytes", "sizing.gpu_bytes":
+        monkeypatch.setattr(f"lochtorch.optim.{name}", lambda device: 2**32)
     monkeypatch.setattr("lochtorch.optim.adam.ManifoldParameter", lambda data, manifold: data)
     monkeypatch.setattr(RiemannianAdam, "_default_manifold", DenseTrees.manifold)
     monkeypatch.setattr(Lbfgs, "step", Lbfgs.step.__wrapped__)

@@ -28,7 +28,9 @@ print(before, faults())
 @pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="only glibc is tuned")
 def test_steps_reuse_their_pages_in_the_environment_of_a_dask_worker():
     environment = os.environ | {"MALLOC_TRIM_THRESHOLD_": "65536"}
-    printed = subprocess.check_output([sys.executable, "-c", STEPS, pages.__file__], env=environment)
+    printed = subprocess.check_output(
+        [sys.executable, "-c", STEPS, pages.__file__], env=environment
+    )
     once_imported, once_called = map(int, printed.split())
     assert once_imported > 100 * max(once_called, 1)
 

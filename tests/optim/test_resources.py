@@ -10,7 +10,7 @@ import torch
 import lochtorch as lt
 from lochtorch.config.entries import OptimizerSpec
 from lochtorch.optim import batch_size, shared_device
-from lochtorch.optim.resources import chunk_size
+from lochtorch.optim.devices import chunk_size
 from lochtorch.optim.search import Search
 from lochtorch.runs.entries import SearchJob
 

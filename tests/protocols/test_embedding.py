@@ -4,6 +4,7 @@ from dense import random_state, value
 
 import lochtorch as lt
 from lochtorch.protocols.embedding import embed, side_by_side
+from lochtorch.tasks.guides import guide_for
 
 COPIES = [random_state(0, (2, 3)), random_state(1, (2, 2))]
 UNEVEN = [random_state(2, (3, 2)), random_state(3, (1, 2))]
@@ -63,7 +64,7 @@ def test_coherent_information_adds_side_by_side():
     "task", [lt.Distillation([*COPIES[::-1], COPIES[1]], "zero"), lt.Merging(KET, 2, 2)]
 )
 def test_a_smaller_task_lifts_with_its_value(task, scheme):
-    (reduction,) = task.reductions(scheme)
+    (reduction,) = guide_for(task).reductions(scheme)
     ((smaller, own),) = reduction.parts
     tree = own.build(smaller).requires_grad_(False)
     lifted = embed(reduction.combine(tree.operators()), scheme.layout(task))

@@ -5,11 +5,11 @@ from pretend_gpu import DEVICE, PretendGpu
 
 import lochtorch as lt
 from lochtorch.optim.lbfgs import Lbfgs
-from lochtorch.optim.objective import Candidates
+from lochtorch.optim.objective import Candidates, Objective
 from lochtorch.solving.effort import Effort
+from lochtorch.solving.growth.forest import Forest
 from lochtorch.solving.growth.grower import Grower
 from lochtorch.solving.growth.moves import Moves
-from lochtorch.solving.growth.objective import ForestObjective
 from lochtorch.solving.growth.tree import Node, from_protocol, scheme_of, to_protocol, walk
 from lochtorch.verification import simulator
 
@@ -60,11 +60,12 @@ def test_trees_of_different_shapes_score_as_they_do_alone(task):
     while len(trees) < 6:
         trees.append(moves.propose(trees[-1], trees[:1]) or trees[0])
     assert len({scheme_of(tree) for tree in trees}) > 2
-    objective = ForestObjective(task, trees, CPU, lambda leaves: None)
+    forest = Forest(trees, task.frame, CPU)
+    objective = Objective([task] * len(trees), forest, CPU)
     order = torch.tensor([4, 0, 5, 2])
-    candidates = Candidates.at(objective.forest.points[:, None], torch.arange(6))[order]
+    candidates = Candidates.at(forest.points[:, None], torch.arange(6))[order]
     for index, *score in zip(order, *objective.score(candidates), strict=True):
-        rebuilt = objective.forest.tree(index, objective.forest.points[index])
+        rebuilt = forest.tree(index, forest.points[index])
         expected = simulated(task, to_protocol(rebuilt, task.frame))
         assert list(map(float, score)) == pytest.approx(expected, abs=1e-10)
 

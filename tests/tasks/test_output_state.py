@@ -3,8 +3,8 @@ import pytest
 import torch
 
 import lochtorch as lt
-from lochtorch.optim.own_search import SelfSearching
 from lochtorch.optim.run import batch_size
+from lochtorch.optim.settings import SelfStarting
 from lochtorch.protocols.file_format import ProtocolData
 from lochtorch.tasks.self_simulating import SelfSimulating
 
@@ -87,12 +87,13 @@ class HalfTheTime(SelfSimulating):
         pass
 
 
-class Lazy(SelfSearching):
+class Lazy(SelfStarting):
     def check(self, task):
         if task.parties != 2:
             raise lt.InputError("two parties only")
 
-    def search(self, task, *, seed, progress, **settings):
+    def search(self, task, settings, progress):
+        seed = settings.seed
         if task.min_success_probability > 0.5:
             raise lt.ComputationError("too high")
         progress(1.0)

@@ -3,6 +3,7 @@ from dense import rotated, value
 
 import lochtorch as lt
 from lochtorch.protocols.known.stabilizer import clifford_protocols
+from lochtorch.tasks.guides import guide_for
 
 
 def best_code(copies):
@@ -31,6 +32,6 @@ def test_two_copies_give_dejmps_whichever_bell_state_is_likeliest():
 @pytest.mark.parametrize(("copies", "fidelity"), [(2, 0.81730769), (3, 0.84337349), (4, 0.9035)])
 def test_css_circuits_for_ghz_states(copies, fidelity):
     task = lt.Distillation([lt.states.depolarizing(0.4, parties=3)] * copies, "zero")
-    tree = lt.ProtocolTree.from_layout(lt.CMPS().layout(task), task.suggestions(seed=0))
+    tree = lt.ProtocolTree.from_layout(lt.CMPS().layout(task), guide_for(task).starts(seed=0))
     tree.to_data().check(1e-12)
     assert value(task, tree) == pytest.approx(fidelity)

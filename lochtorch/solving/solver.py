@@ -88,8 +88,8 @@ def solve(
     if circuit is None:
         answer = _climb(task, Ladder(task, account, max_rounds, seed, device), proofs, account)
     else:
-        options = {"restarts": math.ceil(8 * effort), "progress": account.following(account.budget)}
-        result = optimize(task, circuit, seed=seed, device=device, **options)
+        starts, report = math.ceil(8 * effort), account.following(account.budget)
+        result = optimize(task, circuit, seed=seed, device=device, restarts=starts, progress=report)
         data = result.protocol.to_data()
         words = f"circuit with {count(data.two_qubit_gates, 'two-qubit gate')} per party"
         rung = Rung(min(data.count("measure"), 1), words, result.value, result.success_probability)
