@@ -8,9 +8,12 @@ import os
 import sys
 from importlib import import_module
 
+from benchmarks.commits import beside
+
 NAMES = (
     "search",
     "training",
+    "stages",
     "contraction",
     "copies",
     "bounds",
@@ -25,7 +28,13 @@ NAMES = (
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"of {', '.join(NAMES)}")
-    names = parser.parse_args().names or NAMES
+    parser.add_argument(
+        "--against",
+        metavar="COMMIT",
+        help="also run that commit's package: no value may be lower, and no time 10 %% longer",
+    )
+    options = parser.parse_args()
+    names = options.names or NAMES
     if unknown := set(names) - set(NAMES):
         parser.error(f"unknown benchmark {min(unknown)!r}: choose from {', '.join(NAMES)}")
     for library in "OMP", "MKL", "OPENBLAS":  # Read when torch and NumPy are first imported.
@@ -33,7 +42,11 @@ def main() -> int:
     missed = 0
     for name in names:
         print(name, flush=True)
-        for figure in import_module(f"benchmarks.{name}").run():
+        if options.against:
+            figures = beside(name, options.against)
+        else:
+            figures = import_module(f"benchmarks.{name}").run()
+        for figure in figures:
             print(f"  {figure}", flush=True)
             missed += not figure.met
     return 1 if missed else 0

@@ -22,7 +22,7 @@ from lochtorch.verification.simulator import FORMULAS
 DOCS = Path(__file__).parents[1] / "docs"
 
 # The base, the task whose objective no config can hold, and stand-ins that only a search sees.
-UNREGISTERED = {"Task", "CustomTask", "WithBestHistories", "_Committed"}
+UNREGISTERED = {"Task", "CustomTask", "WithBestHistories", "_WithFixedAnswers", "_InOwnBases"}
 
 
 def package_tasks():

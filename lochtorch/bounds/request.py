@@ -34,8 +34,7 @@ KINDS = {"ppt": "PPT", "separable": "separable", "one_way": "one-way", "rains": 
 """Each kind of bound, and its name in a sentence."""
 
 _HARMLESS = re.compile(
-    r"__\w+__|_abc_impl|quantity|columns|labels|loss|_described|do_nothing"
-    r"|guide|restarts|patience|cost|reductions|suggestions|relabelings|_on"
+    r"__\w+__|_abc_impl|quantity|ceiling|columns|labels|loss|_described|do_nothing|cost|on_copies"
 )
 """What a subclass may override and keep its bounds: how it is made, shown and searched."""
 

@@ -37,7 +37,7 @@ class Model(StiefelProduct, ABC):
         """The same, ready for a gradient. A model that has formulas for it can spare autograd."""
         with torch.inference_mode(False), torch.enable_grad():
             leaf = points.clone().requires_grad_()
-            return Traced(self.branches(leaf, problems), [leaf], lambda gradients: gradients[0])
+            return Traced(self.branches(leaf, problems), [leaf], lambda g: g[0].resolve_conj())
 
     def closed_form(
         self, task: Task, points: Tensor, data: Sequence[Tensor]

@@ -161,7 +161,7 @@ class Search:
         points = [haar]
         if near:
             centres = torch.arange(near, device=known.device) % known.shape[1]
-            points.append(starts.perturb(model, known[:, centres], generator))
+            points.append(starts.near_known(model, known[:, centres], generator))
         if shuffled:
             points.append(starts.shuffled(model, shuffled, generator))
         if diagonal:

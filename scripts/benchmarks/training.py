@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from statistics import median
+from timeit import repeat
+from typing import Any
 
 import lochtorch as lt
 from benchmarks.figure import Figure
@@ -23,11 +25,22 @@ def cases() -> list[tuple[str, lt.Task, Scheme, float]]:
     ]
 
 
+def loop_seconds() -> float:
+    """One value and its gradient in a loop of one's own."""
+    task = cases()[0][1]
+    protocol = lt.LOCC("AB").build(task)
+    return min(repeat(lambda: task.evaluate(protocol).backward(), number=100, repeat=9)) / 100
+
+
 def run() -> Iterator[Figure]:
+    yield Figure("one value and gradient in a loop", 1e3 * loop_seconds(), "ms")
+    methods: dict[str, dict[str, Any]] = {"lbfgs": {}}
+    if hasattr(lt.Task, "loss"):  # A commit that this is compared with may have no other method.
+        methods["adam"] = {"method": "adam"}
     for name, task, scheme, known in cases():
-        for method in "lbfgs", "adam":
-            lt.optimize(task, scheme, method=method, max_iterations=1)  # Torch imports more.
-            results = [lt.optimize(task, scheme, method=method, seed=seed) for seed in SEEDS]
+        for method, options in methods.items():
+            lt.optimize(task, scheme, max_iterations=1, **options)  # Torch imports more.
+            results = [lt.optimize(task, scheme, seed=seed, **options) for seed in SEEDS]
             label, reached = f"{name}, {method}", [r for r in results if r.value > known - 1e-6]
             share = sum(r.agreed for r in reached) / sum(r.starts for r in results)
             yield Figure(f"{label}, median time", median(r.seconds for r in results), "s")

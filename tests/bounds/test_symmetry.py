@@ -75,7 +75,9 @@ def test_alike_copies_equal_the_same_copies_kept_apart(state, monkeypatch):
 @pytest.mark.slow
 def test_three_copies_unreduced():
     task = Distillation([amplitude_damping(0.3), BELL, amplitude_damping(0.3)])
-    assert bounds.ppt(task).value == pytest.approx(bounds.ppt(task, symmetry=False).value, abs=1e-7)
+    # The first-order solver takes this program, and by default stops 3e-7 from its optimum.
+    unreduced = bounds.ppt(task, symmetry=False, tolerance=2e-8)
+    assert bounds.ppt(task).value == pytest.approx(unreduced.value, abs=1e-7)
 
 
 @pytest.mark.parametrize(

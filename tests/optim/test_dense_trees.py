@@ -46,7 +46,7 @@ def test_chunks_change_nothing(monkeypatch):
     points = starts.haar(space, 10, torch.Generator().manual_seed(0))
     candidates = Candidates.at(points.view(2, 5, -1), torch.arange(2))
     whole = Objective(tasks, space, CPU, torch.complex128).loss(candidates, 1e-5)(points)
-    monkeypatch.setattr("lochtorch.optim.objective.chunk_size", lambda cost, device: 3)
+    monkeypatch.setattr("lochtorch.optim.dense_trees.chunk_size", lambda cost, device: 3)
     chunked = Objective(tasks, space, CPU, torch.complex128).loss(candidates, 1e-5)(points)
     assert all(map(torch.allclose, whole, chunked))
 

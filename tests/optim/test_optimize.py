@@ -106,7 +106,7 @@ def test_a_floor_out_of_reach_is_an_error():
 
 @pytest.mark.parametrize("scheme", [lt.CMPS(), lt.IPS(), lt.LOCC("BA")])
 def test_a_result_is_no_worse_than_its_starts(scheme, monkeypatch):
-    monkeypatch.setattr(lt.Distillation, "suggestions", lambda self, seed: None)
+    monkeypatch.setattr("lochtorch.tasks.guides.DistillationGuide.starts", lambda self, seed: None)
     task = lt.Distillation([lt.states.bell_diagonal([0.7, 0.15, 0.1, 0.05])] * 2, "agree")
     options = {"restarts": 1, "max_iterations": 1, "warm_starts": False}
     assert lt.optimize(task, scheme, **options).value < 0.78

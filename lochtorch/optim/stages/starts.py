@@ -74,6 +74,9 @@ def perturb(
     return space.normalize((points + shifts.to(points)).flatten(0, 1)).view(points.shape)
 
 
+near_known = perturb
+
+
 def has_structure(layout: Layout) -> bool:
     """Whether near_diagonal starts exist for the layout, and are worth their cost."""
     return layout.entries <= _LARGEST_STRUCTURED and not any(map(_narrows, layout.steps))

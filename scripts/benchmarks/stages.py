@@ -1,0 +1,140 @@
+"""What each stage and kind of start buys: a panel of all tasks, searched with it switched off."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from functools import partial
+from pkgutil import resolve_name
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+
+import lochtorch as lt
+from benchmarks.figure import Figure
+from benchmarks.panel import TUTORIAL, lab
+from lochtorch.optim.lbfgs import minimize
+from lochtorch.optim.stages import starts
+
+SEEDS = range(3)
+# A stage pays if without it some value is this much lower, or the searches this much longer.
+LOSS, SLOWER = 1e-5, 1.1
+
+Problem = Callable[..., lt.Result]
+
+
+def nothing(*arguments: Any) -> None:
+    return None
+
+
+def no_list(*arguments: Any) -> list[Any]:
+    return []
+
+
+def haar(model: Any, count: int, generator: Any, *others: Any) -> Any:
+    return starts.haar(model, count, generator)
+
+
+def haar_instead(model: Any, centres: Any, generator: Any) -> Any:
+    return starts.haar(model, centres.shape[1], generator).expand(centres.shape)
+
+
+def plain_descent(objective: Any, *arguments: Any) -> Any:
+    return minimize(objective, *arguments, adjust=objective.adjust)
+
+
+GUIDES = ["conversion.ConversionGuide", "coherent_information.CoherentInformationGuide"]
+GUIDES += ["others.MergingGuide", "others.DiscriminationGuide"]
+SWITCHES: dict[str, dict[str, Callable[..., Any]]] = {
+    "simpler schemes": {f"protocols.schemes.{s}.simpler": no_list for s in ("LOCC", "IPS", "CMPS")},
+    "smaller problems": {f"tasks.guides.{guide}.reductions": no_list for guide in GUIDES},
+    "codes": {"tasks.guides.conversion.ConversionGuide._codes": nothing},
+    "long first steps": {"optim.stages.race.shaken": lambda objective, starts, steps: starts},
+    "starts near known ones": {"optim.stages.starts.near_known": haar_instead},
+    "permutations": {"optim.stages.starts.shuffled": haar},
+    "near-diagonal filters": {"optim.stages.starts.near_diagonal": haar},
+    "outcomes kept alive": {"optim.stages.race.with_all_outcomes_alive": lambda *given: given[2]},
+    "rarer successes": {"optim.stages.race.Race.seek_rarer": nothing},
+    "hops": {"optim.search.Search._hop": nothing},
+    "longer steps for rare nodes": {"optim.lbfgs.Lbfgs.precondition": nothing},
+    "second derivatives": {"optim.methods.converge": plain_descent},
+    "usual rules for success": {"optim.best._usual_rules": no_list},
+    "growth": {"solving.ladder.Ladder.grow": nothing},
+    "training of circuits": {"circuits.search.run.CircuitSearch._train": no_list},
+}
+"""For each stage, the names in the package that stand for it, and what replaces them."""
+
+
+def solved(task: lt.Task, seed: int) -> lt.Result:
+    with patch("lochtorch.solving.proof.planned_bounds", no_list):
+        return lt.solve(task, effort=0.1, seed=seed).result
+
+
+def problems() -> dict[str, Problem]:
+    damped, noisy, bell = lt.states.amplitude_damping, lt.states.depolarizing, [1, 0, 0, 1]
+    tutorial, mixed = lt.State(TUTORIAL / TUTORIAL.trace()), [damped(0.2), noisy(0.2)]
+    links = [lt.State(lab(seed, 0.2), among=ends) for seed, ends in enumerate(("AC", "BC"))]
+    angles = np.arange(3) * 2 * np.pi / 3
+    trine = [[lt.State(np.kron(*[[np.cos(a), np.sin(a)]] * 2), (2, 2))] for a in angles]
+    searches: dict[str, tuple[lt.Task, Any]] = {
+        "two rounds": (lt.Distillation(mixed), lt.LOCC("AB")),
+        "wide tree": (lt.Distillation([tutorial] * 2), lt.LOCC("AB", [3, 2])),
+        "three complex pairs": (lt.Distillation([lab(1, 0.2)] * 3, "zero"), lt.CMPS()),
+        "three pairs": (lt.Distillation([noisy(0.1)] * 3, "zero"), lt.CMPS()),
+        "five pairs": (lt.Distillation([noisy(0.4)] * 5, "zero"), lt.CMPS()),
+        "a floor": (lt.Distillation([damped(0.3), noisy(0.3)], "zero", 0.1), lt.CMPS(2)),
+        "best histories": (lt.Distillation([tutorial] * 2, "best", 0.5), lt.CMPS()),
+        "three GHZ copies": (lt.Distillation([noisy(0.4, parties=3)] * 3, "zero"), lt.CMPS()),
+        "swapping": (lt.Conversion(links, lt.State(bell, among="AB")), lt.LOCC("C", 4)),
+        "rate": (lt.CoherentInformation([lt.states.gadc(0.5)] * 2), lt.LOCC("B", 4, 1, 0)),
+        "merging": (lt.Merging(lt.states.haar(0, (2, 2, 2)), 2, 2), lt.LOCC("A", 4)),
+        "discrimination": (lt.Discrimination(trine), lt.LOCC("AB", [3, 3], 1, 0)),
+        "circuit": (lt.Distillation([lab(1, 0.2)] * 2, "agree"), lt.Circuit(2)),
+    }
+    panel: dict[str, Problem] = {name: partial(lt.optimize, *s) for name, s in searches.items()}
+    return panel | {"solve": partial(solved, lt.Distillation([damped(0.3)] * 2))}
+
+
+def measured(problem: Problem, stand_ins: dict[str, Any]) -> tuple[np.ndarray, float]:
+    """The value of each seed, and the time of all."""
+    with ExitStack() as stack:
+        for name, stand_in in stand_ins.items():
+            stack.enter_context(patch(f"lochtorch.{name}", stand_in))
+        began = time.process_time()
+        values = [problem(seed=seed).value for seed in SEEDS]
+    return np.array(values), time.process_time() - began
+
+
+def watching(used: set[str]) -> dict[str, Any]:
+    """Stand-ins that change nothing, and note which stages have something to do."""
+
+    def watched(stage: str, real: Callable[..., Any], off: Any) -> Callable[..., Any]:
+        def call(*arguments: Any) -> Any:
+            result = real(*arguments)
+            if not (off is no_list and not result or stage == "codes" and result is None):
+                used.add(stage)
+            return result
+
+        return call
+
+    return {
+        name: watched(stage, resolve_name(f"lochtorch.{name}"), off)
+        for stage, names in SWITCHES.items()
+        for name, off in names.items()
+    }
+
+
+def run() -> Iterator[Figure]:
+    panel, usual, used = problems(), {}, dict[str, set[str]]()
+    panel["circuit"](restarts=1)  # Torch imports more of itself, and Numba compiles.
+    for name, problem in panel.items():
+        usual[name] = measured(problem, watching(used.setdefault(name, set())))
+    for stage, stand_ins in SWITCHES.items():
+        names = [n for n in panel if stage in used[n] and (n != "solve" or stage == "growth")]
+        without = {name: measured(panel[name], stand_ins) for name in names}
+        losses = {name: float((usual[name][0] - without[name][0]).mean()) for name in names}
+        worst = max(losses, key=losses.__getitem__)
+        ratio = sum(without[name][1] for name in names) / sum(usual[name][1] for name in names)
+        least = LOSS if ratio < SLOWER else None
+        yield Figure(f"without {stage}: loss on {worst}", round(losses[worst], 8), "", least)
+        yield Figure(f"without {stage}: time of {len(names)} problems", ratio, "x")
