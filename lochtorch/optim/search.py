@@ -15,7 +15,7 @@ from lochtorch.optim.objective import Candidates, Objective
 from lochtorch.optim.pages import keep_pages
 from lochtorch.optim.result import Result
 from lochtorch.optim.settings import Report, Settings
-from lochtorch.optim.sizing import SMALL_PROBLEM, embedded_starts, search_size
+from lochtorch.optim.sizing import FEWEST_RESTARTS, SMALL_PROBLEM, embedded_starts, search_size
 from lochtorch.optim.stages import race, starts
 from lochtorch.optim.stages.hops import hops
 from lochtorch.optim.stages.polish import Polished, polish
@@ -152,6 +152,7 @@ class Search:
         shares = (6, 4, 3) if model.success_share < 1 else (6, 12, 2)
         shares = (6, 8, 8) if relabelings and wide else shares
         near, shuffled, diagonal = (self._restarts // share for share in shares)
+        near = max(near, self._restarts >= FEWEST_RESTARTS)  # Known protocols are often saddles.
         if not relabelings:  # Then the order of the basis states hardly matters.
             shuffled, diagonal = 0, diagonal + shuffled
         haar = starts.haar(model, self._restarts - near - shuffled - diagonal, generator)

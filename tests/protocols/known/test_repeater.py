@@ -11,6 +11,7 @@ from lochtorch.verification import simulator
 
 WEIGHTS = np.array([0.8, 0.1, 0.07, 0.03])
 PHI = lt.State([1, 0, 0, 1])
+BEST_AT_ONE_HALF = 0.985648
 
 
 def purified(weights):
@@ -73,4 +74,14 @@ def test_the_example_beats_each_protocol_at_its_own_probability(tmp_path):
     for row in rows:
         if row["kind"] == "baseline":
             assert optimized[round(float(row["success_probability"]), 9)] > float(row["value"])
-    assert optimized[0.5] > 0.98  # The search is cut short, so its later digits vary.
+    assert optimized[0.5] > BEST_AT_ONE_HALF - 1e-6
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1, 2])
+def test_other_seeds_reach_the_example_too(seed):
+    copies = [lt.State(lt.states.amplitude_damping(0.2), among=e) for e in ("AC", "AC", "BC", "BC")]
+    task = lt.Conversion(copies, lt.State(PHI, among="AB"), "best", 0.5)
+    scheme = lt.LOCC("CAB", [16, 2, 2], response_rank=0)
+    result = lt.optimize(task, scheme, seed=seed, restarts=4, warm_starts=False, max_iterations=300)
+    assert result.value > BEST_AT_ONE_HALF - 1e-6
