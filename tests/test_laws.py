@@ -110,7 +110,7 @@ def known_values(task, model):
         known = known_circuits([copy.numpy() for copy in task.copies], 2, NOISE)
         protocols = list(map(lt.CircuitProtocol, known))
     scores = [plainly(task, protocol) for protocol in protocols]
-    return [value for value, p in scores if p >= (task.min_success_probability or 0)]
+    return [value for value, p in scores if p >= (task.min_success_probability or 1) - ROUNDING]
 
 
 @every(PATHS)
@@ -173,7 +173,7 @@ def missing(cause, *case, id):
     return pytest.param(*case, id=id, marks=pytest.mark.xfail(reason=cause, strict=True))
 
 
-S60 = lt.State(0.6 * PHI + 0.4 * torch.diag(torch.tensor([1.0, 0, 0, 0])))
+S60 = lt.State(0.6 * PHI + 0.4 * lt.State([1, 0, 0, 0]))
 KNOWN = [
     missing(
         "solve has no start that uses more than two pairs, and affords no search of seven",

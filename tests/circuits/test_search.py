@@ -20,7 +20,7 @@ from lochtorch.circuits.search import compiled
 from lochtorch.circuits.search.skeleton import circuit_of, twirled_model
 from lochtorch.circuits.search.training import Training
 from lochtorch.optim.lbfgs import Lbfgs
-from lochtorch.optim.methods import QuasiNewton
+from lochtorch.optim.settings import Settings
 from lochtorch.verification.circuit_simulator import simulate_circuit
 
 slow = pytest.mark.slow
@@ -232,11 +232,9 @@ def test_a_circuit_without_checks_can_be_trained():
     builder, task = Builder(2, LAB), differing_task(2)
     builder.cx(0, 1)
     circuit = builder.finish()
-    training = Training(
-        circuit, [copy.numpy() for copy in task.copies], None, torch.device("cpu"), QuasiNewton()
-    )
-    training.add_starts(2, 0, 16, np.random.default_rng(0))
-    plain = simulate_circuit(task, training.polish(16, 1e-8)[0])
+    training = Training(circuit, task, Settings(torch.device("cpu"), max_iterations=16))
+    training.add_starts(2, 0, np.random.default_rng(0))
+    plain = simulate_circuit(task, training.polish()[0])
     assert plain.value > simulate_circuit(task, circuit).value + 0.01
 
 
