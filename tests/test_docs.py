@@ -58,7 +58,13 @@ def run_console(text):
                 assert any(matches(line, other) for other in printed), (line, result.stdout)
 
 
-@pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.stem == "tutorial"))
+        for page in filter(blocks, PAGES)
+    ],
+)
 def test_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     names = {}
