@@ -11,10 +11,15 @@ from torch.linalg import vector_norm
 from lochtorch.manifold import StiefelProduct, orthonormalize_near
 from lochtorch.optim.objective import Candidates, Loss, Objective
 
+# The steps that are remembered. More learn the curvature better, and cost time and memory in each.
 _MEMORY = 5
+# The steps between two waits for the device. More also keep finished starts running for longer.
 _WINDOW = 8
+# Caps the stretch of a node's steps. Less revives rarer nodes, and may overshoot them.
 _LIGHTEST_NODE = 0.02
+# Gains that fall to this share within a window are ending. More drops a slow start sooner.
 _STEEP_FALL = 0.03
+# A larger nudge leaves a saddle sooner, and takes longer to undo at an optimum.
 _NUDGE = 1e-4
 
 

@@ -16,7 +16,7 @@ _NEAR_FLOOR = 0.6
 _CHAINS = 8
 _REPLACED = 2
 _STAGES = 20
-_HEATS = (1.4, 0.7, 2.0, 0.4)
+_TEMPERATURES = (1.4, 0.7, 2.0, 0.4)
 _STEPS = 800
 _MOST_WORK = 3e7
 
@@ -42,7 +42,7 @@ def anneal(
     steps = min(_STEPS * (pairs**2 + 10 * pairs) * (model.registers - 1) ** 2, _MOST_WORK / pairs)
     steps = int(steps) // (_CHAINS * _STAGES)
     # The first gates of a long circuit change the result so little that they settle only when cold.
-    first, last = _HEATS[restart % len(_HEATS)] / pairs, 0.02 / pairs**1.7
+    first, last = _TEMPERATURES[restart % len(_TEMPERATURES)] / pairs, 0.02 / pairs**1.7
     state: Any = random.bit_generator.state
     words = np.array([divmod(state["state"][k], 2**64) for k in ("state", "inc")], "u8").ravel()
     for stage, temperature in enumerate(np.geomspace(first, last, _STAGES), start=1):

@@ -16,9 +16,12 @@ from lochtorch.manifold import StiefelProduct
 from lochtorch.optim.lbfgs import Descent, Lbfgs, Stop, as_points, as_rows, minimize
 from lochtorch.optim.objective import Candidates, Loss, Objective
 
+# The step of the finite differences, which trades their truncation error against rounding.
 _PROBE = 1e-7
+# The entries of the probes and of the Hessians that are held at once: fewer calls, more memory.
 _PROBED_ENTRIES = 2**17
 _HESSIAN_ENTRIES = 2**24
+# Plain steps come first, since a Hessian is wasted on a point that these would have settled.
 _FEWEST_STEPS = 48
 _TIE = 1e-10
 # In the units of a candidate's work: the calls of one step, and an eigendecomposition per rows³.

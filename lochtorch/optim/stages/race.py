@@ -12,12 +12,16 @@ from lochtorch.optim.lbfgs import Stop
 from lochtorch.optim.methods import Method
 from lochtorch.optim.objective import Candidates, Loss, Objective
 
+# More and longer first steps leave deeper basins, and each costs as much as a step of the race.
 ADAM_STEPS = 12
 ADAM_RATE = 0.3
 STOP = Stop(iterations=400, gradient=1e-5, gain=1e-8, patience=30, margin=3e-7)
+# Each finalist costs a polish. The second covers a near tie that the race cannot decide.
 FINALISTS = 2
 AGREEMENT = 1e-6
+# The price of 1/p. More keeps starts from collapsing, and hides optima that seldom succeed.
 _RARITY_COST = 1e-5
+# A higher or longer barrier keeps more outcomes alive, and leaves the start further from a peak.
 _BARRIER = 2e-3
 _BARRIER_STEPS = 32
 _RARER_STEPS = 48

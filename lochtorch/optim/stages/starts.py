@@ -11,6 +11,7 @@ from lochtorch.protocols.layout import Layout, Operators, StepShape
 
 # Structured starts are built as whole protocols, which for many copies costs more than they gain.
 _LARGEST_STRUCTURED = 2**16
+# Small spreads leave a saddle, and large ones the basin, with less of the point left.
 _SPREADS = (0.1, 0.3, 0.6, 2.0)
 
 
