@@ -61,5 +61,5 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     choices = list(choices)
     word = word[:100].lower()
     close = [OUR_NAMES[word]] if OUR_NAMES.get(word) in choices else None
-    close = close or difflib.get_close_matches(word, choices, n=1)
+    close = close or difflib.get_close_matches(word, choices, n=1, cutoff=0.62)
     return f"did you mean {close[0]!r}?" if close else f"the choices are {', '.join(choices)}"

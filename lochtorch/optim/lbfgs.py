@@ -254,10 +254,13 @@ def _prospect(gain: Tensor, earlier: Tensor, stop: Stop, taken: int) -> Tensor:
     return windows.clamp(2 if taken <= 2 * _WINDOW else 0.5, stop.patience) * gain
 
 
-def nudged(space: StiefelProduct, points: Tensor, size: float) -> Tensor:
-    """The points moved a little, in a direction that has no symmetry and needs no seed."""
+def nudged(space: StiefelProduct, points: Tensor, size: float, fill: complex = 0) -> Tensor:
+    """The points moved a little, in a direction that has no symmetry and needs no seed.
+
+    Each entry moves in proportion to itself plus ``fill``. With none, zeros stay zeros.
+    """
     places = torch.arange(points.shape[1], dtype=points.dtype.to_real(), device=points.device)
-    return space.retract(points, points * (size * places.square().cos()))
+    return space.retract(points, (points + fill) * (size * places.square().cos()))
 
 
 def as_rows(vectors: Tensor) -> Tensor:

@@ -118,7 +118,7 @@ class Adam(Method):
     @staticmethod
     def _off_saddles(objective: Objective, candidates: Candidates) -> Candidates:
         """Known protocols are often stationary, and Adam would not move them."""
-        return candidates.moved(nudged(objective.model, candidates.points, 3e-3))
+        return candidates.moved(nudged(objective.model, candidates.points, 3e-3, 0.3 + 0.2j))
 
 
 def checked_method(method: Any, learning_rate: Any) -> Method:

@@ -92,6 +92,15 @@ def test_adam_does_not_call_a_standstill_convergence(options):
     assert result.value >= lt.Distillation(PAIRS).columns()["doing_nothing"] - 1e-12
 
 
+@pytest.mark.parametrize("steps", [1, 40])
+def test_adam_does_not_call_doing_nothing_an_optimum_for_want_of_steps(steps):
+    task = lt.Distillation([lt.states.amplitude_damping(0.3)], "zero", 0.5)
+    options = {"method": "adam", "learning_rate": 0.01, "restarts": 2}
+    result = lt.optimize(task, lt.IPS(), max_iterations=steps, **options)
+    assert result.value < 0.91
+    assert result.status == lt.Status.BUDGET_EXHAUSTED
+
+
 @pytest.mark.parametrize("method", ["adam", "lbfgs"])
 def test_a_task_has_the_same_curve_in_any_batch(method):
     tasks = [lt.Distillation([random_state(seed, (2, 2), rank=2)]) for seed in range(3)]
