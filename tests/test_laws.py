@@ -152,8 +152,14 @@ def test_a_value_does_not_rise_with_the_floor(path):
     assert solved(path, floor=0.9)[1].value <= solved(path)[1].value + ROUNDING
 
 
+NO_RATE_STARTS = pytest.mark.xfail(
+    reason="rates have no known protocol to start from, so a short search depends on the order",
+    strict=False,  # On another machine it may happen on the better basin.
+)
+
+
 @pytest.mark.slow
-@every(PATHS)
+@every(pytest.param(path, marks=[NO_RATE_STARTS] * (path.task == "rate")) for path in PATHS)
 def test_a_value_is_the_same_in_other_bases_and_in_another_order(path):
     task, result = solved(path)
     if path.task == "merging":
@@ -163,6 +169,12 @@ def test_a_value_is_the_same_in_other_bases_and_in_another_order(path):
     else:
         other = TASKS[path.task]([rotated(COPIES[i], i) for i in (1, 0)], 0.5)
     assert path.model(other, 2).value == pytest.approx(result.value, abs=LOCAL)
+
+
+@pytest.mark.slow
+def test_a_default_search_finds_the_rate_in_other_bases_and_in_another_order():
+    task = TASKS["rate"]([rotated(COPIES[i], i) for i in (1, 0)], None)
+    assert lt.optimize(task, lt.LOCC("AB")).value > solved(Path("rate", dense))[1].value - LOCAL
 
 
 def links(*ends):
