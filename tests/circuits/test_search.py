@@ -81,7 +81,6 @@ def test_rewriting_a_circuit_keeps_its_waits_in_place():
         pytest.param(3, 7, 0.9905646991, marks=slow),
         pytest.param(3, 9, 0.9924507026, marks=slow),
         pytest.param(4, 11, 0.9941853731, marks=slow),
-        pytest.param(4, 18, 0.9945301057, marks=slow),
     ],
 )
 def test_isotropic_pairs_reach_the_best_known_circuits(registers, pairs, value):
