@@ -118,7 +118,12 @@ class Adam(Method):
     @staticmethod
     def _off_saddles(objective: Objective, candidates: Candidates) -> Candidates:
         """Known protocols are often stationary, and Adam would not move them."""
-        return candidates.moved(nudged(objective.model, candidates.points, 3e-3, 0.3 + 0.2j))
+        points = candidates.points
+        moved = nudged(objective.model, points, 3e-3)
+        # Zeros and ones retract onto themselves. Filling other points' zeros only slows them.
+        stuck = (moved - points).abs().amax(1, keepdim=True) < 1e-6
+        filled = nudged(objective.model, points, 3e-3, 0.3 + 0.2j)
+        return candidates.moved(torch.where(stuck, filled, moved))
 
 
 def checked_method(method: Any, learning_rate: Any) -> Method:
