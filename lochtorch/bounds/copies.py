@@ -7,6 +7,7 @@ import numpy as np
 
 from lochtorch.bounds.programs.size import check_side
 from lochtorch.bounds.symmetry.reduction import Copy
+from lochtorch.quantum.copies import joined
 from lochtorch.quantum.state import State
 
 
@@ -33,22 +34,13 @@ def common_factors(hypotheses: Sequence[Sequence[State]]) -> list[Copy]:
     starts, factors = [0] * len(hypotheses), []
     for split in shared:
         ends = [len(own) - own[::-1].index(split) for own in splits]
-        parts = [joined(h[a:b]) for h, a, b in zip(hypotheses, starts, ends, strict=True)]
-        factors.append(Copy(parts[0][0], np.stack([matrix for _, matrix in parts])))
+        parts = [_joined(h[a:b]) for h, a, b in zip(hypotheses, starts, ends, strict=True)]
+        factors.append(Copy(parts[0].dims, np.stack([part.numpy() for part in parts])))
         starts = ends
     return factors
 
 
-def joined(states: Sequence[State]) -> tuple[tuple[int, ...], np.ndarray]:
-    """The dimensions and the matrix of several copies as one."""
-    dims, matrix = states[0].dims, states[0].numpy()
+def _joined(states: Sequence[State]) -> State:
     if len(states) > 1:
-        check_side(
-            math.prod(len(state) for state in states), "copies that hypotheses split unequally"
-        )
-    for state in states[1:]:
-        left = matrix.reshape([n for dim in dims * 2 for n in (dim, 1)])
-        right = state.numpy().reshape([n for dim in state.dims * 2 for n in (1, dim)])
-        dims = tuple(a * b for a, b in zip(dims, state.dims, strict=True))
-        matrix = (left * right).reshape(math.prod(dims), -1)
-    return dims, matrix
+        check_side(math.prod(map(len, states)), "copies that hypotheses split unequally")
+    return joined(states)

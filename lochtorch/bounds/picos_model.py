@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lochtorch import limits
-from lochtorch.bounds.copies import joined
 from lochtorch.bounds.programs.size import rounded
 from lochtorch.bounds.request import check_meaning, floor_of
 from lochtorch.errors import InputError, TooLargeError
-from lochtorch.quantum.checks import refusal
+from lochtorch.quantum.checks import flag
+from lochtorch.quantum.copies import joined
 from lochtorch.tasks import Distillation, Merging, Task
 
 if TYPE_CHECKING:
@@ -46,8 +46,7 @@ def picos_problem(task: Task, failure_branch: bool = True) -> Problem:
     if not isinstance(task, Distillation | Merging):
         raise InputError(f"task must be Distillation or Merging, but it is {type(task).__name__}")
     check_meaning(task)
-    if not isinstance(failure_branch, bool | np.bool_):
-        raise refusal("failure_branch", "True or False", failure_branch)
+    failure_branch = flag("failure_branch", failure_branch)
     if task.parties != 2:
         raise InputError(
             f"the PICOS model needs two parties, but the task has {task.parties}; "
@@ -69,7 +68,7 @@ def _distillation(task: Distillation, p: float, failure_branch: bool) -> Problem
 
     dims, d = task.dims_in, task.target_dim
     problem = _empty_problem(math.prod(dims), variables=2)
-    rho = _constant("ρ", joined(task.copies)[1])
+    rho = _constant("ρ", joined(task.copies).numpy())
     E = picos.HermitianVariable("E", math.prod(dims))
     F = picos.HermitianVariable("F", math.prod(dims))
     E_TA, F_TA = E.partial_transpose(0, dims), F.partial_transpose(0, dims)

@@ -20,6 +20,7 @@ from lochtorch.bounds.programs.separable import DiscriminationSeparable, Distill
 from lochtorch.bounds.programs.size import check_counts
 from lochtorch.bounds.symmetry.reduction import Copy
 from lochtorch.errors import InputError
+from lochtorch.quantum.checks import flag
 from lochtorch.quantum.parties import party_index, party_name
 from lochtorch.tasks import (
     CoherentInformation,
@@ -29,6 +30,7 @@ from lochtorch.tasks import (
     Merging,
     Task,
 )
+from lochtorch.tasks.task import checked_task
 
 KINDS = {"ppt": "PPT", "separable": "separable", "one_way": "one-way", "rains": "max-Rains"}
 """Each kind of bound, and its name in a sentence."""
@@ -72,8 +74,6 @@ def make_request(
     own = RELAXATIONS.get(_bounded_class(task), {})
     if not isinstance(kind, str) or kind not in KINDS:
         raise InputError(f"kind must be one of {', '.join(KINDS)}, but it is {kind!r}")
-    if not isinstance(failure_branch, bool | np.bool_):
-        raise InputError(f"failure_branch must be True or False, but it is {failure_branch!r}")
     if kind not in own:
         tasks = [_in_words(known) for known, builders in RELAXATIONS.items() if kind in builders]
         hint = f"; its bound is {' or '.join(f'`{name}`' for name in own)}" if own else ""
@@ -84,7 +84,7 @@ def make_request(
     sends = kind == "one_way"
     options = BoundTerms(
         floor_of(task) if use_floor else None,
-        bool(failure_branch) or kind != "ppt",
+        flag("failure_branch", failure_branch) or kind != "ppt",
         party_index(sender, task.parties) if sends else 0,
     )
     name = party_name(options.sender) if sends else None
@@ -111,11 +111,8 @@ def floor_of(task: Task) -> float | None:
 
 
 def _bounded_class(task: Task) -> type[Task]:
-    if not isinstance(task, Task):
-        raise InputError(
-            f"task must be a task such as Distillation, but it is {type(task).__name__}"
-        )
-    return next((base for base in type(task).__mro__ if base in RELAXATIONS), type(task))
+    bases = type(checked_task(task)).__mro__
+    return next((base for base in bases if base in RELAXATIONS), type(task))
 
 
 def _redefined(task: Task) -> list[str]:

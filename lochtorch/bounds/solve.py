@@ -3,9 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from numbers import Real
-
-import numpy as np
 
 from lochtorch.bounds.conic import Program
 from lochtorch.bounds.dual import DualPoint
@@ -16,8 +13,8 @@ from lochtorch.bounds.solvers.certify import certify
 from lochtorch.bounds.solvers.first_order import TOLERANCE, StoppingRule
 from lochtorch.bounds.symmetry.detection import detect, no_symmetry
 from lochtorch.bounds.symmetry.reduction import SymmetricInput, Symmetry, apply_symmetry
-from lochtorch.errors import ComputationError, InputError, TooLargeError
-from lochtorch.quantum.checks import refusal, whole_number
+from lochtorch.errors import ComputationError, TooLargeError
+from lochtorch.quantum.checks import check_progress, flag, small_number, whole_number
 
 TIGHT = 1e-6
 _FAILED = 1e-2
@@ -39,16 +36,13 @@ class SolverOptions:
     def __post_init__(self) -> None:
         if self.solver is not None:
             object.__setattr__(self, "solver", solver_name(self.solver))
-        if not isinstance(self.symmetry, bool | np.bool_):
-            raise InputError(f"symmetry must be True or False, but it is {self.symmetry!r}")
+        flag("symmetry", self.symmetry)
         if self.max_iterations is not None:
             steps = whole_number("max_iterations", self.max_iterations, 1)
             object.__setattr__(self, "max_iterations", steps)
-        tolerance = self.tolerance
-        if tolerance is not None and not (isinstance(tolerance, Real) and 0 < tolerance < 1):
-            raise refusal("tolerance", "a number above 0 and below 1", tolerance)
-        if self.progress is not None and not callable(self.progress):
-            raise refusal("progress", "a function of the fraction done", self.progress)
+        if self.tolerance is not None:
+            small_number("tolerance", self.tolerance)
+        check_progress(self.progress)
 
 
 @dataclass(frozen=True)

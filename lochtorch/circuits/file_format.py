@@ -70,11 +70,6 @@ class CircuitData:
         """The copies that one successful run consumes."""
         return self.registers + self.count("refill")
 
-    @property
-    def does_nothing(self) -> bool:
-        """Whether the circuit hands out the first copy, after one-qubit gates at most."""
-        return self.count("local") == len(self.operations)
-
     def steps(self) -> Iterator[tuple[Operation, Any]]:
         """Each operation, with its unitaries if it is "local", or its copy's index if "refill"."""
         sources = {"local": iter(self.unitaries), "refill": iter(range(self.registers, self.pairs))}

@@ -127,10 +127,7 @@ def _depth(value: Any) -> int:
 def party_keys(name: str, value: Any, axes: int) -> dict[str, Any]:
     """The keys or indices of A's and B's values. One value, of up to ``axes`` axes, has none."""
     if isinstance(value, dict):
-        try:
-            keys = {party_index(key, 2): key for key in value}
-        except InputError as error:
-            raise InputError(f"{name}: {error}".removeprefix(": ")) from None
+        keys = {party_index(key, 2, name): key for key in value}
         if not len(keys) == len(value) == 2:
             raise refusal(name, "given once for A and once for B", value)
         return {"A": keys[0], "B": keys[1]}

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from lochtorch.archive import StrPath
-from lochtorch.circuits.file_format import CircuitData, read_circuit, write_circuit
+from lochtorch.circuits.file_format import CircuitData, write_circuit
 from lochtorch.circuits.hardware import Hardware, as_hardware
 from lochtorch.circuits.simulation import Output, Simulator
 from lochtorch.errors import InputError
@@ -123,11 +123,6 @@ class CircuitProtocol(OnCpu, nn.Module, SelfSimulating):
     def extra_repr(self) -> str:
         data = self._data
         return f"registers={data.registers}, pairs={data.pairs}, gates={data.two_qubit_gates}"
-
-
-def load_circuit(path: StrPath) -> CircuitProtocol:
-    """Read a circuit file."""
-    return CircuitProtocol(read_circuit(path))
 
 
 def qubit_pairs(task: Any, needed: int = 1, name: str = "this circuit") -> list[np.ndarray]:

@@ -3,13 +3,3 @@
 from lochtorch.optim.devices import resolve_device, shared_device
 from lochtorch.optim.result import Result, Status
 from lochtorch.optim.run import batch_size, optimize, optimize_batch
-
-__all__ = [
-    "Result",
-    "Status",
-    "batch_size",
-    "optimize",
-    "optimize_batch",
-    "resolve_device",
-    "shared_device",
-]

@@ -132,11 +132,6 @@ class DenseTrees(Model):
             rows.copy_(steps[block.step])
         return gradient
 
-    def first_weights(self, points: Tensor) -> Tensor:
-        """Tr K†K for each outcome of the first trained step."""
-        first = min(range(len(self.blocks)), key=lambda index: self.blocks[index].step)
-        return torch.view_as_real(self._used_rows(points)[first]).square().sum((1, 3, 4, 5, 6))
-
     def _used_rows(self, points: Tensor) -> list[Tensor]:
         """Each block's Kraus operators on the success branches, as a view."""
         steps, parts = [], points.split_with_sizes(self._block_sizes, 1)

@@ -4,7 +4,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from numbers import Real
 from typing import Any
 
 import torch
@@ -16,7 +15,7 @@ from lochtorch.optim.lbfgs import Descent, Stop, minimize, nudged
 from lochtorch.optim.objective import Candidates, Loss, Objective
 from lochtorch.optim.stages.curvature import converge
 from lochtorch.optim.stages.floor import down_to_floor
-from lochtorch.quantum.checks import choice, refusal
+from lochtorch.quantum.checks import choice, real_number
 
 # The race shuns small success probabilities. Letting go of that in stages is much faster, where the
 # optimum lies at p = 0, than one ill-conditioned descent.
@@ -33,22 +32,12 @@ class Method(ABC):
     stops_early = True
     """Whether a descent ends once it gains no more, which makes further ones cheap."""
 
+    descend: Callable[..., Descent]
+    """Descends roughly, from anywhere. The arguments are those of :func:`minimize`."""
+
     @abstractmethod
     def race_steps(self, iterations: int) -> int:
         """The most steps of a race, in a search with this ``max_iterations``."""
-
-    @abstractmethod
-    def descend(
-        self,
-        objective: Objective,
-        loss_of: Callable[[Candidates], Loss],
-        candidates: Candidates,
-        stop: Stop,
-        records: Tensor | None = None,
-        *,
-        adjust: Callable[[Candidates], Candidates] | None = None,
-    ) -> Descent:
-        """Descend roughly, from anywhere. The arguments are those of :func:`minimize`."""
 
     @abstractmethod
     def converge(self, objective: Objective, candidates: Candidates, stop: Stop) -> Descent:
@@ -94,13 +83,10 @@ class Adam(Method):
         candidates: Candidates,
         stop: Stop,
         records: Tensor | None = None,
-        *,
-        adjust: Callable[[Candidates], Candidates] | None = None,
+        **options: Any,
     ) -> Descent:
         rates = cosine(self.learning_rate, self.learning_rate / 100, stop.iterations)
-        return train(
-            objective, loss_of, self._off_saddles(objective, candidates), rates, adjust=adjust
-        )
+        return train(objective, loss_of, self._off_saddles(objective, candidates), rates, **options)
 
     def converge(self, objective: Objective, candidates: Candidates, stop: Stop) -> Descent:
         steps = stop.iterations - self.race_steps(stop.iterations)
@@ -136,7 +122,4 @@ def checked_method(method: Any, learning_rate: Any) -> Method:
         return QuasiNewton()
     if learning_rate is None:
         return Adam()
-    number = isinstance(learning_rate, Real) and not isinstance(learning_rate, bool)
-    if not (number and 0 < learning_rate <= 10):
-        raise refusal("learning_rate", "a number above 0 and at most 10", learning_rate)
-    return Adam(float(learning_rate))
+    return Adam(real_number("learning_rate", learning_rate, 0, 10, above=True))

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import partial
-from numbers import Real
 
 import torch
 
@@ -16,6 +15,7 @@ from lochtorch.optim.settings import SelfStarting, Settings
 from lochtorch.optim.sizing import tasks_per_batch
 from lochtorch.protocols.schemes import Scheme
 from lochtorch.protocols.tree import ProtocolTree
+from lochtorch.quantum import checks
 from lochtorch.quantum.checks import choice, flag, listed, random_seed, refusal, whole_number
 from lochtorch.quantum.devices import on_cpu
 from lochtorch.tasks.guides import guide_for
@@ -116,11 +116,10 @@ def optimize_batch(
     tasks of a batch also start from each other's optima, which takes dips out of a curve.
     """
     tasks = listed("tasks", tasks, "a list of tasks")
-    if not isinstance(tolerance, Real) or not 0 < tolerance < 1:
-        raise refusal("tolerance", "a number between 0 and 1", tolerance)
-    check_progress(progress)
+    checks.check_progress(progress)
     if not isinstance(starts, Sequence | Iterator | ProtocolTree):
         raise refusal("starts", "a list of protocols", starts)
+    steps = None if max_iterations is None else whole_number("max_iterations", max_iterations)
     settings = Settings(
         seed=random_seed(seed),
         restarts=None if restarts is None else whole_number("restarts", restarts),
@@ -128,10 +127,8 @@ def optimize_batch(
         dtype=_PRECISIONS[choice("precision", precision, tuple(_PRECISIONS))],
         warm_starts=flag("warm_starts", warm_starts),
         neighbours=flag("neighbours", neighbours),
-        max_iterations=None
-        if max_iterations is None
-        else whole_number("max_iterations", max_iterations),
-        tolerance=tolerance,
+        max_iterations=steps,
+        tolerance=checks.small_number("tolerance", tolerance),
         method=checked_method(method, learning_rate),
     )
     starts = without_coins(starts)
@@ -181,9 +178,3 @@ def batch_size(
         raise InputError(f"starts cannot be given for {type(scheme).__name__}")
     scheme.check(task)
     return 1
-
-
-def check_progress(progress: object) -> None:
-    """Refuse what cannot be told the fraction done. A QuTiP object is callable, and yet is such."""
-    if progress is not None and (not callable(progress) or hasattr(progress, "dims")):
-        raise refusal("progress", "a function", progress)

@@ -15,7 +15,7 @@ from lochtorch.optim.objective import Candidates, Objective
 from lochtorch.optim.pages import keep_pages
 from lochtorch.optim.result import Result
 from lochtorch.optim.settings import Report, Settings
-from lochtorch.optim.sizing import FEWEST_RESTARTS, SMALL_PROBLEM, embedded_starts, search_size
+from lochtorch.optim.sizing import FEWEST_RESTARTS, embedded_starts, search_size
 from lochtorch.optim.stages import race, starts
 from lochtorch.optim.stages.hops import hops
 from lochtorch.optim.stages.polish import Polished, polish
@@ -30,7 +30,9 @@ from lochtorch.tasks.task import Task
 # each.
 _HOPS = 4
 _WIDEST_HOP = 16
-# One start in so many seeks a protocol that succeeds less often.
+# One start in so many lies near a known point, which is often a saddle, in place of one from Haar.
+_NEAR_SHARE = 6
+# One more in so many seeks a protocol that succeeds less often, at the cost of a second race.
 _RARER_SHARE = 10
 
 
@@ -143,36 +145,22 @@ class Search:
         points += [model.encode(ops).expand(tasks, 1, -1) for ops in (*own, model.idle)]
         return torch.cat(points, 1).to(self.settings.device)
 
-    def _fresh(self, objective: Objective, known: Tensor, generator: torch.Generator) -> Tensor:
-        """The new starts of each task: from Haar, near the known points, and structured."""
-        model, layout, steps = self.model, self.model.layout, self._stop.iterations
+    def _fresh(self, known: Tensor, generator: torch.Generator) -> Tensor:
+        """The new starts of each task: from Haar, near the known points, and near-diagonal."""
+        model, layout, restarts = self.model, self.model.layout, self._restarts
         relabelings = self._guides[0].relabelings()
-        wide = layout.adaptive and layout.steps[0].outcomes > 2 and model.success_share == 1
-        # One start in so many is of each kind. The best wide trees mix several bases, as Haar's do.
-        shares = (6, 4, 3) if model.success_share < 1 else (6, 12, 2)
-        shares = (6, 8, 8) if relabelings and wide else shares
-        near, shuffled, diagonal = (self._restarts // share for share in shares)
-        near = max(near, self._restarts >= FEWEST_RESTARTS)  # Known protocols are often saddles.
-        if not relabelings:  # Then the order of the basis states hardly matters.
-            shuffled, diagonal = 0, diagonal + shuffled
-        haar = starts.haar(model, self._restarts - near - shuffled - diagonal, generator)
-        haar = haar.to(known.device, objective.dtype).expand(len(known), -1, -1)
-        if objective.work >= SMALL_PROBLEM and not wide:
-            haar = race.shaken(objective, Candidates.at(haar), steps).points.view(haar.shape)
-        points = [haar]
+        # The best trees with a wide first round mix several bases, as Haar's do.
+        wide = relabelings and layout.adaptive and layout.steps[0].outcomes > 2
+        share = 3 if model.success_share < 1 else 8 if wide else 2
+        near = max(restarts // _NEAR_SHARE, restarts >= FEWEST_RESTARTS)
+        diagonal = restarts // share * starts.has_structure(layout)
+        points = [starts.haar(model, restarts - near - diagonal, generator)]
         if near:
             centres = torch.arange(near, device=known.device) % known.shape[1]
-            points.append(starts.near_known(model, known[:, centres], generator))
-        if shuffled:
-            points.append(starts.shuffled(model, shuffled, generator))
+            points.append(starts.perturb(model, known[:, centres], generator))
         if diagonal:
             points.append(starts.near_diagonal(model, diagonal, generator, relabelings))
-        fresh = torch.cat([part.to(haar).expand(len(known), -1, -1) for part in points], 1)
-        if not wide:
-            return fresh
-        method, candidates = self.settings.method, Candidates.at(fresh)
-        alive = race.with_all_outcomes_alive(objective, model, candidates, steps, method)
-        return alive.points.view(fresh.shape)
+        return torch.cat([part.to(known).expand(len(known), -1, -1) for part in points], 1)
 
     def run(self, own: Sequence[Operators], report: Report) -> None:
         """Search, once everything in ``planned`` has run. ``own`` are the caller's starts."""
@@ -183,7 +171,7 @@ class Search:
             rough = Objective(self.tasks, model, settings.device, settings.dtype)
         generator = torch.Generator().manual_seed(settings.seed)
         known = self._known(own)
-        fresh = self._fresh(rough, known, generator)
+        fresh = self._fresh(known, generator)
         if self._top:
             given = Candidates.at(known)
             before = exact.usable(exact.score(given), given.problems).view(len(known), -1)
@@ -191,7 +179,7 @@ class Search:
         if not settings.method.stops_early:
             taken = count(1)
             exact.report = rough.report = lambda: report(min(next(taken) / steps, 1))
-        field = race.Race(rough, torch.cat([known.to(fresh), fresh], 1), steps, settings.method)
+        field = race.Race(rough, torch.cat([known, fresh], 1), steps, settings.method)
         if settings.method.stops_early:
             report(0.6)
             if model.rigid and self._restarts >= _RARER_SHARE:

@@ -28,10 +28,7 @@ def node_steps(dims: Dims, sender: int, kraus: Any, responses: Any) -> dict[int,
     steps = {}
     for key, given in (responses or {}).items():
         name = f"responses[{key!r}]"
-        try:
-            party = party_index(key, len(dims))
-        except InputError as error:
-            raise InputError(f"responses: {error}") from None
+        party = party_index(key, len(dims), "responses")
         if party == sender or party in steps:
             raise InputError(f"{name}: the operators of {party_name(party)} are already given")
         channels = _by_outcome(name, given, party, dims[party])

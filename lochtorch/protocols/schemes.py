@@ -3,13 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from string import ascii_uppercase
 from typing import Any, Literal, Protocol
 
 import torch
 from torch import Tensor
 
-from lochtorch.errors import InputError
+from lochtorch.limits import MAX_PARTIES
 from lochtorch.manifold import ComplexStiefel
 from lochtorch.protocols.layout import Frame, Layout, Operators, StepShape, check_protocol_size
 from lochtorch.protocols.measurement import measurement_operators, measurement_step
@@ -91,7 +90,7 @@ class LOCC(Scheme):
     def layout(self, task: Framed) -> Layout:
         frame = task.frame
         parties = range(len(frame.dims_in))
-        senders = [_party("order", name, len(parties)) for name in self.order]
+        senders = [party_index(name, len(parties), "order") for name in self.order]
         dims, histories, steps = list(frame.dims_in), 1, []
         for sender, count in zip(senders, self.counts, strict=True):
             others = [party for party in parties if party != sender and self.response_rank]
@@ -226,7 +225,7 @@ class CMPS(Scheme):
     def layout(self, task: Framed) -> Layout:
         frame, given = task.frame, self._given()
         count = len(frame.dims_in)
-        own = {_party("measurement", name, count): ops for name, ops in given.items() if name}
+        own = {party_index(key, count, "measurement"): ops for key, ops in given.items() if key}
         steps, measured = [], {}
         for party, before in enumerate(frame.dims_in):
             kept, work = frame.dims_out[party], frame.dims_work[party]
@@ -235,12 +234,7 @@ class CMPS(Scheme):
                 steps.append(_step(party, 1, work // kept, self.kraus_rank, kept, before))
             else:
                 steps.append(_step(party, 1, 1, self.kraus_rank, work, before))
-                measured[len(steps)] = (
-                    f"measurement of {party_name(party)}",
-                    operators,
-                    kept,
-                    work,
-                )
+                measured[len(steps)] = f"measurement of {party_name(party)}", operators, kept, work
                 steps.append(StepShape(party, 1, len(operators), 1, work, work))
         check_protocol_size(steps)
         fixed = {index: measurement_step(*parts) for index, parts in measured.items()}
@@ -271,15 +265,8 @@ def _settle(scheme: Scheme, **checked: object) -> None:
         object.__setattr__(scheme, name, value)
 
 
-def _party(name: str, party: str | int, count: int) -> int:
-    try:
-        return party_index(party, count)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
-
-
 def _name(name: str, party: str | int) -> str:
-    return party_name(_party(name, party, len(ascii_uppercase)))
+    return party_name(party_index(party, MAX_PARTIES, name))
 
 
 def _order(order: Any) -> tuple[str, ...]:

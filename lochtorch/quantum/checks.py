@@ -9,6 +9,7 @@ import reprlib
 import warnings
 from collections.abc import Iterable
 from contextlib import suppress
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -107,6 +108,19 @@ def choice(name: str, value: Any, options: tuple[str, ...]) -> str:
     if not isinstance(value, str) or value.strip().lower() not in options:
         raise refusal(name, "one of " + ", ".join(options), value)
     return value.strip().lower()
+
+
+def small_number(name: str, value: Any) -> float:
+    """``value`` as a tolerance."""
+    if not isinstance(value, Real) or not 0 < value < 1:
+        raise refusal(name, "a number above 0 and below 1", value)
+    return float(value)
+
+
+def check_progress(progress: object) -> None:
+    """Refuse what cannot be told the fraction done. A QuTiP object is callable, and yet is such."""
+    if progress is not None and (not callable(progress) or hasattr(progress, "dims")):
+        raise refusal("progress", "a function of the fraction done", progress)
 
 
 def random_seed(value: Any) -> int:

@@ -2,17 +2,19 @@
 
 import warnings
 from collections.abc import Sequence
+from functools import reduce
 from math import prod
 from numbers import Number
 from typing import Any
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from lochtorch.errors import InputError, LochtorchWarning
 from lochtorch.quantum.checks import listed
 from lochtorch.quantum.likeness import Likeness, is_normalised, likeness
-from lochtorch.quantum.parties import Dims, default_dimensions, party_name
+from lochtorch.quantum.parties import Dims, default_dimensions, gathered, party_name
 from lochtorch.quantum.state import State, array_and_dims, as_array, as_state, derived, wrap
 
 
@@ -124,3 +126,18 @@ def is_one_matrix(rows: Any) -> bool:
 def party_dimensions(copies: Sequence[State]) -> Dims:
     """The dimension of each party's share of all copies."""
     return tuple(map(prod, zip(*(copy.dims for copy in copies), strict=True)))
+
+
+def joined(states: Sequence[State], order: Dims = ()) -> State:
+    """The product of the states as one, with the parties in this order or their own."""
+    order = order or tuple(range(len(states[0].dims)))
+    shares = [(dim, order.index(p)) for state in states for p, dim in enumerate(state.dims)]
+    # Factors of dimension 1 would count against NumPy's limit on the number of axes.
+    factors, holders = zip(*[share for share in shares if share[0] > 1] or [(1, 0)], strict=True)
+    arrays: list[Any] = [state.numpy() for state in states]
+    matrix, _ = gathered(reduce(np.kron, arrays), factors, holders)
+    dims = party_dimensions(states)
+    joined = wrap(matrix, tuple(dims[party] for party in order))
+    if not any(state.requires_grad for state in states):
+        return joined
+    return derived(joined, lambda *x: gathered(reduce(torch.kron, x), factors, holders)[0], *states)

@@ -24,7 +24,7 @@ def party_name(index: int) -> str:
     return ascii_uppercase[index]
 
 
-def party_index(party: str | int, count: int) -> int:
+def party_index(party: str | int, count: int, argument: str = "") -> int:
     """The index of a party, given by letter in any case or by index, among ``count`` parties."""
     names = list(ascii_uppercase[:count])
     if isinstance(party, str) and party.strip().upper() in names:
@@ -32,7 +32,8 @@ def party_index(party: str | int, count: int) -> int:
     if isinstance(party, Integral) and not isinstance(party, bool) and 0 <= int(party) < count:
         return int(party)
     known = ", ".join(names) if count <= 8 else f"A to {names[-1]}"
-    raise InputError(f"unknown party {party!r}: the parties are {known}")
+    cause = f"unknown party {party!r}: the parties are {known}"
+    raise InputError(f"{argument}: {cause}" if argument else cause)
 
 
 def holders(owners: Any, among: Any) -> Dims | None:
@@ -128,10 +129,7 @@ def _party_list(name: str, value: Any) -> Dims | None:
     entries = listed(name, names, 'a list of parties, such as "AB"')
     if len(entries) > MAX_PARTIES:
         raise refusal(name, f"a list of at most {MAX_PARTIES} parties", value)
-    try:
-        return tuple(party_index(entry, MAX_PARTIES) for entry in entries)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
+    return tuple(party_index(entry, MAX_PARTIES, name) for entry in entries)
 
 
 def _spelled(parties: Sequence[int]) -> str:

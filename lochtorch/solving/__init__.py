@@ -3,5 +3,3 @@
 from lochtorch.solving.answer import Answer
 from lochtorch.solving.rungs import Rung
 from lochtorch.solving.solver import check_solvable, solve
-
-__all__ = ["Answer", "Rung", "check_solvable", "solve"]

@@ -5,7 +5,6 @@ import time
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from numbers import Real
 
 import torch
 
@@ -15,10 +14,10 @@ from lochtorch.circuits.scheme import Circuit, usual_registers
 from lochtorch.errors import ComputationError, InputError, LochtorchWarning, TooLargeError
 from lochtorch.optim.devices import resolve_device
 from lochtorch.optim.result import Status
-from lochtorch.optim.run import check_progress, optimize
+from lochtorch.optim.run import optimize
 from lochtorch.optim.sizing import search_size
 from lochtorch.protocols.schemes import IPS
-from lochtorch.quantum.checks import random_seed, refusal, whole_number
+from lochtorch.quantum.checks import check_progress, random_seed, real_number, whole_number
 from lochtorch.quantum.devices import on_cpu
 from lochtorch.solving import proof
 from lochtorch.solving.answer import Answer
@@ -115,8 +114,7 @@ def check_solvable(
 ) -> None:
     """Raise at once the ``InputError`` or ``TooLargeError`` that :func:`solve` would raise."""
     checked_task(task)
-    if isinstance(effort, bool) or not isinstance(effort, Real) or not 0 < effort <= _MOST_EFFORT:
-        raise refusal("effort", f"a number above 0 and at most {_MOST_EFFORT:g}", effort)
+    real_number("effort", effort, 0, _MOST_EFFORT, above=True)
     most = math.inf if max_rounds is None else whole_number("max_rounds", max_rounds, 0)
     resolved = resolve_device(device)
     if circuit is not None:

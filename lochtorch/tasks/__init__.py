@@ -7,13 +7,3 @@ from lochtorch.tasks.discrimination import Discrimination
 from lochtorch.tasks.distillation import Distillation
 from lochtorch.tasks.merging import Merging
 from lochtorch.tasks.task import Task
-
-__all__ = [
-    "CoherentInformation",
-    "Conversion",
-    "CustomTask",
-    "Discrimination",
-    "Distillation",
-    "Merging",
-    "Task",
-]

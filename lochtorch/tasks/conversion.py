@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from copy import copy as shallow_copy
-from functools import cached_property, partial, reduce
+from functools import cached_property, partial
 from math import prod
 from typing import Any
 
@@ -13,7 +13,7 @@ from torch import Tensor
 from lochtorch.errors import InputError, TooLargeError
 from lochtorch.limits import MAX_STATE_DIMENSION
 from lochtorch.protocols.routes import Branches, Route
-from lochtorch.quantum.parties import gathered
+from lochtorch.quantum.copies import joined
 from lochtorch.quantum.state import State, derived, wrap
 from lochtorch.tasks.contraction import contraction_cost, output_states
 from lochtorch.tasks.copies import Dims, checked_copies, grouped, party_dimensions
@@ -156,17 +156,3 @@ def _checked_targets(target: Any, dims: Sequence[Any] | None, parties: int) -> t
 def _tangent(pure: Tensor, matrix: Tensor) -> Tensor:
     """The part of a matrix by which its nearest pure state moves."""
     return pure @ matrix + matrix @ pure - 2 * pure @ matrix @ pure
-
-
-def joined(states: Sequence[State], order: Dims) -> State:
-    """The product of the states as one, with the parties in this order."""
-    shares = [(dim, order.index(p)) for state in states for p, dim in enumerate(state.dims)]
-    # Factors of dimension 1 would count against NumPy's limit on the number of axes.
-    factors, holders = zip(*[share for share in shares if share[0] > 1] or [(1, 0)], strict=True)
-    arrays: list[Any] = [state.numpy() for state in states]
-    matrix, _ = gathered(reduce(np.kron, arrays), factors, holders)
-    dims = party_dimensions(states)
-    joined = wrap(matrix, tuple(dims[party] for party in order))
-    if not any(state.requires_grad for state in states):
-        return joined
-    return derived(joined, lambda *x: gathered(reduce(torch.kron, x), factors, holders)[0], *states)

@@ -20,6 +20,7 @@ SEEDS = range(3)
 # A stage pays if without it some value is this much lower, or the searches this much longer.
 LOSS, SLOWER = 1e-5, 1.1
 
+PERTURB = starts.perturb
 Problem = Callable[..., lt.Result]
 
 
@@ -35,7 +36,9 @@ def haar(model: Any, count: int, generator: Any, *others: Any) -> Any:
     return starts.haar(model, count, generator)
 
 
-def haar_instead(model: Any, centres: Any, generator: Any) -> Any:
+def haar_instead(model: Any, centres: Any, generator: Any, **spreads: Any) -> Any:
+    if spreads:  # This call blurs a near-diagonal start.
+        return PERTURB(model, centres, generator, **spreads)
     return starts.haar(model, centres.shape[1], generator).expand(centres.shape)
 
 
@@ -49,11 +52,8 @@ SWITCHES: dict[str, dict[str, Callable[..., Any]]] = {
     "simpler schemes": {f"protocols.schemes.{s}.simpler": no_list for s in ("LOCC", "IPS", "CMPS")},
     "smaller problems": {f"tasks.guides.{guide}.reductions": no_list for guide in GUIDES},
     "codes": {"tasks.guides.conversion.ConversionGuide._codes": nothing},
-    "long first steps": {"optim.stages.race.shaken": lambda objective, starts, steps: starts},
-    "starts near known ones": {"optim.stages.starts.near_known": haar_instead},
-    "permutations": {"optim.stages.starts.shuffled": haar},
+    "starts near known ones": {"optim.stages.starts.perturb": haar_instead},
     "near-diagonal filters": {"optim.stages.starts.near_diagonal": haar},
-    "outcomes kept alive": {"optim.stages.race.with_all_outcomes_alive": lambda *given: given[2]},
     "rarer successes": {"optim.stages.race.Race.seek_rarer": nothing},
     "hops": {"optim.search.Search._hop": nothing},
     "longer steps for rare nodes": {"optim.lbfgs.Lbfgs.precondition": nothing},
@@ -64,6 +64,15 @@ SWITCHES: dict[str, dict[str, Callable[..., Any]]] = {
 }
 """For each stage, the names in the package that stand for it, and what replaces them."""
 
+LONG = {
+    "seven pairs": "codes",
+    "five GHZ copies": "codes",
+    "three tutorial copies": "second derivatives",
+    "repeater": "starts near known ones",
+    "solve": "growth",
+}
+"""Problems that take long, each with the one stage that it is there for."""
+
 
 def solved(task: lt.Task, seed: int) -> lt.Result:
     with patch("lochtorch.solving.proof.planned_bounds", no_list):
@@ -71,27 +80,39 @@ def solved(task: lt.Task, seed: int) -> lt.Result:
 
 
 def problems() -> dict[str, Problem]:
+    """Every task and model, on problems with local optima."""
     damped, noisy, bell = lt.states.amplitude_damping, lt.states.depolarizing, [1, 0, 0, 1]
-    tutorial, mixed = lt.State(TUTORIAL / TUTORIAL.trace()), [damped(0.2), noisy(0.2)]
-    links = [lt.State(lab(seed, 0.2), among=ends) for seed, ends in enumerate(("AC", "BC"))]
+    tutorial, mixed = lt.State(TUTORIAL / TUTORIAL.trace()), [damped(0.1), noisy(0.1)]
+    links = [lt.State(damped(0.2), among=ends) for ends in ("AC", "AC", "BC", "BC")]
+    repeater = lt.Conversion(links, lt.State(bell, among="AB"), "best", 0.5)
     angles = np.arange(3) * 2 * np.pi / 3
     trine = [[lt.State(np.kron(*[[np.cos(a), np.sin(a)]] * 2), (2, 2))] for a in angles]
+    unambiguous = np.vstack([101 * np.eye(3) - 100, np.zeros(3)])
+    warm = [lt.states.gadc(0.3, 0.05)] * 2
     searches: dict[str, tuple[lt.Task, Any]] = {
         "two rounds": (lt.Distillation(mixed), lt.LOCC("AB")),
-        "wide tree": (lt.Distillation([tutorial] * 2), lt.LOCC("AB", [3, 2])),
+        "one wide round": (lt.Distillation([damped(0.3)] * 2), lt.LOCC("B", 4, 1, 2)),
+        "two wide rounds": (lt.Distillation([damped(0.3)] * 2), lt.LOCC("BA", 4)),
+        "complex wide rounds": (lt.Distillation([tutorial] * 2), lt.LOCC("AB", [3, 2])),
         "three complex pairs": (lt.Distillation([lab(1, 0.2)] * 3, "zero"), lt.CMPS()),
         "three pairs": (lt.Distillation([noisy(0.1)] * 3, "zero"), lt.CMPS()),
-        "five pairs": (lt.Distillation([noisy(0.4)] * 5, "zero"), lt.CMPS()),
-        "a floor": (lt.Distillation([damped(0.3), noisy(0.3)], "zero", 0.1), lt.CMPS(2)),
+        "seven pairs": (lt.Distillation([noisy(0.4)] * 7, "zero"), lt.CMPS()),
+        "a floor": (lt.Distillation([damped(0.3), noisy(0.3)], "zero", 0.01), lt.CMPS(2)),
         "best histories": (lt.Distillation([tutorial] * 2, "best", 0.5), lt.CMPS()),
-        "three GHZ copies": (lt.Distillation([noisy(0.4, parties=3)] * 3, "zero"), lt.CMPS()),
-        "swapping": (lt.Conversion(links, lt.State(bell, among="AB")), lt.LOCC("C", 4)),
-        "rate": (lt.CoherentInformation([lt.states.gadc(0.5)] * 2), lt.LOCC("B", 4, 1, 0)),
+        "five GHZ copies": (lt.Distillation([noisy(0.4, parties=3)] * 5, "zero"), lt.CMPS()),
+        "reverse rate": (lt.CoherentInformation(warm, "reverse"), lt.LOCC("AB", 4, 1, 0)),
+        "three tutorial copies": (lt.Distillation([tutorial] * 3), lt.LOCC("AB", 4)),
         "merging": (lt.Merging(lt.states.haar(0, (2, 2, 2)), 2, 2), lt.LOCC("A", 4)),
         "discrimination": (lt.Discrimination(trine), lt.LOCC("AB", [3, 3], 1, 0)),
+        "unambiguous discrimination": (
+            lt.Discrimination(trine, rewards=unambiguous),
+            lt.LOCC("AB", 3, 1, 0),
+        ),
         "circuit": (lt.Distillation([lab(1, 0.2)] * 2, "agree"), lt.Circuit(2)),
     }
     panel: dict[str, Problem] = {name: partial(lt.optimize, *s) for name, s in searches.items()}
+    short = {"restarts": 4, "warm_starts": False, "max_iterations": 300}
+    panel["repeater"] = partial(lt.optimize, repeater, lt.LOCC("CAB", [16, 2, 2], 1, 0), **short)
     return panel | {"solve": partial(solved, lt.Distillation([damped(0.3)] * 2))}
 
 
@@ -109,8 +130,8 @@ def watching(used: set[str]) -> dict[str, Any]:
     """Stand-ins that change nothing, and note which stages have something to do."""
 
     def watched(stage: str, real: Callable[..., Any], off: Any) -> Callable[..., Any]:
-        def call(*arguments: Any) -> Any:
-            result = real(*arguments)
+        def call(*arguments: Any, **options: Any) -> Any:
+            result = real(*arguments, **options)
             if not (off is no_list and not result or stage == "codes" and result is None):
                 used.add(stage)
             return result
@@ -130,7 +151,7 @@ def run() -> Iterator[Figure]:
     for name, problem in panel.items():
         usual[name] = measured(problem, watching(used.setdefault(name, set())))
     for stage, stand_ins in SWITCHES.items():
-        names = [n for n in panel if stage in used[n] and (n != "solve" or stage == "growth")]
+        names = [n for n in panel if stage in used[n] and LONG.get(n, stage) == stage]
         without = {name: measured(panel[name], stand_ins) for name in names}
         losses = {name: float((usual[name][0] - without[name][0]).mean()) for name in names}
         worst = max(losses, key=losses.__getitem__)

@@ -76,7 +76,7 @@ def test_the_variables_belong_to_the_choi_operator_and_take_constraints():
         ([Distillation([tutorial()], "zero")], "give min_success_probability"),
         ([Merging(states.haar(0, (2, 2, 2)), success="zero")], "give min_success_probability"),
         ([Distillation([lab(0, 0.1, parties=3)])], "two parties"),
-        ([TASKS["floor"], "no"], "failure_branch must be True or False"),
+        ([TASKS["floor"], "no"], "failure_branch must be true or false"),
     ],
 )
 def test_what_has_no_model_is_refused(arguments, message):

@@ -10,13 +10,14 @@ import lochtorch as lt
 from lochtorch.archive import read_archive, write_archive
 from lochtorch.circuits.file_format import is_circuit_file, read_circuit
 from lochtorch.circuits.hardware import Hardware
-from lochtorch.circuits.protocol import CircuitProtocol, load_circuit
+from lochtorch.circuits.loading import load
+from lochtorch.circuits.protocol import CircuitProtocol
 
 SAMPLE = Path(__file__).parent / "data" / "format_1.npz"
 
 
 def test_the_sample_of_format_1_opens_whole():
-    circuit, task = load_circuit(SAMPLE), differing_task()
+    circuit, task = load(SAMPLE), differing_task()
     assert circuit.hardware.readout_error == ((0.02, 0.11), (0.05, 0.05))
     assert [x.item() for x in task.assess(circuit)] == pytest.approx(
         (0.260811805187, 0.033790570208), abs=1e-10

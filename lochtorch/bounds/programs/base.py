@@ -5,8 +5,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from lochtorch.bounds.conic import Affine, Constraints, Program
 from lochtorch.bounds.symmetry.block_operators import Map, Space
 from lochtorch.bounds.symmetry.reduction import Copy, Group, SymmetricInput
@@ -33,6 +31,23 @@ class Product:
     def transposition(self, transposed: Systems) -> Map:
         matrices = [site.transposition(transposed) for site, _ in self.factors]
         return self.space().product_map(matrices)
+
+    def require_positive(
+        self, constraints: Constraints, operators: Sequence[Affine], *cuts: Systems
+    ) -> None:
+        """Ask that the operators be positive when transposed across each cut, or as they are."""
+        for cut in cuts:
+            transposition = self.transposition(cut) if cut else None
+            for operator in operators:
+                transposed = operator.mapped(transposition) if transposition else operator
+                constraints.positive(transposed, self.space(cut))
+
+    def require_failure(
+        self, constraints: Constraints, success: Affine, cuts: Sequence[Systems]
+    ) -> None:
+        """Ask that the effect of failure be positive, also when transposed across each cut."""
+        failure = success.constant(self.space().identity) - success
+        self.require_positive(constraints, [failure], (), *cuts)
 
     @property
     def density(self) -> int:
@@ -99,43 +114,28 @@ class Relaxation(ABC):
         """The task's bound, given a bound on each program."""
         return values[0]
 
+    def above_floor(
+        self, constraints: Constraints, error: Affine, probability: Affine, distance: float
+    ) -> Program:
+        """Bound the fidelity of success for every success probability of at least the floor.
+
+        Failing on purpose at random lowers the probability to the floor and keeps the fidelity,
+        which is then 1 - error / floor. On the true input, both terms may differ by `distance`.
+        """
+        floor = self.floor or 1.0
+        constraints.nonnegative((1 / floor) * probability - error.constant(1 - distance / floor))
+        return constraints.maximise(error.constant(1 + 2 * distance / floor) - (1 / floor) * error)
+
+    @staticmethod
+    def over_all_probabilities(
+        constraints: Constraints, error: Affine, probability: Affine, trace: Affine, distance: float
+    ) -> Program:
+        """Bound the fidelity of success however rare it is, by scaling its probability to 1."""
+        constraints.nonnegative(probability + distance * trace - error.constant(1.0))
+        objective = error.constant(1.0) - error + (2 * distance) * trace
+        return constraints.maximise(objective, radius=2.0, scale=trace)
+
 
 def expectation(space: Space, groups: Sequence[Group], which: int = 0) -> Map:
     """X -> Tr[X rho], where rho is the product of matrix number `which` of every copy."""
     return space.functional([group.site.weights(group.matrices[which]) for group in groups])
-
-
-def support_weights(group: Group) -> np.ndarray:
-    """The weights of the trace over the basis states that the input occupies."""
-    return group.site.weights(np.diag(group.support.astype(float)))
-
-
-def require_failure_branch(
-    constraints: Constraints, product: Product, success: Affine, cuts: Sequence[Systems]
-) -> None:
-    """Ask that the effect of failure be positive, also when transposed across each cut."""
-    failure = success.constant(product.space().identity) - success
-    constraints.positive(failure, product.space())
-    for cut in cuts:
-        constraints.positive(failure.mapped(product.transposition(cut)), product.space(cut))
-
-
-def above_floor(
-    constraints: Constraints, error: Affine, probability: Affine, floor: float, distance: float
-) -> Program:
-    """Bound the fidelity of success for every success probability of at least `floor`.
-
-    Failing on purpose at random lowers the probability to `floor` and keeps the fidelity, which
-    is then 1 - error / floor. On the true input, both terms may differ by `distance`.
-    """
-    constraints.nonnegative((1 / floor) * probability - error.constant(1 - distance / floor))
-    return constraints.maximise(error.constant(1 + 2 * distance / floor) - (1 / floor) * error)
-
-
-def over_all_probabilities(
-    constraints: Constraints, error: Affine, probability: Affine, trace: Affine, distance: float
-) -> Program:
-    """Bound the fidelity of success however rare it is, by scaling its probability to 1."""
-    constraints.nonnegative(probability + distance * trace - error.constant(1.0))
-    objective = error.constant(1.0) - error + (2 * distance) * trace
-    return constraints.maximise(objective, radius=2.0, scale=trace)

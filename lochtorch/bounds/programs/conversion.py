@@ -14,16 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from lochtorch.bounds.conic import Constraints, Program, hermitian_variables
-from lochtorch.bounds.programs.base import (
-    Outline,
-    Product,
-    Relaxation,
-    above_floor,
-    expectation,
-    over_all_probabilities,
-    require_failure_branch,
-    support_weights,
-)
+from lochtorch.bounds.programs.base import Outline, Product, Relaxation, expectation
 from lochtorch.bounds.symmetry.block_operators import Algebra
 from lochtorch.bounds.symmetry.reduction import Copy, Group, SymmetricInput
 from lochtorch.bounds.symmetry.sites import InputSite, IsotropicSite, Site, Systems, cuts
@@ -98,12 +89,10 @@ class ConversionPPT(Relaxation):
         space, given = product.space(), Product(product.factors[: len(inputs)])
         (choi,) = hermitian_variables(space, 1, real=reduction.real)
         constraints = Constraints()
-        constraints.positive(choi, space)
-        for cut in self.cuts:
-            constraints.positive(choi.mapped(product.transposition(cut)), product.space(cut))
+        product.require_positive(constraints, [choi], (), *self.cuts)
 
         same = [sparse.eye_array(group.site.algebra().entries).tocsr() for group in inputs]
-        traces = [sparse.csr_array(support_weights(group)[None]) for group in outputs]
+        traces = [sparse.csr_array(group.trace[None]) for group in outputs]
         effect = choi.mapped(space.product_map(same + traces))
         overlap = choi.mapped(expectation(space, inputs + outputs))
         # The Choi operator's norm is at most the output's dimension times the effect's.
@@ -111,9 +100,13 @@ class ConversionPPT(Relaxation):
         if self.floor == 1:
             constraints.zero(effect - effect.constant(given.space().identity))
             return [constraints.maximise(overlap + overlap.constant(distance))]
-        chance = effect.mapped(expectation(given.space(), inputs))
+        success = effect.mapped(expectation(given.space(), inputs))
         if self.floor is None:
-            trace = effect.mapped(given.space().functional([support_weights(g) for g in inputs]))
-            return [over_all_probabilities(constraints, chance - overlap, chance, trace, distance)]
-        require_failure_branch(constraints, given, effect, self.cuts if self.failure_branch else [])
-        return [above_floor(constraints, chance - overlap, chance, self.floor, distance)]
+            trace = effect.mapped(given.space().functional([g.trace for g in inputs]))
+            return [
+                self.over_all_probabilities(
+                    constraints, success - overlap, success, trace, distance
+                )
+            ]
+        given.require_failure(constraints, effect, self.cuts if self.failure_branch else [])
+        return [self.above_floor(constraints, success - overlap, success, distance)]

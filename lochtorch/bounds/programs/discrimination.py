@@ -34,12 +34,7 @@ class DiscriminationPPT(Relaxation):
         effects = hermitian_variables(space, self.operators, real=reduction.real)
         effects.append(effects[0].constant(space.identity) - total(effects))
         constraints = Constraints()
-        for effect in effects:
-            constraints.positive(effect, space)
-        for cut in cuts(self.parties):
-            transposition = product.transposition(cut)
-            for effect in effects:
-                constraints.positive(effect.mapped(transposition), product.space(cut))
+        product.require_positive(constraints, effects, (), *cuts(self.parties))
         return [constraints.maximise(self.reward(effects, reduction))]
 
     def reward(self, effects: Sequence[Affine], reduction: SymmetricInput) -> Affine:

@@ -7,16 +7,7 @@ is the effect of ending in one invariant subspace, and the first is that of the 
 from collections.abc import Sequence
 
 from lochtorch.bounds.conic import Affine, Constraints, Program, hermitian_variables, total
-from lochtorch.bounds.programs.base import (
-    Outline,
-    Product,
-    Relaxation,
-    above_floor,
-    expectation,
-    over_all_probabilities,
-    require_failure_branch,
-    support_weights,
-)
+from lochtorch.bounds.programs.base import Outline, Product, Relaxation, expectation
 from lochtorch.bounds.symmetry.reduction import Copy, SymmetricInput
 from lochtorch.bounds.symmetry.sites import cuts
 
@@ -43,12 +34,9 @@ class DistillationPPT(Relaxation):
         if self.floor == 1:
             effects.append(effects[0].constant(space.identity) - total(effects))
         constraints = Constraints()
-        for effect in effects:
-            constraints.positive(effect, space)
+        product.require_positive(constraints, effects, ())
         for index, cut in enumerate(cuts(self.parties)):
-            transposition = product.transposition(cut)
-            for operator in self._transposed_blocks(effects, index):
-                constraints.positive(operator.mapped(transposition), product.space(cut))
+            product.require_positive(constraints, self._transposed_blocks(effects, index), cut)
 
         state = expectation(space, reduction.groups)
         distance = reduction.distance
@@ -58,11 +46,11 @@ class DistillationPPT(Relaxation):
         success = total(effects)
         error, probability = total(effects[1:]).mapped(state), success.mapped(state)
         if self.floor is None:
-            trace = success.mapped(space.functional([support_weights(g) for g in reduction.groups]))
-            return [over_all_probabilities(constraints, error, probability, trace, distance)]
+            trace = success.mapped(space.functional([g.trace for g in reduction.groups]))
+            return [self.over_all_probabilities(constraints, error, probability, trace, distance)]
         failure_cuts = cuts(self.parties) if self.failure_branch else []
-        require_failure_branch(constraints, product, success, failure_cuts)
-        return [above_floor(constraints, error, probability, self.floor, distance)]
+        product.require_failure(constraints, success, failure_cuts)
+        return [self.above_floor(constraints, error, probability, distance)]
 
     def _transposed_blocks(self, effects: list[Affine], cut: int) -> list[Affine]:
         """The operators whose transposes are the blocks of the transposed Choi operator."""

@@ -9,15 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from lochtorch.bounds.conic import Constraints, Program, hermitian_variables, total
-from lochtorch.bounds.programs.base import (
-    Outline,
-    Product,
-    Relaxation,
-    above_floor,
-    over_all_probabilities,
-    require_failure_branch,
-    support_weights,
-)
+from lochtorch.bounds.programs.base import Outline, Product, Relaxation
 from lochtorch.bounds.programs.size import check_side
 from lochtorch.bounds.symmetry.phases import PhaseSite
 from lochtorch.bounds.symmetry.reduction import EPSILON, Copy, SymmetricInput
@@ -72,14 +64,11 @@ class MergingPPT(Relaxation):
         space = product.space()
         parts = hermitian_variables(space, self.operators, real=reduction.real)
         constraints = Constraints()
-        for part in parts:
-            constraints.positive(part, space)
+        product.require_positive(constraints, parts, ())
         blocks = parts
         if (m := self.produced) > 1:
             blocks = [parts[0] + (1 / (m + 1)) * parts[1], (1 / (m - 1)) * parts[1] - parts[0]]
-        transposition = product.transposition(_CUT)
-        for block in blocks:
-            constraints.positive(block.mapped(transposition), product.space(_CUT))
+        product.require_positive(constraints, blocks, _CUT)
 
         resources = len(product.factors) - 1
         overlap, state = (
@@ -91,9 +80,13 @@ class MergingPPT(Relaxation):
         distance = self.output * (reduction.distance + 20 * len(group.support) * EPSILON)
         if self.floor is None:
             ranks = [IsotropicSite(self.consumed).ranks] * resources
-            trace = choi.mapped(space.functional([support_weights(group), *ranks]))
-            chance = choi.mapped(state)
-            return [over_all_probabilities(constraints, chance - fidelity, chance, trace, distance)]
+            trace = choi.mapped(space.functional([group.trace, *ranks]))
+            success = choi.mapped(state)
+            return [
+                self.over_all_probabilities(
+                    constraints, success - fidelity, success, trace, distance
+                )
+            ]
 
         input_site, discard = site.without_last()
         inputs = self._product(input_site)
@@ -103,6 +96,6 @@ class MergingPPT(Relaxation):
         if self.floor == 1:
             constraints.zero(effect - effect.constant(inputs.space().identity))
             return [constraints.maximise(fidelity + fidelity.constant(distance))]
-        require_failure_branch(constraints, inputs, effect, [_CUT] if self.failure_branch else [])
-        chance = choi.mapped(state)
-        return [above_floor(constraints, chance - fidelity, chance, self.floor, distance)]
+        inputs.require_failure(constraints, effect, [_CUT] if self.failure_branch else [])
+        success = choi.mapped(state)
+        return [self.above_floor(constraints, success - fidelity, success, distance)]

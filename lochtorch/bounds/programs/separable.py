@@ -14,15 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from lochtorch.bounds.conic import Affine, Constraints, Program, hermitian_variables, total
-from lochtorch.bounds.programs.base import (
-    Outline,
-    Product,
-    Relaxation,
-    above_floor,
-    expectation,
-    over_all_probabilities,
-    require_failure_branch,
-)
+from lochtorch.bounds.programs.base import Outline, Product, Relaxation, expectation
 from lochtorch.bounds.programs.discrimination import DiscriminationPPT
 from lochtorch.bounds.programs.size import check_side
 from lochtorch.bounds.symmetry.brauer import BrauerSite
@@ -144,10 +136,10 @@ class DistillationSeparable(Relaxation):
                 for site, copies in doubled.product.factors
                 if isinstance(site, BrauerSite)
             )
-            program = over_all_probabilities(constraints, error, probability, trace, distance)
+            program = self.over_all_probabilities(constraints, error, probability, trace, distance)
             return [replace(program, radius=1 / repeats)]
-        require_failure_branch(constraints, inputs, success, cuts(2))
-        return [above_floor(constraints, error, probability, self.floor, distance)]
+        inputs.require_failure(constraints, success, cuts(2))
+        return [self.above_floor(constraints, error, probability, distance)]
 
 
 class DiscriminationSeparable(DiscriminationPPT):

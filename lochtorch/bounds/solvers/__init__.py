@@ -10,6 +10,7 @@ from lochtorch.bounds.solvers import interior_point, libraries
 from lochtorch.bounds.solvers.choice import FIRST_ORDER
 from lochtorch.bounds.solvers.presolve import Inequalities
 from lochtorch.errors import ComputationError, InputError, TooLargeError
+from lochtorch.quantum import checks
 
 _BACK_ENDS = {
     "builtin": interior_point.solve,
@@ -28,10 +29,7 @@ _MAX_DENSE_BYTES = 2**31
 
 def solver_name(solver: str) -> str:
     """The back end that a user's choice names."""
-    names = (*SOLVERS, *_ALIASES)
-    if not isinstance(solver, str) or solver.strip().lower() not in names:
-        raise InputError(f"solver must be one of {', '.join(names)}, but it is {solver!r}")
-    return solver.strip().lower()
+    return checks.choice("solver", solver, (*SOLVERS, *_ALIASES))
 
 
 def check_solver(solver: str, size: Size) -> None:

@@ -60,6 +60,11 @@ class Group:
     support: np.ndarray
     members: tuple[int, ...]
 
+    @property
+    def trace(self) -> np.ndarray:
+        """The weights of the trace over the basis states that the input occupies."""
+        return self.site.weights(np.diag(self.support.astype(float)))
+
 
 @dataclass(frozen=True)
 class SymmetricInput:

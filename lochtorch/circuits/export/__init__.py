@@ -15,13 +15,11 @@ from lochtorch.protocols.tree import ProtocolTree
 from lochtorch.quantum.checks import refusal
 from lochtorch.quantum.devices import on_cpu
 from lochtorch.quantum.parties import party_name
-from lochtorch.tasks.task import Task
+from lochtorch.tasks.task import Task, checked_task
 from lochtorch.words import printable
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
-
-__all__ = ["qasm_text", "to_qasm", "to_qiskit", "worth"]
 
 
 @on_cpu
@@ -38,8 +36,7 @@ def to_qiskit(protocol: ProtocolTree | CircuitProtocol, task: Task | None = None
     """
     if not isinstance(protocol, ProtocolTree | CircuitProtocol):
         raise refusal("protocol", "a protocol or a circuit, such as result.protocol", protocol)
-    if task is not None and not isinstance(task, Task):
-        raise refusal("task", "a task, such as lt.Distillation", task)
+    task = None if task is None else checked_task(task)
     try:
         import_module("qiskit")
     except ImportError:

@@ -11,12 +11,16 @@ from lochtorch.circuits.search.compiled import CHECK, FIELDS, REGISTER, SKIP, Ar
 FEW_PAIRS = (2, 3, 4)
 """Training can gain more on circuits this small than further pairs do."""
 
+# More skeletons, or ones further below the floor, may win after training, and each needs its own.
 _SKELETONS = 6
 _NEAR_FLOOR = 0.6
+# For the same work, more chains and fewer replacements of the worst keep more variety, and leave
+# each less time to settle. Restarts take turns to begin hotter, which forgets more, or colder.
 _CHAINS = 8
 _REPLACED = 2
 _STAGES = 20
 _TEMPERATURES = (1.4, 0.7, 2.0, 0.4)
+# The work of a restart. More finds better circuits for many pairs, and costs time in proportion.
 _STEPS = 800
 _MOST_WORK = 3e7
 

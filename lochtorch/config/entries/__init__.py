@@ -13,21 +13,6 @@ from lochtorch.config.entries.searches import (
     SearchSpec,
 )
 
-__all__ = [
-    "BOUNDS",
-    "PROTOCOLS",
-    "AutoSpec",
-    "BaselineSpec",
-    "BoundSpec",
-    "CircuitSpec",
-    "EntrySpec",
-    "LoccSpec",
-    "OneWaySpec",
-    "OptimizedSpec",
-    "OptimizerSpec",
-    "SearchSpec",
-]
-
 PROTOCOLS: dict[str, type[EntrySpec]] = {
     "locc": LoccSpec,
     "ips": IpsSpec,

@@ -6,57 +6,18 @@ from functools import partial
 import torch
 from torch import Tensor
 
-from lochtorch.optim.adam import train
-from lochtorch.optim.dense_trees import DenseTrees
 from lochtorch.optim.lbfgs import Stop
 from lochtorch.optim.methods import Method
-from lochtorch.optim.objective import Candidates, Loss, Objective
+from lochtorch.optim.objective import Candidates, Objective
 
-# More and longer first steps leave deeper basins, and each costs as much as a step of the race.
-ADAM_STEPS = 12
-ADAM_RATE = 0.3
 STOP = Stop(iterations=400, gradient=1e-5, gain=1e-8, patience=30, margin=3e-7)
 # Each finalist costs a polish. The second covers a near tie that the race cannot decide.
 FINALISTS = 2
 AGREEMENT = 1e-6
 # The price of 1/p. More keeps starts from collapsing, and hides optima that seldom succeed.
 _RARITY_COST = 1e-5
-# A higher or longer barrier keeps more outcomes alive, and leaves the start further from a peak.
-_BARRIER = 2e-3
-_BARRIER_STEPS = 32
+# Steps under the cap on p. Fewer leave a start outside the narrow basin, and more only cost time.
 _RARER_STEPS = 48
-
-
-def shaken(objective: Objective, candidates: Candidates, iterations: int) -> Candidates:
-    """The starts after long steps of RiemannianAdam, which carry them out of shallow basins."""
-    rates = [ADAM_RATE] * min(ADAM_STEPS, iterations)
-    loss = partial(objective.loss, rarity_cost=_RARITY_COST)
-    return train(objective, loss, candidates, rates).candidates
-
-
-def with_all_outcomes_alive(
-    objective: Objective, model: DenseTrees, starts: Candidates, iterations: int, method: Method
-) -> Candidates:
-    """The starts after some steps in which a barrier keeps every first outcome in use.
-
-    An outcome that has died out has no gradient, and so can no longer turn into something better.
-    """
-
-    def loss_of(candidates: Candidates) -> Loss:
-        plain = objective.loss(candidates)
-
-        def with_barrier(points: Tensor) -> tuple[Tensor, Tensor]:
-            with torch.inference_mode(False):  # This turns gradients on too.
-                leaf = points.clone().requires_grad_()
-                wall = -_BARRIER * (model.first_weights(leaf) + 1e-12).log().sum(1)
-                (slope,) = torch.autograd.grad(wall.sum(), leaf)
-            losses, gradients = plain(points)
-            return losses + wall.detach(), gradients + slope
-
-        return with_barrier
-
-    stop = Stop(min(iterations, _BARRIER_STEPS), gradient=1e-5, gain=1e-6)
-    return method.descend(objective, loss_of, starts, stop).candidates
 
 
 class Race:

@@ -7,12 +7,14 @@ from torch import Tensor
 
 from lochtorch.manifold import orthonormalize
 from lochtorch.optim.dense_trees import DenseTrees
-from lochtorch.protocols.layout import Layout, Operators, StepShape
+from lochtorch.protocols.layout import Layout, Operators
 
 # Structured starts are built as whole protocols, which for many copies costs more than they gain.
 _LARGEST_STRUCTURED = 2**16
 # Small spreads leave a saddle, and large ones the basin, with less of the point left.
 _SPREADS = (0.1, 0.3, 0.6, 2.0)
+# Enough noise for a near-diagonal start to leave its symmetries, and too little to lose its form.
+_BLUR = 0.15
 
 
 def haar(space: DenseTrees, count: int, generator: torch.Generator) -> Tensor:
@@ -30,8 +32,6 @@ def near_diagonal(
     points it seldom finds the best one in every branch.
     """
     layout = space.layout
-    if not has_structure(layout):
-        return shuffled(space, count, generator)
     choices = _choices(layout, count, len(relabelings[0]) if relabelings else 1, generator)
     steps = _filters(space, count, generator)
     for index, shape in enumerate(layout.steps):
@@ -41,21 +41,8 @@ def near_diagonal(
             chosen = choices[:, torch.arange(known) * stride]
             rows = relabelings[shape.party][chosen].view(count, *shape.array[:2], 1, -1, 1)
             steps[index] = steps[index].gather(-2, rows.expand(steps[index].shape))
-    return _blurred(space, steps, generator)
-
-
-def shuffled(space: DenseTrees, count: int, generator: torch.Generator) -> Tensor:
-    """Instruments that filter and permute the basis states, as swaps and controlled flips do."""
-    layout = space.layout
-    if layout.entries > _LARGEST_STRUCTURED:
-        return haar(space, count, generator)
-    steps = _filters(space, count, generator)
-    for index, (shape, step) in enumerate(zip(layout.steps, steps, strict=True)):
-        axis, apart = (-1, (1, 1)) if _narrows(shape) else (-2, shape.array[1:3])
-        keys = torch.rand(count, shape.histories, *apart, step.shape[axis], generator=generator)
-        order = keys.argsort(-1).unsqueeze(-2 if axis == -1 else -1)
-        steps[index] = step.gather(axis, order.expand(step.shape))
-    return _blurred(space, steps, generator)
+    points = space.encode(Operators(layout.parties, tuple(steps)))
+    return perturb(space, points[None], generator, spreads=(_BLUR,))[0]
 
 
 def perturb(
@@ -75,16 +62,10 @@ def perturb(
     return space.normalize((points + shifts.to(points)).flatten(0, 1)).view(points.shape)
 
 
-near_known = perturb
-
-
 def has_structure(layout: Layout) -> bool:
     """Whether near_diagonal starts exist for the layout, and are worth their cost."""
-    return layout.entries <= _LARGEST_STRUCTURED and not any(map(_narrows, layout.steps))
-
-
-def _narrows(shape: StepShape) -> bool:
-    return shape.dim_after < shape.dim_before
+    narrows = any(step.dim_after < step.dim_before for step in layout.steps)
+    return layout.entries <= _LARGEST_STRUCTURED and not narrows
 
 
 def _sees_all(layout: Layout, index: int) -> bool:
@@ -96,9 +77,6 @@ def _filters(space: DenseTrees, count: int, generator: torch.Generator) -> list[
     """Steps whose outcomes weight the basis states at random, and otherwise do nothing."""
     steps, first = [], dict[tuple[int, ...], Tensor]()
     for shape, idle in zip(space.layout.steps, space.idle.steps, strict=True):
-        if _narrows(shape):
-            steps.append(idle.expand(count, *shape.array))
-            continue
         # The power makes the filters sharp: each basis state goes mostly to one outcome.
         weights = _gaussian((count, *shape.array[:3], 1, shape.dim_before), generator).abs() ** 4
         # In every other start all parties make the same check, and so can compare their outcomes.
@@ -120,12 +98,6 @@ def _choices(layout: Layout, count: int, options: int, generator: torch.Generato
     span = torch.tensor(spans)[torch.arange(count) % len(spans)]
     drawn = torch.randint(options, (count, total), generator=generator)
     return drawn.gather(1, torch.arange(total) // span[:, None])
-
-
-def _blurred(space: DenseTrees, steps: list[Tensor], generator: torch.Generator) -> Tensor:
-    """The points of these protocols, with enough noise to leave their symmetries."""
-    points = space.encode(Operators(space.layout.parties, tuple(steps)))
-    return perturb(space, points[None], generator, spreads=(0.15,))[0]
 
 
 def _gaussian(shape: tuple[int, ...], generator: torch.Generator) -> Tensor:

@@ -12,10 +12,10 @@ from functools import reduce
 
 import numpy as np
 import torch
-from scipy.spatial.transform import Rotation
 
 from lochtorch.protocols.layout import Operators
-from lochtorch.quantum.arrays import BELL_KETS, PAULIS
+from lochtorch.quantum.alignment import aligning_unitaries
+from lochtorch.quantum.arrays import BELL_KETS
 
 _X_BITS = 0x55555555
 _CHAINS = 64
@@ -28,7 +28,7 @@ def clifford_protocols(
 
     The first ``outputs`` pairs are kept.
     """
-    frames = [_bell_frame(copy) for copy in copies]
+    frames = [aligning_unitaries(copy, (2, 2)) for copy in copies]
     weights = []
     for copy, (a, b) in zip(copies, frames, strict=True):
         kets = BELL_KETS / np.sqrt(2) @ np.kron(a, b).conj()
@@ -41,20 +41,6 @@ def clifford_protocols(
         rows = torch.from_numpy(unitaries).unflatten(1, (2**outputs, -1))
         steps.append(rows.transpose(1, 2)[:, None, :, None])
     return Operators((0, 1), tuple(steps))
-
-
-def _bell_frame(state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Unitaries for A and B that make the correlations diagonal, with most weight on Φ+."""
-    split = state.reshape(2, 2, 2, 2)
-    correlations = np.einsum("iab,jcd,bdac->ij", PAULIS, PAULIS, split).real
-    left, _, right = np.linalg.svd(correlations)
-    right = right.T * [1, -1, 1]
-    unitaries = []
-    for axes in left, right:
-        axes[:, 2] *= np.sign(np.linalg.det(axes))
-        *vector, scalar = Rotation.from_matrix(axes.T).as_quat()
-        unitaries.append(scalar * np.eye(2) - 1j * np.tensordot(vector, PAULIS, 1))
-    return unitaries[0], unitaries[1]
 
 
 def _transvect(strings: np.ndarray, axes: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ from lochtorch.protocols.known import kinds
 from lochtorch.protocols.known.filters import fitted_filters
 from lochtorch.protocols.success import success_mask
 from lochtorch.protocols.tree import ProtocolTree
-from lochtorch.quantum.checks import flag
+from lochtorch.quantum.checks import choice, flag
 from lochtorch.quantum.state import State
 
 __all__ = ["KINDS", "bbpssw", "dejmps", "epl", "for_task", "local_filtering"]
@@ -74,9 +74,7 @@ def for_task(kind: str, task: Any, *, strength: float | None = None) -> Protocol
     BBPSSW extends to qudits and to more parties, EPL takes the better of its two forms, and local
     filtering is fitted to copy 1 unless it is given a ``strength``.
     """
-    name = str(kind).lower()
-    if name not in KINDS:
-        raise InputError(f"kind must be one of {', '.join(KINDS)}, but it is {kind!r}")
+    name = choice("kind", kind, KINDS)
     if strength is not None and name != "local_filtering":
         raise InputError(f"strength belongs to local_filtering, not to {name}")
     if not hasattr(task, "target_dim"):

@@ -11,9 +11,12 @@ from lochtorch.tasks.task import Task
 
 _T = TypeVar("_T")
 
+# More noise on a new part leaves a saddle sooner, and loses more of what it was copied from.
 _NOISE = 0.1
 # A place is chosen this much less often than its parent. Most gains are found near the root.
 _DECAY = 0.6
+# The share of moves that repeat an exchange, and how strongly a new outcome may measure. A weak
+# one keeps the value, and a strong one reaches further.
 _REPEAT = 0.2
 _STRENGTHS = (0.3, 0.6, 0.95)
 # How far a new measurement's basis is from the input's own.

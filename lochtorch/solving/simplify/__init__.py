@@ -16,8 +16,6 @@ from lochtorch.solving.simplify.editor import Editor
 from lochtorch.solving.simplify.rounding import round_entries
 from lochtorch.tasks.task import Task, checked_task
 
-__all__ = ["simplify"]
-
 _CUTOFFS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-7)
 _ROUNDING_NOISE = 1e-14
 _PASSES = 4

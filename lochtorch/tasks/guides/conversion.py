@@ -12,9 +12,9 @@ from lochtorch.protocols.known.stabilizer import clifford_protocols
 from lochtorch.protocols.layout import Operators, stack
 from lochtorch.protocols.schemes import CMPS, Scheme
 from lochtorch.quantum.alignment import Unitaries, qubit_basis, turned
+from lochtorch.quantum.copies import joined
 from lochtorch.quantum.state import State
 from lochtorch.tasks import Conversion, Distillation, Task
-from lochtorch.tasks.conversion import joined
 from lochtorch.tasks.guides.base import Guide, Reduction
 
 # The best code on Bell weights is not always the best start on the true state.
@@ -65,7 +65,7 @@ class ConversionGuide(Guide[Conversion]):
         codes = self._codes(seed)
         if codes is None or self.task.parties > 2:
             return codes
-        turn = torch.from_numpy(repeater.unitary_towards(joined(self.task.targets, (0, 1)).numpy()))
+        turn = torch.from_numpy(repeater.unitary_towards(joined(self.task.targets).numpy()))
         return codes._replace(steps=(turn @ codes.steps[0], codes.steps[1]))
 
     def _codes(self, seed: int) -> Operators | None:
