@@ -143,9 +143,7 @@ def cost(
     """
     settings = SolverOptions(solver, symmetry, max_iterations, tolerance)
     problem = reduce_problem(make_request(task, kind, sender, failure_branch).relaxation, settings)
-    return sum(
-        choice.seconds(problem.solvers[0], s, settings.max_iterations) for s in problem.sizes
-    )
+    return sum(choice.seconds(problem.solvers[0], size, max_iterations) for size in problem.sizes)
 
 
 def check_program(task: Task, kind: str, **options: Any) -> None:

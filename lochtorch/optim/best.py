@@ -29,8 +29,7 @@ from lochtorch.protocols.tree import ProtocolTree
 from lochtorch.tasks.history_choice import WithBestHistories, best_shares, keeping
 from lochtorch.tasks.task import Task
 
-# The blur of the floor in the last polish. Less is nearer to the true floor, and has a sharper
-# kink.
+# The blur of the floor in the last polish. Less is nearer to the true floor, with a sharper kink.
 _SHARP = 1e-6
 # The most turns of choosing and polishing, and the gain for which another is worth a polish.
 _ROUNDS = 4

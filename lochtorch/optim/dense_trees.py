@@ -167,10 +167,8 @@ class DenseTrees(Model):
         for index in self._absorbed:
             steps[index][:] = torch.eye(self.layout.steps[index].dim_before)
         for block, used in zip(self.blocks, self._used_rows(points), strict=True):
-            shape, outcomes = (
-                self.layout.steps[block.step],
-                self.route.outcomes[block.step].tolist(),
-            )
+            shape = self.layout.steps[block.step]
+            outcomes = self.route.outcomes[block.step].tolist()
             rest = _completion(used.flatten(2, 4), shape.rows - block.used)
             whole = torch.cat([used.flatten(2, 4), rest], 2).unflatten(2, shape.array[1:4])
             failing = sorted(set(range(shape.outcomes)) - set(outcomes))

@@ -26,8 +26,7 @@ from lochtorch.protocols.tree import ProtocolTree
 from lochtorch.tasks.guides import guide_for
 from lochtorch.tasks.task import Task
 
-# The most rounds of hops, and the most starts in one. More find a rarer basin at a race's cost
-# each.
+# The most rounds of hops, and of starts in one. More find a rarer basin, at a race's cost each.
 _HOPS = 4
 _WIDEST_HOP = 16
 # One start in so many lies near a known point, which is often a saddle, in place of one from Haar.

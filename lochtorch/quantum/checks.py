@@ -112,7 +112,7 @@ def choice(name: str, value: Any, options: tuple[str, ...]) -> str:
 
 def small_number(name: str, value: Any) -> float:
     """``value`` as a tolerance."""
-    if not isinstance(value, Real) or not 0 < value < 1:
+    if not isinstance(value, Real) or not 0 < float(value) < 1:
         raise refusal(name, "a number above 0 and below 1", value)
     return float(value)
 

@@ -17,8 +17,10 @@ from lochtorch.optim.lbfgs import minimize
 from lochtorch.optim.stages import starts
 
 SEEDS = range(3)
-# A stage pays if without it some value is this much lower, or the searches this much longer.
-LOSS, SLOWER = 1e-5, 1.1
+# A stage pays if without it some value is this much lower, or fewer searches converge.
+LOSS = 1e-5
+# These need not pay: they keep a result from ever falling below that of a narrower search.
+GUARANTEES = ("simpler schemes", "usual rules for success")
 
 PERTURB = starts.perturb
 Problem = Callable[..., lt.Result]
@@ -108,22 +110,23 @@ def problems() -> dict[str, Problem]:
             lt.Discrimination(trine, rewards=unambiguous),
             lt.LOCC("AB", 3, 1, 0),
         ),
-        "circuit": (lt.Distillation([lab(1, 0.2)] * 2, "agree"), lt.Circuit(2)),
+        "circuit": (lt.Distillation([damped(0.3)] * 2, "agree"), lt.Circuit(2)),
     }
     panel: dict[str, Problem] = {name: partial(lt.optimize, *s) for name, s in searches.items()}
-    short = {"restarts": 4, "warm_starts": False, "max_iterations": 300}
+    short: dict[str, Any] = {"restarts": 4, "warm_starts": False, "max_iterations": 300}
     panel["repeater"] = partial(lt.optimize, repeater, lt.LOCC("CAB", [16, 2, 2], 1, 0), **short)
     return panel | {"solve": partial(solved, lt.Distillation([damped(0.3)] * 2))}
 
 
-def measured(problem: Problem, stand_ins: dict[str, Any]) -> tuple[np.ndarray, float]:
-    """The value of each seed, and the time of all."""
+def measured(problem: Problem, stand_ins: dict[str, Any]) -> tuple[np.ndarray, float, int]:
+    """The value of each seed, the time of all, and how many converged."""
     with ExitStack() as stack:
         for name, stand_in in stand_ins.items():
             stack.enter_context(patch(f"lochtorch.{name}", stand_in))
         began = time.process_time()
-        values = [problem(seed=seed).value for seed in SEEDS]
-    return np.array(values), time.process_time() - began
+        results = [problem(seed=seed) for seed in SEEDS]
+    converged = sum(result.status == lt.Status.CONVERGED for result in results)
+    return np.array([result.value for result in results]), time.process_time() - began, converged
 
 
 def watching(used: set[str]) -> dict[str, Any]:
@@ -156,6 +159,8 @@ def run() -> Iterator[Figure]:
         losses = {name: float((usual[name][0] - without[name][0]).mean()) for name in names}
         worst = max(losses, key=losses.__getitem__)
         ratio = sum(without[name][1] for name in names) / sum(usual[name][1] for name in names)
-        least = LOSS if ratio < SLOWER else None
+        fewer = sum(usual[name][2] - without[name][2] for name in names)
+        least = None if stage in GUARANTEES or fewer > 0 else LOSS
         yield Figure(f"without {stage}: loss on {worst}", round(losses[worst], 8), "", least)
         yield Figure(f"without {stage}: time of {len(names)} problems", ratio, "x")
+        yield Figure(f"without {stage}: fewer searches that converge", fewer, "")

@@ -114,18 +114,13 @@ def converge(
     if steps >= stop.iterations or not together:
         return descend(candidates, stop)
     descent = descend(candidates, replace(stop, iterations=steps))
-    problems, stop, rounds = (
-        candidates.problems,
-        replace(stop, iterations=steps),
-        stop.iterations // steps,
-    )
+    problems, rounds = candidates.problems, stop.iterations // steps
+    stop = replace(stop, iterations=steps)
     for left in range(2 * rounds, -1, -1):
         losses, settled = descent.losses, descent.settled
         lowest = losses.new_zeros(int(problems.max()) + 1)
-        behind = (
-            losses
-            - lowest.scatter_reduce(0, problems, losses, "amin", include_self=False)[problems]
-        )
+        leading = lowest.scatter_reduce(0, problems, losses, "amin", include_self=False)
+        behind = losses - leading[problems]
         # Those that tie with one that has settled have arrived too.
         tied = behind <= _TIE
         arrived = lowest.index_add(0, problems, (tied & settled).to(lowest))[problems] > 0
