@@ -21,7 +21,8 @@ LOWER = 1e-7
 _SECTION = """
 import dataclasses, importlib, json, pathlib, sys
 figures = importlib.import_module("benchmarks." + sys.argv[1]).run()
-pathlib.Path(sys.argv[2]).write_text(json.dumps(list(map(dataclasses.astuple, figures))))
+rows = list(map(dataclasses.astuple, figures))
+pathlib.Path(sys.argv[2]).write_text(json.dumps(rows, default=float))
 """
 
 
