@@ -82,6 +82,7 @@ def solve(
         circuit = Circuit(usual if registers is None else registers, hardware)
     check_solvable(task, effort=effort, max_rounds=max_rounds, device=device, circuit=circuit)
     check_progress(progress)
+    effort = float(effort)
     seed, device, proofs = random_seed(seed), resolve_device(device), _Proofs(task, effort, prove)
     account = Effort(task, effort, sum(plan.work for plan in proofs.planned), progress)
     if circuit is None:

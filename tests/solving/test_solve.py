@@ -177,6 +177,11 @@ def test_what_cannot_be_solved_is_refused_at_once():
         check_solvable(lt.Distillation([PHI], [[0, 0, 1]]), max_rounds=2)
 
 
+def test_the_effort_may_be_any_kind_of_number():
+    task = lt.Distillation([lt.states.isotropic(0.9)])
+    assert lt.solve(task, effort=torch.tensor(0.01)).result.value == pytest.approx(0.9)
+
+
 def trine():
     kets = [[np.cos(angle), np.sin(angle)] for angle in np.arange(3) * 2 * np.pi / 3]
     return lt.Discrimination([[lt.State(np.kron(ket, ket), (2, 2))] for ket in kets])
