@@ -3,6 +3,15 @@
 MAX_STATE_DIMENSION = 1024
 """Rows of one copy's density matrix."""
 
+MAX_MEASURED_DIMENSION = 16
+"""Rows of a density matrix that is estimated from counts."""
+
+MAX_SETTINGS = 2048
+"""Outcomes that one tomography counts."""
+
+MAX_COUNTS = 1e15
+"""Counts of one tomography. Past this, rounding would show in their likelihood."""
+
 MAX_PARTIES = 26
 """Parties are named A to Z."""
 

@@ -111,11 +111,14 @@ def apply_local(state: Any, kraus: Any, party: str | int) -> State:
 
     def act(matrix: Tensor, operators: Tensor) -> Tensor:
         transfer = torch.einsum("tij,tkl->ikjl", operators, operators.conj())
-        return torch.einsum("ikjl,ajbcld->aibckd", transfer, matrix.reshape(*split, *split))
+        return torch.einsum("ikjl,sajbcld->saibckd", transfer, matrix.reshape(-1, *split, *split))
 
     given = as_tensor(kraus).reshape(operators.shape) if tracked(kraus) else operators
     result = linked(act, state, given)
     dims = (*state.dims[:index], operators.shape[1], *state.dims[index + 1 :])
     after = State(result.reshape(prod(dims), -1), dims)
     after.placed = state.placed
+    if state.samples is not None:
+        samples = act(state.samples, operators).reshape(-1, *after.shape)
+        after.samples = samples + (after.detach() - samples.mean(0))  # As the mean was rounded.
     return after

@@ -84,7 +84,7 @@ def _on_common_parties(
 
 def _widened(state: State, parties: int) -> State:
     dims = state.dims + (1,) * (parties - len(state.dims))
-    return derived(wrap(state.numpy(), dims, placed=True), Tensor.clone, state)
+    return derived(wrap(state.numpy(), dims, True, state.samples), Tensor.clone, state)
 
 
 def _is_one_state(value: Any) -> bool:

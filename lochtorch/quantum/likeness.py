@@ -22,6 +22,8 @@ class SavedArray:
     _: KW_ONLY
     dims: tuple[int, ...] | None = None
     last_digit: float = 0.0
+    samples: np.ndarray | None = None
+    """If the values are estimated from counts, the states whose mean they are."""
 
     @property
     def tolerance(self) -> float:

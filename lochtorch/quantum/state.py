@@ -11,10 +11,13 @@ from numpy.typing import NDArray
 
 from lochtorch.errors import InputError, LochtorchWarning, TooLargeError
 from lochtorch.limits import MAX_STATE_DIMENSION
-from lochtorch.quantum.checks import flag, refusal
-from lochtorch.quantum.gradients import linked, live, tracked
+from lochtorch.quantum.checks import flag, random_seed, real_number, refusal
+from lochtorch.quantum.gradients import linked, live, tracked, warn_if_tracked
 from lochtorch.quantum.likeness import ROUNDING, SavedArray, ket_doubt
 from lochtorch.quantum.parties import factor_dimensions, gathered, holders, pairs_doubt
+from lochtorch.quantum.tomography.counts import expected_counts
+from lochtorch.quantum.tomography.fit import Fit
+from lochtorch.quantum.tomography.posterior import draw
 
 ComplexArray = NDArray[np.complex128]
 
@@ -36,6 +39,9 @@ class State(torch.Tensor):
     names the only parties that share the state, in the order of its factors. Any other party has
     dimension 1. Arithmetic on a state gives a plain tensor. Gradients pass on to ``data``.
 
+    With ``total_counts``, the matrix is a fit to so many counts. The state is then the estimate
+    that such counts support, and carries :attr:`samples`, which ``seed`` fixes.
+
     >>> State([1, 0, 0, 0, 1j, 0], dims=(2, 3)).dims
     (2, 3)
     >>> State([1, 0, 0, 1], among="AC").dims
@@ -45,6 +51,8 @@ class State(torch.Tensor):
     dims: tuple[int, ...]
     placed: bool
     """Whether its parties were named, so that it may join a task with further parties."""
+    samples: torch.Tensor | None = None
+    """For a measured state, the states (S, D, D) that the counts allow. It is their mean."""
     source: "State | None" = None
     """For a :meth:`detached` state, the same state with its gradient."""
 
@@ -58,7 +66,13 @@ class State(torch.Tensor):
         repair: bool = False,
         owners: Any = None,
         among: Any = None,
+        total_counts: float | None = None,
+        seed: int = 0,
     ) -> "State":
+        if total_counts is not None:
+            warn_if_tracked(data, "a matrix with total_counts")
+            exact = State(data, dims, repair=repair, owners=owners, among=among)
+            return exact.measured(draw(as_if_counted(exact, total_counts), random_seed(seed)))
         parties = holders(owners, among)
         array, own = array_and_dims(data)
         tolerance = data.tolerance if isinstance(data, SavedArray) else ROUNDING
@@ -69,9 +83,11 @@ class State(torch.Tensor):
             state = _to_first_order(given, repair)
             return state if parties is None else gathered(state, factors, parties)[0]
 
-        given = as_tensor(data) if tracked(data) else None
+        given, samples = as_tensor(data) if tracked(data) else None, _samples_of(data, matrix)
         if parties is not None:
-            return derived(wrap(*gathered(matrix, factors, parties), placed=True), formula, given)
+            if samples is not None:
+                samples = np.array([gathered(one, factors, parties)[0] for one in samples])
+            return derived(wrap(*gathered(matrix, factors, parties), True, samples), formula, given)
         if dims is None and not isinstance(data, State):
             bare_ket = (
                 array.size == len(matrix) and own is None and not isinstance(data, SavedArray)
@@ -80,28 +96,50 @@ class State(torch.Tensor):
             if doubt := pairs_doubt(matrix, factors) or doubt:
                 warnings.warn(f"the state was {doubt}. Give dims to confirm", LochtorchWarning, 2)
         placed = isinstance(data, State) and data.placed and factors == own
-        return derived(wrap(matrix, factors, placed), formula, given)
+        return derived(wrap(matrix, factors, placed, samples), formula, given)
 
     def numpy(self, *, force: bool = False) -> ComplexArray:
         """The matrix as an array, also if it has a gradient."""
         return self.detach().numpy(force=force)
 
+    def measured(self, samples: ComplexArray) -> "State":
+        """The mean of these samples, shared as this state is."""
+        return wrap(samples.mean(0), self.dims, self.placed, samples)
+
     def detached(self) -> "State":
         """The state as tasks hold it: without a gradient, which is kept in :attr:`source`."""
         if not self.requires_grad:
             return self
-        state = wrap(self.numpy(), self.dims, self.placed)
+        state = wrap(self.numpy(), self.dims, self.placed, self.samples)
         state.source = self
         return state
 
     def __reduce_ex__(self, protocol: Any) -> Any:
-        return wrap, (self.numpy(), self.dims, self.placed)
+        samples = () if self.samples is None else (self.samples.numpy(),)
+        return wrap, (self.numpy(), self.dims, self.placed, *samples)
 
     def __deepcopy__(self, memo: Any) -> "State":
-        return wrap(self.numpy(), self.dims, self.placed)
+        return wrap(self.numpy(), self.dims, self.placed, self.samples)
 
     def __repr__(self, *, tensor_contents: Any = None) -> str:  # type: ignore[override]
-        return f"State(dims={self.dims},\n{self.numpy()})"
+        samples = "" if self.samples is None else f" samples={len(self.samples)},"
+        return f"State(dims={self.dims},{samples}\n{self.numpy()})"
+
+
+def as_if_counted(state: State, total_counts: Any) -> Fit:
+    """The fit to the counts that an exact state gives on average."""
+    if state.samples is not None:
+        raise InputError("total_counts is for a fitted matrix, but this state has its own counts")
+    total = real_number("total_counts", total_counts, 1)
+    return Fit(expected_counts(state.numpy(), state.dims, total))
+
+
+def _samples_of(data: Any, matrix: ComplexArray) -> ComplexArray | None:
+    """The samples that ``data`` carries, unless it has been changed in place since."""
+    if not isinstance(data, State | SavedArray) or data.samples is None:
+        return None
+    samples = as_array(data.samples)
+    return samples if np.abs(samples.mean(0) - matrix).max() < _WARN_ABOVE else None
 
 
 def as_state(name: str, data: Any, dims: Sequence[int] | None = None) -> State:
@@ -124,10 +162,14 @@ def check_dimension(size: int) -> None:
         )
 
 
-def wrap(matrix: ComplexArray, dims: tuple[int, ...], placed: bool = False) -> State:
+def wrap(
+    matrix: ComplexArray, dims: tuple[int, ...], placed: bool = False, samples: Any = None
+) -> State:
     """A copy of a matrix that is known to be a state, without checks."""
     state = torch.tensor(np.ascontiguousarray(matrix), device="cpu").as_subclass(State)
     state.dims, state.placed = dims, placed
+    if samples is not None:
+        state.samples = torch.tensor(np.ascontiguousarray(as_array(samples)), device="cpu")
     return state
 
 
@@ -136,7 +178,7 @@ def derived(state: State, formula: Callable[..., torch.Tensor], *inputs: Any) ->
     if not tracked(inputs):
         return state
     result = linked(formula, *inputs, value=state).as_subclass(State)
-    result.dims, result.placed = state.dims, state.placed
+    result.dims, result.placed, result.samples = state.dims, state.placed, state.samples
     return result
 
 

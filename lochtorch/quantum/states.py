@@ -134,5 +134,7 @@ def aligned(state: Any, *, target_dim: int | None = None) -> State:
     if target_dim is not None and whole_number("target_dim", target_dim, 2) > smallest:
         raise refusal("target_dim", f"at most {smallest}, the smallest dimension", target_dim)
     target = target_ket(state.dims, target_dim)
-    matrix = turned(state.numpy(), aligning_unitaries(state.numpy(), state.dims, target))
-    return wrap((matrix + matrix.conj().T) / 2, state.dims, state.placed)
+    turns = aligning_unitaries(state.numpy(), state.dims, target)
+    matrix = turned(state.numpy(), turns)
+    samples = None if state.samples is None else turned(state.samples.numpy(), turns)
+    return wrap((matrix + matrix.conj().T) / 2, state.dims, state.placed, samples)
