@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import qutip
 import torch
+from count_helpers import simulated
 from pretend_gpu import DEVICE, PretendGpu
 from qiskit import quantum_info
 
@@ -73,6 +74,10 @@ CALLS = {
     "states.depolarizing": lambda: {"gamma": 0.1, "dim": 2, "parties": 2},
     "states.from_file": lambda: (
         {"path": state_file(), "dims": (2, 2), "index": 0} | dict.fromkeys(("variable", "imag"))
+    ),
+    "states.from_counts": lambda: (
+        {"counts": simulated(RHO, 100), "effects": None, "dims": (2, 2), "total_counts": None}
+        | {"accidentals": None, "right_circular": "+i", "bit_order": "AB", "seed": 0}
     ),
     "states.gadc": lambda: {"gamma": 0.1, "thermal": 0.2},
     "states.haar": lambda: {"seed": 0, "dims": (2, 2)},

@@ -8,9 +8,11 @@ from typing import NamedTuple
 
 from lochtorch.errors import InputError
 from lochtorch.readers.contents import Table, UndecidedError, listing
+from lochtorch.readers.settings import spans_bases
 
 COUNTS = (
-    "these are counts or other measured values, not a state; fit a density matrix to them first"
+    "these are counts or other measured values, not a state; save each beside the label of its "
+    "setting, as in `HV,30` under the header `setting,counts`, or fit a density matrix to them"
 )
 
 _PARTS = dict.fromkeys(("re", "real", "realteil", "ℜ"), "real") | dict.fromkeys(
@@ -31,20 +33,21 @@ class Basis(NamedTuple):
     doubt: str = ""
 
 
-def _words(name: str) -> list[str]:
+def name_words(name: str) -> list[str]:
+    """The words and numbers of a variable's name or a header, in lower case."""
     name = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[a-z]{3})(?=(?:real|imag)\b)", " ", name)
     return re.findall(r"[^\W\d_]+|\d+", name.lower())
 
 
 def named_part(name: str) -> str | None:
     """``"real"`` or ``"imaginary"``, if the name says just one of them, as ``Re(rho)`` does."""
-    parts = {_PARTS[word] for word in _words(name) if word in _PARTS}
+    parts = {_PARTS[word] for word in name_words(name) if word in _PARTS}
     return parts.pop() if len(parts) == 1 else None
 
 
 def base_name(name: str) -> tuple[str, ...]:
     """The words that the names of a real and an imaginary part have in common."""
-    return tuple(word for word in _words(name) if word not in _PARTS and word != "part")
+    return tuple(word for word in name_words(name) if word not in _PARTS and word != "part")
 
 
 def is_label(text: str) -> bool:
@@ -55,12 +58,14 @@ def is_label(text: str) -> bool:
 def names_errors(name: str) -> bool:
     """Whether a column's header speaks of error bars."""
     words = r"err(?:ors?)?|std|stdev|stderr|sd|uncertaint\w+|unc"
-    return name in ("±", "+/-") or any(re.fullmatch(words, word) for word in _words(name[:80]))
+    return name in ("±", "+/-") or any(re.fullmatch(words, word) for word in name_words(name[:80]))
 
 
 def names_counts(name: str) -> bool:
     """Whether a name or a column's header speaks of measured counts."""
-    return any(re.fullmatch(r"counts?|coinc\w*|clicks|cps|shots", word) for word in _words(name))
+    return any(
+        re.fullmatch(r"counts?|coinc\w*|clicks|cps|shots", word) for word in name_words(name)
+    )
 
 
 def basis(labels: Sequence[str]) -> Basis | None:
@@ -72,7 +77,7 @@ def basis(labels: Sequence[str]) -> Basis | None:
     if not places:
         return None
     alphabets = [list(dict.fromkeys(place)) for place in places]
-    if any(len(a) > 2 and {"H", "V"} & set(a) and set(a) <= set("HVDARLPM+-") for a in alphabets):
+    if any({"H", "V"} & set(a) and spans_bases(a) for a in alphabets):
         raise InputError(f"the labels {listing(list(labels))} name measurement settings: {COUNTS}")
     known = [a[0].isdecimal() or set(a) == {"H", "V"} for a in alphabets]
     keys = list(zip(*places, strict=True))

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,10 +11,11 @@ import numpy as np
 
 from lochtorch.archive import StrPath
 from lochtorch.errors import InputError, LochtorchWarning
-from lochtorch.quantum.likeness import is_real
-from lochtorch.readers import choice
+from lochtorch.quantum.likeness import Likeness, is_normalised, is_real, likeness
+from lochtorch.readers import choice, counts
 from lochtorch.readers.choice import Candidate
 from lochtorch.readers.contents import Budget, Entry, Table
+from lochtorch.readers.counts.table import Counting
 from lochtorch.readers.formats import interpreted
 from lochtorch.readers.labels import base_name
 from lochtorch.readers.variables import dotted, is_within, selected, single_table
@@ -29,27 +31,53 @@ class Source(NamedTuple):
         variable: The dotted path of one array, or of a struct or an object that holds it.
         imag: The variable that holds the imaginary part, or else its file.
         locate: Finds that file. By default it is in the working directory, or beside ``path``.
+        counting: How to take counts, if that is what the file holds.
     """
 
     path: StrPath
     variable: str | None = None
     imag: StrPath | None = None
     locate: Callable[[str], Path] | None = None
+    counting: Counting = Counting()
 
 
 def read_state(source: Source, *, index: int | None = None, size: int | None = None) -> Table:
     """Read a ket (1-D) or a square matrix as complex128, without checking that it is a state.
 
     ``index`` picks one of a stack. ``size`` is the state's dimension, if the user has said it.
+    A file of counts gives a ``CountsTable``, unless it also holds a state.
     """
 
+    def state_in(entries: list[Entry]) -> Table:
+        table = choice.choose_state(entries, _candidates(source, entries), index=index, size=size)
+        idle = source.counting._replace(total_counts=None) != Counting()
+        return table.but(doubt="the options for counts change nothing here" * idle)
+
     def interpret(entries: list[Entry]) -> Table:
-        return choice.choose_state(entries, _candidates(source, entries), index=index, size=size)
+        if not (found := counts.tallies(entries)):
+            return state_in(entries)
+        used = {id(entry) for tally in found if tally.labelled for entry in tally.sources}
+        rest, variable = [entry for entry in entries if id(entry) not in used], source.variable
+        if variable is None or not any(tally.is_named(variable) for tally in found):
+            other = variable and any(is_within(entry.name, dotted(variable)) for entry in rest)
+            asked = bool(other) or index is not None or source.imag is not None
+            with suppress(*[InputError] * (not asked)):
+                if _is_state(table := state_in(rest)) or asked:
+                    name = found[0].name or "".join(found[0].columns[:1])
+                    return table.but(doubt=f"passed over the counts, which `variable` {name} reads")
+        return counts.chosen(found, entries, variable, source.counting)
 
     table = _read(source, interpret)
     return (
         choice.doubt_if_real_part(table, Path(source.path).stem) if source.imag is None else table
     )
+
+
+def _is_state(table: Table) -> bool:
+    """Whether numbers beside counts are a state, and not some list of angles or efficiencies."""
+    if table.values.ndim == 1:
+        return len(table.values) > 3 and is_normalised(table.values, table.tolerance)
+    return len(table.values) > 3 and likeness(table.values) >= Likeness.NEAR
 
 
 def read_operators(path: StrPath, *, variable: str | None = None) -> np.ndarray:
@@ -86,9 +114,15 @@ def _read(source: Source, interpret: Callable[[list[Entry]], Table]) -> Table:
     names = [dotted(name) for name in (source.variable, source.imag) if isinstance(name, str)]
 
     def wanted(name: str) -> bool:
-        return source.variable is None or any(
-            is_within(name, given) or is_within(given, name) or base_name(name) == base_name(given)
-            for given in names
+        return (
+            source.variable is None
+            or counts.names_effects(name)
+            or any(
+                is_within(name, given)
+                or is_within(given, name)
+                or base_name(name) == base_name(given)
+                for given in names
+            )
         )
 
     try:

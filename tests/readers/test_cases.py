@@ -11,6 +11,8 @@ import lochtorch as lt
 from lochtorch.config.inputs import Inputs
 from lochtorch.config.states import parse_state
 from lochtorch.config.tasks import parse_task
+from lochtorch.readers.counts.table import CountsTable
+from lochtorch.readers.state_files import Source, read_state
 from lochtorch.runs.loading import load_config
 
 CASES = Path(__file__).parent / "cases"
@@ -53,7 +55,6 @@ def test_the_same_state(name, options, warning):
 @pytest.mark.parametrize(
     ("name", "cause"),
     [
-        ("counts.csv", "counts.*fit a density"),
         ("bell_basis.csv", "Bell basis"),
         ("stack.npy", "index"),
     ],
@@ -143,9 +144,10 @@ def test_whole_amplitudes_are_a_ket_with_a_warning(tmp_path, scale, dims):
 @pytest.mark.parametrize("dims", [None, (2, 2), (4, 4)])
 def test_dims_do_not_make_counts_a_ket(tmp_path, dims):
     np.savez(tmp_path / "a.npz", counts=np.arange(16))
-    for path in (CASES / "counts.csv", tmp_path / "a.npz"):
-        with pytest.raises(lt.InputError, match="fit a density"):
-            lt.states.from_file(path, dims)
+    with pytest.raises(lt.InputError, match="fit a density"):
+        lt.states.from_file(tmp_path / "a.npz", dims)
+    size = dims and dims[0] * dims[1]
+    assert isinstance(read_state(Source(CASES / "counts.csv"), size=size), CountsTable)
 
 
 def test_repair_does_not_depend_on_the_digits_written(tmp_path):

@@ -1,11 +1,13 @@
 """A sheet of cells may hold several blocks of numbers, above or beside each other."""
 
+from contextlib import suppress
 from itertools import pairwise
 
 from lochtorch.errors import InputError
 from lochtorch.readers.contents import Entry, NonArray, Table
 from lochtorch.readers.formats.cells import to_table
 from lochtorch.readers.formats.headings import Row, is_heading
+from lochtorch.readers.formats.setting_rows import UnknownLabelError, settings_table
 from lochtorch.readers.labels import named_part
 from lochtorch.readers.numerals import resembles_number
 
@@ -15,14 +17,35 @@ _MOST_BLOCKS = 1000
 def to_entries(rows: list[Row], *, decimal_comma: bool) -> list[Entry]:
     """The one table in the rows, or else each block under its title or its place."""
     try:
+        counts = settings_table(rows, decimal_comma=decimal_comma)
+    except UnknownLabelError:  # It may be the title of a further table.
+        blocks = _blocks(rows)
+        titled = all(is_heading(block[0]) for block in blocks)
+        if not (titled and 1 < len(blocks) <= _MOST_BLOCKS):
+            raise
+        return _entries(blocks, decimal_comma)
+    if counts is not None:
+        apart = _is_matrix(counts[1]) and 1 < len(blocks := _blocks(rows)) <= _MOST_BLOCKS
+        with suppress(InputError):
+            return _entries(blocks, decimal_comma) if apart else [counts[0]]
+        return [counts[0]]
+    try:
         return [to_table(rows, decimal_comma=decimal_comma)]
     except InputError:
-        bands = _bands([row for row in rows if any(row.cells)])
-        blocks = [block for band in bands for block in _side_by_side(band)]
+        blocks = _blocks(rows)
         # A word among the amplitudes of a ket is a mistake, not the title of a second one.
         titled = any(named_part(row.text) for row in rows if any(row.cells) and is_heading(row))
         if not 1 < len(blocks) <= _MOST_BLOCKS or not (titled or any(map(_is_matrix, blocks))):
             raise
+    return _entries(blocks, decimal_comma)
+
+
+def _blocks(rows: list[Row]) -> list[list[Row]]:
+    bands = _bands([row for row in rows if any(row.cells)])
+    return [block for band in bands for block in _side_by_side(band)]
+
+
+def _entries(blocks: list[list[Row]], decimal_comma: bool) -> list[Entry]:
     found = [_entry(block, decimal_comma) for block in blocks]
     text = tuple(dict.fromkeys(line for e in found if isinstance(e, Table) for line in e.text))
     names = [entry.name for entry in found]
@@ -36,6 +59,9 @@ def to_entries(rows: list[Row], *, decimal_comma: bool) -> list[Entry]:
 
 
 def _entry(block: list[Row], decimal_comma: bool) -> Entry:
+    if found := settings_table(block, decimal_comma=decimal_comma):
+        titles = (row.text for row in block[:1] if len(row.filled) == 1 or row in found[1])
+        return found[0].but(name="".join(titles).strip(" =:")[:80])
     if all(map(is_heading, block)):
         text = " ".join(row.text for row in block)
         return NonArray(repr(text[:30]), text)

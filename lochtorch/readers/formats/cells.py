@@ -64,7 +64,12 @@ def to_table(rows: Sequence[Row], *, decimal_comma: bool, titled: bool = False) 
         last_digit=last_digit(dict.fromkeys(cell for row in body for cell in row.cells)),
     )
     remark = "passed over the error bars" if error_bars or error_columns else ""
-    return _note_skipped_lines(table.but(remark=remark), beside)
+    return note_skipped_lines(table.but(remark=remark), beside)
+
+
+def numbers_in(rows: list[Row], decimal_comma: bool) -> np.ndarray:
+    """The cells of rows that hold nothing but numbers."""
+    return _values(_plain(rows)[0], decimal_comma)
 
 
 def _plain(body: list[Row]) -> tuple[list[Row], bool]:
@@ -76,7 +81,7 @@ def _plain(body: list[Row]) -> tuple[list[Row], bool]:
     return rows, any(cell != text for cell, text in bare.items())
 
 
-def _note_skipped_lines(table: Table, rows: list[Row]) -> Table:
+def note_skipped_lines(table: Table, rows: list[Row]) -> Table:
     """Name the lines beside the numbers: as a doubt if they hold numbers themselves."""
     rows = [row for row in rows if row.text.strip(" =:") != table.name]
     numeric = [

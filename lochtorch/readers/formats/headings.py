@@ -42,7 +42,7 @@ def is_heading(row: Row) -> bool:
     cornered = not resembles_number(row.cells[0])
     if len(row.cells) < 4 + cornered or not (cornered or "00" in row.cells):
         return _is_text(row)
-    return _is_text(row) or _is_index([cell for cell in row.cells[cornered:] if cell])
+    return _is_text(row) or is_index([cell for cell in row.cells[cornered:] if cell])
 
 
 def without_side_columns(rows: list[Row]) -> tuple[list[Row], bool]:
@@ -100,7 +100,7 @@ def split_off_text(rows: list[Row]) -> tuple[list[Row], list[Row], list[Row]]:
     return rows[:start], rows[start:stop], rows[stop:]
 
 
-def _is_index(cells: Sequence[str]) -> bool:
+def is_index(cells: Sequence[str]) -> bool:
     """Whether the cells count from 0 or 1, or list a basis like 00, 01, 11, 10 once or twice."""
     if not cells or not all(re.fullmatch(r"[0-9]{1,12}", cell) for cell in cells):
         return False
@@ -129,13 +129,13 @@ def starts_with_indices(body: list[Row]) -> bool:
     first, height, width = body[0].cells, len(body), len(body[-1].cells)
     if height == 1:
         return False
-    if not resembles_number(first[0]) and _is_index(first[1:]):
+    if not resembles_number(first[0]) and is_index(first[1:]):
         label = body[1].cells[0]
         amplitude = width == 2 and len(first[0]) == len(label) and not resembles_number(label)
         return len(first) == width and not amplitude  # `HH, 1` starts a ket.
     fits = height in (2, len(first) + 1) or (len(first) >= 4 and height != width)
     as_wide = len(first) > 1 and len(first) in (width, width - 1)
-    return _is_index(first) and as_wide and fits and (height, width) != (2, 2)
+    return is_index(first) and as_wide and fits and (height, width) != (2, 2)
 
 
 def row_labels(body: list[Row], header: Row | None) -> tuple[tuple[str, ...], list[Row]]:
@@ -156,7 +156,7 @@ def row_labels(body: list[Row], header: Row | None) -> tuple[tuple[str, ...], li
         count = 1
         if width == 2 or (width == 3 and height > 3):
             _check_alike(body)
-    elif width > 1 and _is_index(column):
+    elif width > 1 and is_index(column):
         has_corner = header is not None and not header.cells[0] and len(header.cells) == width
         two_parts = header is not None and names_parts(header.cells) and width <= 3
         needed = width == 3 if two_parts else height not in (1, width)

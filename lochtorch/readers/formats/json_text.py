@@ -14,8 +14,10 @@ from lochtorch.quantum.likeness import is_normalised
 from lochtorch.readers.contents import MAX_DEPTH, TOO_DEEP, Budget, Entry, NonArray, Table, child
 from lochtorch.readers.formats.cells import MAX_ROWS, to_table
 from lochtorch.readers.formats.headings import Row, row_and_column
+from lochtorch.readers.formats.setting_rows import settings_table
 from lochtorch.readers.labels import named_part
 from lochtorch.readers.numerals import PLAIN, last_digit, parse_number, resembles_number
+from lochtorch.readers.settings import are_settings
 
 _COMMENT = re.compile(r"^[ \t]*(?://|#|```).*", re.MULTILINE)
 _PYTHON = re.compile(r"'([^'\n]*)'|[\w.]{0,40}\(|\)|([-\w.][-+\w. ]*)")
@@ -103,6 +105,8 @@ def _from_keys(name: str, data: Any) -> Entry | None:
     if not isinstance(data, dict) or len(data) < 2 or not all(map(_KEY.fullmatch, data)):
         return None
     keys, items = tuple(data), list(data.values())
+    if any(isinstance(item, list) for item in items) and are_settings([*map(tuple, keys)]):
+        return None  # Each list is a ket, or the outcomes of a setting.
     nested = all(isinstance(item, dict) and item.keys() == data.keys() for item in items)
     shape, cells = _grid([[item[key] for item in items] for key in keys] if nested else items)
     if not _is_flat(cells) or shape[1 + nested :] not in ([], [2]):
@@ -180,7 +184,8 @@ def _array(name: str, shape: list[int], items: list[Any]) -> Entry:
     if len(shape) == 2 and not resembles_number(cells[0]):  # A table with its labels.
         rows = [Row(i + 1, cells[i * shape[1] : (i + 1) * shape[1]]) for i in range(shape[0])]
         try:
-            return to_table(rows, decimal_comma=False).but(name=name)
+            found = settings_table(rows, decimal_comma=False)
+            return (found[0] if found else to_table(rows, decimal_comma=False)).but(name=name)
         except InputError as error:
             return NonArray(name, error=error)
     position = next(i for i, cell in enumerate(cells) if known[cell] is None)
