@@ -37,6 +37,7 @@ KINDS = {"ppt": "PPT", "separable": "separable", "one_way": "one-way", "rains": 
 
 _HARMLESS = re.compile(
     r"__\w+__|_abc_impl|quantity|ceiling|columns|labels|loss|_described|do_nothing|cost|on_copies"
+    r"|interval|sampled"
 )
 """What a subclass may override and keep its bounds: how it is made, shown and searched."""
 

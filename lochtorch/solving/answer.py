@@ -20,12 +20,15 @@ class Answer:
         bound: The tightest bound that was worth its cost, or None if the task has none that fits.
         ladder: What more rounds bought. Each rung is above the one before, and the last is the
             result.
+        interval: For measured states, the central 90 % of the result's value. The bound and the
+            ladder are then those of the estimated states.
     """
 
     result: Result
     scheme: Scheme | Circuit
     bound: Bound | None
     ladder: tuple[Rung, ...]
+    interval: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         value, bound = self.result.value, self.bound
@@ -45,6 +48,8 @@ class Answer:
     def __repr__(self) -> str:
         result = self.result
         proof = "None" if self.bound is None else f"{self.bound.value:.9g}, gap={self.gap:.1e}"
+        if self.interval is not None:
+            proof += ", interval=({:.6g}, {:.6g})".format(*self.interval)
         return (
             f"Answer(value={result.value:.9g}, success_probability="
             f"{result.success_probability:.6g}, rounds={self.ladder[-1].rounds}, bound={proof})"
@@ -58,4 +63,9 @@ class Answer:
         if self.bound is not None:
             value, kind = self.bound.value, self.bound.kind
             lines.append(f"{value:.7f} is the {kind} bound, so the gap is {self.gap:.1e}")
+        if self.interval is not None:
+            lines.append(
+                "That holds for the estimated state. On the true one, the protocol gives "
+                "{:.7f} to {:.7f} (90 % interval)".format(*self.interval)
+            )
         return "\n".join(lines)

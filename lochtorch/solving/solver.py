@@ -25,6 +25,7 @@ from lochtorch.solving.effort import Effort
 from lochtorch.solving.ladder import TIE, Ladder
 from lochtorch.solving.rungs import Rung, describe, first_rungs, further_rungs, rounds_of
 from lochtorch.solving.simplify import simplify
+from lochtorch.tasks.inputs import is_measured
 from lochtorch.tasks.task import Task, checked_task
 from lochtorch.words import count
 
@@ -101,7 +102,8 @@ def solve(
     result = replace(answer.result, status=status, seconds=time.perf_counter() - began, history=())
     if progress is not None:
         progress(1.0)
-    return replace(answer, result=result)
+    interval = task.interval(result.protocol) if is_measured(task) else None
+    return replace(answer, result=result, interval=interval)
 
 
 @on_cpu

@@ -82,6 +82,9 @@ class CoherentInformation(Task):
         rates = self._rates(*self._branches(protocol, None))
         return tuple(_LABELS[index] for index in rates[0].argmax(-1).tolist())
 
+    def payoffs(self, branches: Branches, data: Sequence[Tensor]) -> Tensor | None:
+        return self._rates(branches, data) / len(self.copies) if self.direction == "best" else None
+
     def _rates(self, branches: Branches, data: Sequence[Tensor]) -> Tensor:
         """p_j I_j for each choice that the direction allows: (batch, branches, choices).
 

@@ -112,15 +112,15 @@ class Discrimination(Task):
         return dims, None if self.rewards is None else len(self.rewards)
 
     def score(self, branches: Branches, data: Sequence[Tensor]) -> Score:
-        value = self._payoffs(branches, data).amax(-1).sum(1)
+        value = self.payoffs(branches, data).amax(-1).sum(1)
         return Score(value, torch.ones_like(value))
 
     def labels(self, protocol: ProtocolTree) -> tuple[str, ...]:
-        payoffs = self._payoffs(*self._branches(protocol, None))
+        payoffs = self.payoffs(*self._branches(protocol, None))
         word = "guess" if self.rewards is None else "answer"
         return tuple(f"{word} {best}" for best in payoffs[0].argmax(-1).tolist())
 
-    def _payoffs(self, branches: Branches, data: Sequence[Tensor]) -> Tensor:
+    def payoffs(self, branches: Branches, data: Sequence[Tensor]) -> Tensor:
         """What each answer would add to the value, of shape (batch, histories, answers)."""
         remaining = iter(data)
         columns = [

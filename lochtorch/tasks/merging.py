@@ -12,7 +12,7 @@ from lochtorch.errors import InputError
 from lochtorch.protocols.routes import Branches, Route
 from lochtorch.quantum.checks import whole_number
 from lochtorch.quantum.linalg import factor_entropy
-from lochtorch.quantum.state import State, as_state, check_dimension
+from lochtorch.quantum.state import State, as_state, check_dimension, wrap
 from lochtorch.tasks.contraction import output_states
 from lochtorch.tasks.task import Score, Task, conditional
 
@@ -26,7 +26,8 @@ class Merging(Task):
     its output A_e'. B's input is B ⊗ B_e and its output B' ⊗ B'' ⊗ B_e', with A's share in B'.
 
     Args:
-        input: The pure state.
+        input: The pure state. A measured one is mixed, and stands for a purification of what A
+            and B hold. It may leave R out.
         entanglement_in: The Schmidt rank k of the maximally entangled state that they may use.
         entanglement_out: The Schmidt rank m of the one that they must hand back.
         success: As for distillation.
@@ -51,7 +52,7 @@ class Merging(Task):
         *,
         dims: Sequence[int] | None = None,
     ) -> None:
-        self.input = as_state("input", input, dims).detached()
+        self.input = _purified(as_state("input", input, dims)).detached()
         if len(self.input.dims) != 3:
             raise InputError(
                 f"input must be a state of the three systems R, A and B, "
@@ -143,3 +144,16 @@ class Merging(Task):
             "doing_nothing": float(share) * pair,
             "conditional_entropy": float(joint - receiver),
         }
+
+
+def _purified(state: State) -> State:
+    """For a measured state, the purification √ρ_AB of its mean, with those of its samples."""
+    if state.samples is None or len(state.dims) not in (2, 3):
+        return state
+    size = prod(state.dims[-2:])
+    matrices = torch.cat([state.detach()[None], state.samples])
+    split = matrices.view(len(matrices), len(state) // size, size, -1, size)
+    weights, vectors = torch.linalg.eigh(torch.einsum("srarb->sab", split))
+    kets = ((vectors * weights.clamp_min(0).sqrt()[:, None]) @ vectors.mH).mT.flatten(1)
+    pure = (kets[:, :, None] * kets[:, None].conj()).numpy()
+    return wrap(pure[0], (size, *state.dims[-2:]), samples=pure[1:])

@@ -23,9 +23,16 @@ from lochtorch.protocols.tree import ProtocolTree
 from lochtorch.quantum.checks import refusal, unit_interval
 from lochtorch.quantum.devices import OnCpu
 from lochtorch.quantum.state import State, check_dimension
+from lochtorch.quantum.tomography.posterior import Interval, central
 from lochtorch.tasks.contraction import output_states
 from lochtorch.tasks.copies import Dims, grouped
-from lochtorch.tasks.inputs import detach_states, linked_output, with_gradients
+from lochtorch.tasks.inputs import (
+    detach_states,
+    is_measured,
+    linked_output,
+    on_samples,
+    with_gradients,
+)
 from lochtorch.tasks.penalty import penalised
 from lochtorch.tasks.self_simulating import SelfSimulating
 
@@ -154,6 +161,37 @@ class Task(OnCpu, ABC):
         never = probability <= NEGLIGIBLE_PROBABILITY
         return Score(value.masked_fill(never, 0), probability.masked_fill(never, 0))
 
+    def interval(self, protocol: AnyProtocol, success: Any = None) -> Interval:
+        """The central 90 % of the protocol's value on the samples of the measured states.
+
+        Where all states are exact, both ends are the value.
+        """
+        return central(self.sampled(protocol, success).value.tolist())
+
+    @torch.no_grad()
+    def sampled(self, protocol: AnyProtocol, success: Any = None) -> Score:
+        """The value and the success probability on each sample, or on the exact states alone.
+
+        Guesses and directions stay those that are best for the estimated states.
+        """
+        if not is_measured(self):
+            return Score(*(x[None] for x in self.assess(protocol, success=success)))
+        if isinstance(protocol, SelfSimulating):
+            scores = [twin._score(protocol, success) for twin in on_samples(self)]
+        else:
+            branches, data = self._branches(protocol, success)
+            payoffs, scores = self.payoffs(branches, data), []
+            for twin in on_samples(self):
+                data = [tensor[None].to(branches.operators[0]) for tensor in twin.data]
+                value, probability = twin.score(branches, data)
+                if payoffs is not None and (own := twin.payoffs(branches, data)) is not None:
+                    chosen = own.gather(-1, payoffs.argmax(-1, keepdim=True))
+                    value = value - own.amax(-1).sum() + chosen.sum()
+                scores.append(Score(value[0], probability[0]))
+        value, probability = map(torch.stack, zip(*scores, strict=True))
+        never = probability <= NEGLIGIBLE_PROBABILITY
+        return Score(value.masked_fill(never, 0), probability.masked_fill(never, 0))
+
     def loss(self, protocol: AnyProtocol, *, success: Any = None) -> Tensor:
         """What a loop of your own minimises: minus the value, plus a penalty below the floor.
 
@@ -260,6 +298,13 @@ class Task(OnCpu, ABC):
     @abstractmethod
     def score(self, branches: Branches, data: Sequence[Tensor]) -> Score:
         """Score a batch. ``data`` has a first axis of size 1, or with one entry per protocol."""
+
+    def payoffs(self, branches: Branches, data: Sequence[Tensor]) -> Tensor | None:
+        """If each history takes the best of some choices, what each adds to the value.
+
+        The shape is (batch, histories, choices).
+        """
+        return None
 
     def labels(self, protocol: ProtocolTree) -> tuple[str, ...] | None:
         """What the parties should do after each history, if the task leaves them a choice."""

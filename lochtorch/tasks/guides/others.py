@@ -64,7 +64,7 @@ class _WithFixedAnswers(Discrimination):
     symmetric_in_histories = False
 
     def score(self, branches: Branches, data: Sequence[Tensor]) -> Score:
-        payoffs = self._payoffs(branches, data)
+        payoffs = self.payoffs(branches, data)
         histories = torch.arange(payoffs.shape[1], device=payoffs.device)
         value = payoffs[:, histories, histories % payoffs.shape[2]].sum(1)
         return Score(value, torch.ones_like(value))
