@@ -11,9 +11,13 @@ import typer
 from lochtorch.cli.shell import STOPPED, command, finish
 
 _HARDWARE, _READING = "Your hardware", "Reading the files"
+_COUNTS = "Counts"
 _PLACE = re.compile(r"(?:lochtorch distill: )?\b(task|protocols|optimizer)((?:\.\w+|\[\d+\])*): ")
 _KEYS = {"repeat": "copies", "min_success_probability": "min-probability"}
-_OPTIONS = "copies registers gate_error readout_error dims owners variable imag index effort seed"
+_OPTIONS = (
+    "copies registers gate_error readout_error dims owners variable imag index effort seed "
+    "total_counts accidentals right_circular bit_order"
+)
 
 
 def _option(metavar: str, text: str, panel: str | None = None, default: str | None = None) -> Any:
@@ -24,7 +28,7 @@ def _option(metavar: str, text: str, panel: str | None = None, default: str | No
 def distill(
     files: Annotated[
         list[str],
-        typer.Argument(metavar="FILE...", help="A density matrix or ket: one, or one per pair."),
+        typer.Argument(metavar="FILE...", help="Counts, a matrix or a ket: one, or one per pair."),
     ],
     copies: Annotated[int | None, _option("N", "Copies of the one file.", default="2")] = None,
     min_probability: Annotated[
@@ -49,7 +53,7 @@ def distill(
     ] = None,
     dims: Annotated[str | None, _option("2,3", "The dimension of each factor.", _READING)] = None,
     owners: Annotated[str | None, _option("ABAB", "Who holds each factor.", _READING)] = None,
-    variable: Annotated[str | None, _option("NAME", "Which array of the file.", _READING)] = None,
+    variable: Annotated[str | None, _option("NAME", "Which array or column.", _READING)] = None,
     imag: Annotated[
         str | None, _option("NAME", "The file or array with the imaginary part.", _READING)
     ] = None,
@@ -58,8 +62,20 @@ def distill(
         bool,
         typer.Option("--repair", help="Take the nearest valid state.", rich_help_panel=_READING),
     ] = False,
+    total_counts: Annotated[
+        float | None, _option("N", "The counts behind a fitted matrix or frequencies.", _COUNTS)
+    ] = None,
+    accidentals: Annotated[
+        str | None, _option("N", "Accidental counts in each number, or their column.", _COUNTS)
+    ] = None,
+    right_circular: Annotated[
+        str | None, _option("+i|-i", "R is the ket (1, i) or (1, -i).", _COUNTS, "+i")
+    ] = None,
+    bit_order: Annotated[
+        str | None, _option("AB|BA", "Whose bit comes first in an outcome.", _COUNTS, "AB")
+    ] = None,
 ) -> None:
-    """From your state to the best distillation protocol, its proof, and a circuit."""
+    """From your counts or state to the best distillation protocol, its proof, and a circuit."""
     with command(STOPPED, partial(_in_terms_of_options, files)) as (console, errors):
         from lochtorch.config.distill import distill_config
         from lochtorch.runs.runner import run_config
@@ -69,6 +85,9 @@ def distill(
 
         split = None if dims is None else re.split(r"[,x×\s]+", dims.strip("[]() "))
         reading = _given(dims=split, owners=owners, variable=variable, imag=imag, index=index)
+        total = total_counts and (int(total_counts) if total_counts.is_integer() else total_counts)
+        reading |= _given(total_counts=total, accidentals=accidentals)
+        reading |= _given(right_circular=right_circular, bit_order=bit_order)
         hardware = _given(gate_error=gate_error, readout_error=readout_error)
         floors = min_probability or []
         chosen = _given(copies=copies, p=floors or None, effort=effort, seed=seed or None)
@@ -84,6 +103,7 @@ def distill(
                     hardware=hardware,
                     effort=effort,
                     seed=seed,
+                    directory=directory,
                 )
             summary = run_config(config, directory, workers=workers, prune=prune, progress=progress)
         finish(summary, directory, print_answer, console, errors)
@@ -118,4 +138,5 @@ def _in_terms_of_options(files: Sequence[str], message: str) -> str:
         return ""
 
     message = _PLACE.sub(replace, message, count=1)
+    message = message.replace("give total_counts", "give --total-counts")
     return message.replace("Set repair to true", "Add --repair").replace("give dims", "give --dims")

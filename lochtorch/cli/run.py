@@ -49,6 +49,7 @@ def run(
         directory = out or Path("runs", config.stem.strip(".") or "run")
         if dry_run:
             loaded, kept = load_config(config, overrides or ()), None if prune else directory
+            loaded.inputs.samples.folders.insert(0, directory)
             print_plan(make_plan(loaded, kept=kept, device=device, remote=bool(scheduler)), console)
             return
         with Progress(errors, console) as progress:

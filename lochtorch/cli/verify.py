@@ -26,4 +26,7 @@ def verify(directory: Folder) -> None:
         if not found.rows:
             say(errors, f"nothing could be verified{unchecked}", "error", "bold red")
             raise typer.Exit(1)
-        say(console, f"{count(found.rows, 'row')} verified{unchecked}.")
+        sampled = f", {found.intervals} with intervals from the stored samples" * bool(
+            found.intervals
+        )
+        say(console, f"{count(found.rows, 'row')} verified{sampled}{unchecked}.")

@@ -29,8 +29,9 @@ def distill_config(
     hardware: dict[str, float],
     effort: float | None,
     seed: int,
+    directory: Path,
 ) -> Config:
-    """Make the config. ``reading`` has the keys that every file's state gets."""
+    """Make the config for a run folder. ``reading`` has the keys that every file's state gets."""
     if len(files) > 1 and copies not in (None, len(files)):
         raise InputError(
             f"give one file for each pair, or one file and --copies, "
@@ -44,6 +45,7 @@ def distill_config(
     data["optimizer"] = {"seed": seed}
     _add_floors(data, sorted(set(floors or [DEFAULT_FLOOR])))
     bare = Config(Document(ORIGIN, data), Inputs(Path()))
+    bare.inputs.samples.folders.append(directory)
     with bare.explaining(0):
         dims = [copy.dims for copy in bare.task(0).copies]  # type: ignore[attr-defined]
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from lochtorch.config.fields import InputPath, Spec
+from lochtorch.config.samples import Samples
 from lochtorch.errors import InputError
 
 
@@ -27,6 +28,8 @@ class Inputs:
 
     Attributes:
         readings: One line for each state file that has been read, which says how it was taken.
+        exact: The state files that gave no counts, each with "ket" or "matrix".
+        samples: Those of the measured states.
         by_position: Hash as if every file were one plain array, which is how stored rows may
             have taken it.
     """
@@ -36,6 +39,8 @@ class Inputs:
         self.copies = dict(copies or {})
         self.digests: dict[str, str] = {}
         self.readings: dict[Hashable, str] = {}
+        self.exact: dict[str, str] = {}
+        self.samples = Samples()
         self.by_position = False
 
     def locate(self, path: str) -> Path:

@@ -11,7 +11,8 @@ from lochtorch.config import fields
 from lochtorch.config.faults import ConfigError
 from lochtorch.config.fields import Count, Spec
 from lochtorch.config.inputs import Inputs
-from lochtorch.config.states import Copies, StateSpec, build_copies, parse_state
+from lochtorch.config.state_spec import StateSpec
+from lochtorch.config.states import Copies, build_copies, parse_state
 
 if TYPE_CHECKING:
     from lochtorch.tasks import Task

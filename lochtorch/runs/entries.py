@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from lochtorch.config import entries as specs
 from lochtorch.config.inputs import Inputs
 from lochtorch.runs.jobs import Job, Outcome, Tick, failure
-from lochtorch.runs.table import COST_COLUMNS
+from lochtorch.runs.table import COST_COLUMNS, INTERVAL_COLUMNS
 
 if TYPE_CHECKING:
     from lochtorch.bounds import Bound
@@ -34,7 +34,7 @@ class BaselineJob(Job):
         task, protocol = self.tasks[index], _module(self.protocols[index])
         value, probability = task.assess(protocol, success=getattr(protocol, "success", None))
         found = min(value.item(), task.ceiling), min(probability.item(), 1.0)
-        return self.outcome(protocol, *found, "exact", details=_costs(protocol, task))
+        return self.outcome(protocol, *found, "exact", details=_details(protocol, task))
 
 
 class BoundJob(Job):
@@ -93,7 +93,7 @@ class AutoJob(Job):
         except Exception as error:
             return replace(failure(error), proofs=tuple(proofs))
         ladder = {"ladder": [rung._asdict() for rung in answer.ladder]}
-        return replace(_found(self, answer.result, ladder), proofs=tuple(proofs))
+        return replace(_found(self, self.tasks[index], answer.result, ladder), proofs=tuple(proofs))
 
 
 class SearchJob(Job):
@@ -138,7 +138,7 @@ class SearchJob(Job):
         if isinstance(result, Exception):
             return failure(result)
         try:
-            return _found(self, result, _costs(result.protocol, task) or _history(result.history))
+            return _found(self, task, result, _history(result.history))
         except Exception as error:
             return failure(error)
 
@@ -180,10 +180,12 @@ def _proved(job: Job, bound: Bound) -> Outcome:
     return outcome.timed(bound.seconds)
 
 
-def _found(job: Job, result: Result, details: Any) -> Outcome:
+def _found(job: Job, task: Task, result: Result, search: Any) -> Outcome:
     found = result.value, result.success_probability, result.status
     counts: dict[str, Any] = {"starts": int(result.starts), "agreed": int(result.agreed)}
-    return job.outcome(result.protocol, *found, **counts, details=details)
+    return job.outcome(
+        result.protocol, *found, **counts, details=_details(result.protocol, task, search)
+    )
 
 
 def _module(data: Any) -> Any:
@@ -192,6 +194,20 @@ def _module(data: Any) -> Any:
     from lochtorch.protocols.tree import ProtocolTree
 
     return ProtocolTree.from_data(data) if isinstance(data, ProtocolData) else CircuitProtocol(data)
+
+
+def _details(protocol: Any, task: Task, search: Any = None) -> dict[str, Any] | None:
+    """A circuit's costs or how a tree was found, and its values on the samples, if any."""
+    from lochtorch.quantum.tomography.posterior import central
+    from lochtorch.tasks.inputs import is_measured
+
+    details = _costs(protocol, task) or search
+    if not is_measured(task):
+        return details
+    score = task.sampled(protocol, getattr(protocol, "success", None))
+    values = score.value.clamp_max(task.ceiling).tolist()
+    ends = *central(values), *central(score.probability.clamp_max(1).tolist())
+    return {**(details or {}), **dict(zip(INTERVAL_COLUMNS, ends, strict=True)), "sampled": values}
 
 
 def _costs(protocol: Any, task: Task) -> dict[str, Any] | None:

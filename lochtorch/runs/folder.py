@@ -68,7 +68,9 @@ def within(directory: Path, name: Any) -> Path:
 def folder_inputs(directory: Path, manifest: dict[str, Any]) -> Inputs:
     """Find the files of a folder's config among the folder's copies."""
     copies = {path: within(directory, name) for path, name in manifest["inputs"].items()}
-    return Inputs(directory, copies)
+    inputs = Inputs(directory, copies)
+    inputs.samples.folders.append(directory)
+    return inputs
 
 
 def chosen_config(directory: Path) -> Config | None:
@@ -97,6 +99,7 @@ class RunFolder:
             document.read(self.directory / CONFIG, slack=RESOLVED_SLACK),
             folder_inputs(self.directory, manifest),
         )
+        self.config.inputs.samples.required = True
         self.variables = tuple(self.config.sweep.values)
         self.names = tuple(self.config.entries)
         self.quantity = str(manifest.get("quantity", "value"))

@@ -15,7 +15,7 @@ from lochtorch.config.sections import Config
 from lochtorch.errors import LochtorchWarning
 from lochtorch.runs.entries import make_job
 from lochtorch.runs.jobs import Job
-from lochtorch.runs.table import CIRCUIT_COLUMNS
+from lochtorch.runs.table import CIRCUIT_COLUMNS, INTERVAL_COLUMNS
 
 if TYPE_CHECKING:
     from lochtorch.tasks import Task
@@ -99,10 +99,11 @@ class Plan:
         for name, count in refusals.items():
             if count == self.points:
                 raise config.explain(self._too_large[name], 0)
-        if self._has_circuits:
-            self.column_names.update(dict.fromkeys(CIRCUIT_COLUMNS))
-            with config.explaining(), at("sweep"):
-                config.check_variables(CIRCUIT_COLUMNS)
+        measured = bool(config.inputs.samples.arrays)
+        further = CIRCUIT_COLUMNS * self._has_circuits + INTERVAL_COLUMNS * measured
+        self.column_names.update(dict.fromkeys(further))
+        with config.explaining(), at("sweep"):
+            config.check_variables(further)
         self.quantity = str(task.quantity)
         batches = [batch for group in self._groups.values() for batch in group.batches()]
         self.batches = sorted(batches, key=lambda b: (b.points[0], self._offsets[b.name]))

@@ -99,6 +99,7 @@ def run_config(
     """
     executor = _executor(workers, scheduler, threads)
     loaded = config if isinstance(config, Config) else load_config(Path(config), overrides)
+    loaded.inputs.samples.folders.insert(0, Path(directory))
     progress = progress or Watcher()
     settings = {"workers": workers, "threads": threads, "cluster": scheduler is not None}
     try:

@@ -21,8 +21,8 @@ FAILED = "failed"
 class Record(NamedTuple):
     """What was computed for one row. ``label`` names the row that it was first computed for.
 
-    ``details`` are plain data that only some kinds of row have: a circuit's costs, a ladder, or
-    a training curve.
+    ``details`` are plain data that only some kinds of row have: a circuit's costs, a ladder, a
+    training curve, or the values on the samples of a measured state with their intervals.
     """
 
     value: float | None

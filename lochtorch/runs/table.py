@@ -19,6 +19,9 @@ COST_COLUMNS = ("two_qubit_gates", "pairs_consumed", "expected_pairs")
 CIRCUIT_COLUMNS = ("operations", *COST_COLUMNS)
 """In a run with circuits or hardware, these follow the task's own columns."""
 
+INTERVAL_COLUMNS = ("value_low", "value_high", "probability_low", "probability_high")
+"""In a run with a measured state, these come next."""
+
 KINDS = ("achieved", "upper_bound", "baseline")
 
 _FORMULA_START = re.compile(r"['=+\-@\s]")
@@ -44,6 +47,12 @@ class Row:
     line: int
     operations: str
     costs: dict[str, float]
+    intervals: dict[str, float]
+
+    def interval(self, of: str = "value") -> tuple[float, float] | None:
+        """The central 90 % of the "value" or the "probability", if the state was measured."""
+        low, high = (self.intervals.get(f"{of}_{end}") for end in ("low", "high"))
+        return None if low is None or high is None else (low, high)
 
     @property
     def failed(self) -> bool:
@@ -88,6 +97,12 @@ def circuit_cells(kind: str, record: Record) -> dict[str, Any]:
     return {"operations": operations, **{key: details.get(key) for key in COST_COLUMNS}}
 
 
+def interval_cells(record: Record) -> dict[str, float]:
+    """Give a row's entries in the columns of a measured state."""
+    details = record.details or {}
+    return {key: details[key] for key in INTERVAL_COLUMNS if key in details}
+
+
 def _cell(value: Any) -> str:
     """Write a value so that no spreadsheet takes it for a formula."""
     return f"'{value}" if isinstance(value, str) and _FORMULA_START.match(value) else as_text(value)
@@ -118,7 +133,10 @@ class _Parser:
             expected = ",".join(header(list(sweep.values), ["..."]))
             raise ValueError(f"the header must be {expected}")
         self.costs = [key for key in self.columns if key in COST_COLUMNS]
-        self.columns = [key for key in self.columns if key not in CIRCUIT_COLUMNS]
+        self.intervals = [key for key in self.columns if key in INTERVAL_COLUMNS]
+        self.columns = [
+            key for key in self.columns if key not in CIRCUIT_COLUMNS + INTERVAL_COLUMNS
+        ]
         self.positions: dict[str, dict[Any, int]] = {}
         for name, values in sweep.values.items():
             numbers = {v: i for i, v in enumerate(values) if type(v) in (int, float)}
@@ -156,6 +174,7 @@ class _Parser:
             line=line,
             operations=cell.get("operations", "") if self.costs else "",
             costs={key: _number(cell, key, float) for key in self.costs if cell[key]},
+            intervals={key: _number(cell, key, float) for key in self.intervals if cell[key]},
         )
 
     def _position(self, variable: str, text: str) -> int:

@@ -18,7 +18,7 @@ from typing import Any
 
 from lochtorch import __version__
 from lochtorch.archive import replacing
-from lochtorch.config import document
+from lochtorch.config import document, samples
 from lochtorch.config.inputs import file_digest
 from lochtorch.config.sweep import as_text
 from lochtorch.errors import InputError
@@ -96,7 +96,7 @@ class Writer:
         from lochtorch.protocols.file_format import read_protocol
         from lochtorch.protocols.success import NEGLIGIBLE_PROBABILITY
 
-        if record.status != "exact" or self.store.details(key):  # Details mark a circuit.
+        if record.status != "exact" or self.store.details(key):  # A circuit, or measured.
             return False
         if (record.success_probability or 0) <= NEGLIGIBLE_PROBABILITY:
             return record.value != 0
@@ -120,7 +120,10 @@ class Writer:
                 raise InputError(f"{path} changed while it was being read; run again")
         # From here on the run reads the copies, so editing a state file cannot reach it.
         config.inputs.copies = {path: self.directory / name for path, name in copies.items()}
-        stale = set(self.manifest["inputs"].values()) - set(copies.values())
+        config.inputs.samples.store(self.directory)
+        stored = [f"inputs/{path.name}" for path in self.directory.glob(samples.PATTERN)]
+        used = {*copies.values(), *config.inputs.samples.arrays}
+        stale = {*self.manifest["inputs"].values(), *stored} - used
         run = {
             "started": datetime.now(UTC).isoformat(timespec="seconds"),
             "versions": _versions(),
@@ -177,7 +180,7 @@ class Writer:
     def _cells(self, point: int, name: str, record: Record) -> list[Any]:
         config, columns = self.plan.config, self.plan.columns[point]
         kind = config.entry(point, name).row_kind
-        cells = {**columns, **table.circuit_cells(kind, record)}
+        cells = {**columns, **table.circuit_cells(kind, record), **table.interval_cells(record)}
         own = [cells.get(column) for column in self.plan.column_names]
         return table.cells(config.sweep.variables(point), name, kind, record, own)
 

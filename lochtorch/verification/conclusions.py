@@ -13,6 +13,7 @@ from lochtorch.runs.table import Row
 OPTIMAL_GAP = 1e-6
 """A protocol this close to a bound is called optimal."""
 
+ESTIMATED = " for the estimated state"
 
 _FLOOR_SLACK = 1e-9
 _SENDERS = ("A", "B")  # The one-way bound is for two parties.
@@ -74,12 +75,14 @@ class Comparison:
         rounding: How far rounding may have moved the value.
         applying: The bounds that this protocol cannot exceed, tightest first.
         others: The one-way bounds of senders from whom it is not one-way.
+        scope: For a measured state, the words that keep a claim to its estimate.
     """
 
     value: float
     rounding: float
     applying: tuple[Limit, ...]
     others: tuple[Limit, ...]
+    scope: str = ""
 
     @property
     def slack(self) -> float:
@@ -132,9 +135,9 @@ class Comparison:
         phrases = []
         if (met := self.met) is not None:
             among = f" among one-round protocols from {met.sender}" if met.sender else ""
-            phrases.append(f"optimal to {power_above(self.distance(met))}{among}")
+            phrases.append(f"optimal to {power_above(self.distance(met))}{among}{self.scope}")
         if (advantage := self.advantage) is not None:
-            phrases.append(f"{beats(advantage[0])} by {digit_below(advantage[1])}")
+            phrases.append(f"{beats(advantage[0])} by {digit_below(advantage[1])}{self.scope}")
         remaining = self.shown if met is None else self.overall
         if remaining is not None and remaining is not met:
             gap = scientific(remaining.value - self.value)
@@ -164,7 +167,8 @@ def compare(run: RunFolder, rows: list[Row]) -> dict[str, Comparison]:
         senders = (None, *_one_way_from(entry))
         applying = tuple(limit for limit in holding if limit.sender in senders)
         others = tuple(limit for limit in holding if limit.sender not in senders)
-        comparisons[row.name] = Comparison(value, rounding(probability), applying, others)
+        scope = ESTIMATED * bool(row.intervals)
+        comparisons[row.name] = Comparison(value, rounding(probability), applying, others, scope)
     return comparisons
 
 

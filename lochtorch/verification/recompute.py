@@ -1,7 +1,7 @@
 """Recomputing one row from its protocol, circuit or certificate."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -21,12 +21,16 @@ from lochtorch.config.entries import (
 )
 from lochtorch.protocols.file_format import ProtocolData, read_protocol
 from lochtorch.protocols.success import NEGLIGIBLE_PROBABILITY, is_coin, success_mask
+from lochtorch.protocols.tree import ProtocolTree
+from lochtorch.quantum.tomography.posterior import central
 from lochtorch.runs.folder import RunFolder
-from lochtorch.runs.table import COST_COLUMNS, Row
+from lochtorch.runs.table import COST_COLUMNS, INTERVAL_COLUMNS, Row
 from lochtorch.tasks import Task
+from lochtorch.tasks.inputs import on_samples
 from lochtorch.verification import separable, simulator
 from lochtorch.verification.circuit_simulator import simulate_circuit
 from lochtorch.verification.conclusions import rounding
+from lochtorch.verification.differences import sampled_values
 
 _COMPLETENESS = 1e-10
 _BOUND_TOLERANCE = 1e-6
@@ -59,9 +63,34 @@ def check_result(run: RunFolder, row: Row, task: Task) -> Iterator[str]:
     if isinstance(entry, BoundSpec):
         yield from _check_certificate(row, task, entry, path)
     elif isinstance(entry, CircuitSpec) or is_circuit_file(path):
-        yield from _check_circuit(run, row, task, read_circuit(path))
+        yield from _check_circuit(run, row, task, circuit := read_circuit(path))
+        yield from _check_intervals(
+            run, row, (simulate_circuit(own, circuit)[:2] for own in on_samples(task))
+        )
     else:
-        yield from _check_tree(run, row, task, read_protocol(path))
+        yield from _check_tree(run, row, task, data := read_protocol(path))
+        if row.intervals:  # A baseline has no labels, and takes the guesses for the estimate.
+            data = replace(data, labels=data.labels or task.labels(ProtocolTree.from_data(data)))
+        found = (simulator.simulate(own, data) for own in on_samples(task))
+        yield from _check_intervals(
+            run, row, ((x.value_as_labelled, x.success_probability) for x in found)
+        )
+
+
+def _check_intervals(
+    run: RunFolder, row: Row, scores: Iterable[tuple[float, float]]
+) -> Iterator[str]:
+    """Compare a row with its value and its probability on each sample, if the task has any."""
+    found = np.nan_to_num(np.array(list(scores)).reshape(-1, 2))
+    tolerance = rounding(found[:, 1].min(initial=1.0, where=found[:, 1] > 0))
+    ends = [*central(found[:, 0]), *central(found[:, 1])] if len(found) else [None] * 4
+    for key, end in zip(INTERVAL_COLUMNS, ends, strict=True):
+        yield from differs(key, row.intervals.get(key), end, tolerance)
+    stored = sampled_values(run, row)
+    if stored is not None and (
+        len(stored) != len(found) or abs(stored - found[:, 0]).max() > tolerance
+    ):
+        yield "the values that the run stored for the samples are not those of this protocol"
 
 
 def _check_score(

@@ -9,7 +9,7 @@ from lochtorch.archive import StrPath
 from lochtorch.config.inputs import file_digest
 from lochtorch.errors import InputError, LochtorchError
 from lochtorch.runs.folder import STORE, TABLE, RunFolder
-from lochtorch.runs.table import Row, circuit_cells
+from lochtorch.runs.table import Row, circuit_cells, interval_cells
 from lochtorch.verification import simulator
 from lochtorch.verification.conclusions import by_point, contradictions, never_succeeds, rounding
 from lochtorch.verification.recompute import check_result, differs, written
@@ -29,12 +29,14 @@ class Verification:
         problems: One sentence for each mismatch.
         unchecked: How many rows have no file, because they failed or the run kept none.
         vague: How many protocols succeed too rarely for their value to be recomputed.
+        intervals: How many of the rows had intervals, which were recomputed from the samples.
     """
 
     rows: int = 0
     problems: list[str] = field(default_factory=list)
     unchecked: int = 0
     vague: int = 0
+    intervals: int = 0
 
 
 def verify_run(directory: StrPath) -> Verification:
@@ -66,6 +68,7 @@ def verify_run(directory: StrPath) -> Verification:
                 found.vague += 1
             else:
                 found.rows += 1
+                found.intervals += bool(row.intervals)
     return found
 
 
@@ -145,6 +148,8 @@ def _check_record(run: RunFolder, row: Row) -> Iterator[str]:
         for key, stored in circuit_cells(row.kind, record).items():
             if cells.get(key) != stored:
                 yield f"{key} is {written(cells.get(key))}, but the run stored {written(stored)}"
+    if row.intervals != (ends := interval_cells(record)):
+        yield f"its intervals are {row.intervals}, but the run stored {ends}"
     path = run.path(row)
     if path is not None and path.is_file() and file_digest(path) != record.sha256:
         yield f"{row.file} is not the file that the run wrote: its digest differs"

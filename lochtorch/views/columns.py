@@ -10,7 +10,7 @@ from lochtorch.verification.conclusions import scientific
 from lochtorch.words import printable
 
 _NAME_WIDTH = 16
-_WARNINGS = ("the success probability collapsed", "never succeeds", "no circuit beats")
+_WARNINGS = ("the success probability collapsed", "never succeeds", "no circuit", "the data cannot")
 
 
 class Table:

@@ -26,6 +26,8 @@ class Series:
     values: np.ndarray
     probabilities: np.ndarray
     failed: np.ndarray
+    intervals: np.ndarray
+    """The ends for the value and then for the probability, of shape (2, 2, points)."""
 
 
 @dataclass
@@ -44,6 +46,11 @@ class Results:
             # A protocol that succeeds less often may lie above this bound.
             suffix = f" (bound for p {'=' if floors[0] == 1 else '≥'} {floors[0]:g})"
         return series.name + suffix
+
+    @property
+    def measured(self) -> bool:
+        """Whether any row has an interval."""
+        return any(np.isfinite(series.intervals).any() for series in self.series)
 
     @property
     def least_probability(self) -> float:
@@ -101,15 +108,16 @@ def read_results(run: RunFolder) -> Results:
     for row in run.rows():
         if row.name not in found:
             values, probabilities = np.full((2, size), np.nan)
-            found[row.name] = Series(
-                row.name, row.kind, values, probabilities, np.zeros(size, bool)
-            )
+            failed, intervals = np.zeros(size, bool), np.full((2, 2, size), np.nan)
+            found[row.name] = Series(row.name, row.kind, values, probabilities, failed, intervals)
         series = found[row.name]
         series.failed[row.point] = row.failed
         if row.value is not None:
             series.values[row.point] = row.value
         if row.success_probability is not None:
             series.probabilities[row.point] = row.success_probability
+        if row.intervals:
+            series.intervals[..., row.point] = row.interval(), row.interval("probability")
         results.post_selected |= is_post_selected(row)
         for key, value in row.columns.items():
             if key not in results.columns:

@@ -28,6 +28,8 @@ from lochtorch.views.plot_style import FAILED, PROBABILITY, caption, look, plain
 from lochtorch.views.report import COLUMN_LABELS
 
 _GAIN = "gain over doing nothing"
+_BARS = "Values for the estimated state, with 90 % intervals"
+_NO_BARS = "Values for the estimated state; results.csv has intervals"
 _LINE_STYLES = {"achieved": "-", "upper_bound": "--", "baseline": "-."}
 _REFERENCES = {"doing_nothing": ":", "hashing": ":", "reverse_hashing": (0, (5, 2, 1, 2, 1, 2))}
 _BACKING = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
@@ -53,7 +55,7 @@ def draw(run: RunFolder) -> Figure:
     if variables := map_variables(run):
         maps = read_maps(run, results, variables)
         draw_maps(figure, maps, [axis_label(run, name) for name in variables])
-        caption(figure, run.config.title, maps.notes)
+        caption(figure, run.config.title, maps.notes + [_NO_BARS] * results.measured)
         return figure
     if len(run.config.sweep) == 1:
         _draw_point(figure, results, run.quantity)
@@ -61,7 +63,7 @@ def draw(run: RunFolder) -> Figure:
         _draw_sweep(figure, results, arrange(run, results), run.quantity)
     for axes in figure.axes:
         axes.grid(alpha=0.25)
-    caption(figure, run.config.title, [])
+    caption(figure, run.config.title, [_BARS] * results.measured)
     return figure
 
 
@@ -95,6 +97,9 @@ def _draw_point(figure: Figure, results: Results, quantity: str) -> None:
             elif np.isfinite(value):
                 marker = "<" if series.kind == "upper_bound" and panel == quantity else "o"
                 axes.plot(value, place, marker=marker, color=color)
+                if results.measured:
+                    ends = series.intervals[int(panel == PROBABILITY), :, 0]
+                    axes.plot(ends, [place] * 2, marker="|", color=color)
                 text = f"{value:.7f}" if panel == quantity else f"{value:.4g}"
                 above = {"xytext": (0, 6), "textcoords": "offset points", "ha": "center"}
                 axes.annotate(text, (value, place), fontsize="small", bbox=_BACKING, **above)
@@ -187,6 +192,9 @@ def _draw_panel(
         elif size < 4:
             style |= {"marker": "o", "markeredgewidth": 0, "markersize": size + 0.5, "alpha": 0.6}
         axes.plot(at, y, zorder=3 if bound and layout.joined else 2 - bound / 2, **style)
+        if results.measured and panel != _GAIN:
+            ends = series.intervals[int(panel == PROBABILITY)][:, points]
+            axes.vlines(at, *ends, color=style["color"], alpha=0.45, linewidth=size / 2, zorder=1)
         if panel not in (_GAIN, PROBABILITY) and (failed := series.failed[points]).any():
             bottom = np.full(failed.sum(), 0.03)
             axes.plot(at[failed], bottom, transform=axes.get_xaxis_transform(), **FAILED)

@@ -3,17 +3,22 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 
+import numpy as np
 from rich.console import Console
 from rich.text import Text
 
 from lochtorch.archive import StrPath
 from lochtorch.config.sweep import describe
+from lochtorch.errors import InputError
 from lochtorch.runs.folder import TABLE, RunFolder
 from lochtorch.runs.table import Row
 from lochtorch.verification import conclusions
 from lochtorch.verification.conclusions import Comparison, by_point, compare, scientific
+from lochtorch.verification.differences import sampled_column
+from lochtorch.views import measured
 from lochtorch.views.columns import Table, probability_text, value_text
 from lochtorch.words import count, printable
 
@@ -46,6 +51,11 @@ def print_report(directory: StrPath, console: Console) -> None:
         _print_summary(run, points, console)
     else:
         _print_rows(run, list(points), console)
+    if run.config.inputs.copies:
+        with suppress(InputError, StopIteration):
+            run.task(next(run.rows()))
+        if sentence := measured.taken_as_exact(run, "total_counts"):
+            console.print(Text(sentence), soft_wrap=True)
     if not run.finished:
         console.print(Text("This run has not finished, so rows may be missing.", style="yellow"))
 
@@ -70,7 +80,7 @@ def _print_rows(run: RunFolder, points: list[list[Row]], console: Console) -> No
         if heading := [*filter(None, [describe(rows[0].variables)]), *beside]:
             console.print()
             table.remarks(heading, indent="", style="bold cyan")
-        comparisons = compare(run, rows)
+        comparisons, plain = compare(run, rows), _sampled_without_protocol(run, rows)
         for row in rows:
             cells = {"doing nothing": value_text(row.columns.get("doing_nothing"))}
             if row.value is None:
@@ -81,7 +91,7 @@ def _print_rows(run: RunFolder, points: list[list[Row]], console: Console) -> No
                 table.remarks([_NEVER])
             elif row.name not in comparisons:
                 table.row(row.name, {"bound": value_text(row.value), **_floor_cell(row)})
-                table.remarks(_scope(run, row), style="dim")
+                table.remarks(_scope(run, row, any(other.intervals for other in rows)), style="dim")
             else:
                 found = comparisons[row.name]
                 cells["achieved"] = value_text(row.value)
@@ -90,12 +100,21 @@ def _print_rows(run: RunFolder, points: list[list[Row]], console: Console) -> No
                     cells["bound"] = value_text(found.shown.value)
                     cells["gap"] = scientific(found.shown.value - row.value)
                 table.row(row.name, cells)
+                table.remarks(
+                    [*measured.interval_remarks(row), *measured.ties(run, row, rows, plain)]
+                )
                 unbounded = [] if found.applying else _why_unbounded(run, rows)
                 remarks = [*found.conclusions(), *unbounded, *versus_nothing(row, found)]
                 table.remarks(
                     [*remarks, *circuit_remarks(run, row), *_method(run, row), _stop(row)]
                 )
                 table.remarks(ladder(run, row), style="dim")
+
+
+def _sampled_without_protocol(run: RunFolder, rows: list[Row]) -> dict[str, np.ndarray | None]:
+    row = max(rows, key=lambda row: bool(row.intervals))
+    plain = conclusions.without_protocol(row)
+    return {COLUMN_LABELS[plain[0]]: sampled_column(run, row, plain[0])} if plain else {}
 
 
 def _why_unbounded(run: RunFolder, rows: list[Row]) -> list[str]:
@@ -138,7 +157,7 @@ def _floor_cell(row: Row) -> dict[str, str]:
     return {"probability": f">= {probability_text(floor)}"} if floor and floor < 1 else {}
 
 
-def _scope(run: RunFolder, row: Row) -> list[str]:
+def _scope(run: RunFolder, row: Row, estimated: bool) -> list[str]:
     entry = run.entry(row)
     if column := conclusions.undercuts(row):
         return [f"BELOW {COLUMN_LABELS[column].upper()}: run lochtorch verify"]
@@ -152,7 +171,7 @@ def _scope(run: RunFolder, row: Row) -> list[str]:
         scope = "every deterministic protocol"
     status = "valid but loose" if row.status == "loose" else row.status
     solver = ["solved through PICOS"] * (getattr(entry, "solver", None) in ("picos", "cvxopt"))
-    return [f"upper bound for {scope}", *solver, status]
+    return [f"upper bound for {scope}{' on the estimated state' * estimated}", *solver, status]
 
 
 def versus_nothing(row: Row, found: Comparison) -> list[str]:
@@ -203,6 +222,7 @@ class _Tally:
     values: _Spread = field(default_factory=_Spread)
     gaps: _Spread = field(default_factory=_Spread)
     probabilities: _Spread = field(default_factory=_Spread)
+    widths: _Spread = field(default_factory=_Spread)
     claims: Counter[str] = field(default_factory=Counter)
     stops: Counter[str] = field(default_factory=Counter)
 
@@ -221,21 +241,26 @@ class _Tally:
         if found is None:
             return
         self.probabilities.add(row.success_probability)
+        if ends := row.interval():
+            self.widths.add(ends[1] - ends[0])
         if found.shown is not None:
             self.gaps.add(found.shown.value - found.value)
         if found.exceeded:
             self.claims["ABOVE A BOUND"] += 1
         elif found.met is not None:
             among = f" among one-round protocols from {found.met.sender}" * bool(found.met.sender)
-            self.claims[f"optimal to {scientific(conclusions.OPTIMAL_GAP, 0)}{among}"] += 1
+            gap = scientific(conclusions.OPTIMAL_GAP, 0)
+            self.claims[f"optimal to {gap}{among}{found.scope}"] += 1
         if found.advantage is not None:
-            self.claims[conclusions.beats(found.advantage[0])] += 1
+            self.claims[conclusions.beats(found.advantage[0]) + found.scope] += 1
 
     def remarks(self) -> Iterator[str]:
         for phrase, points in (*self.claims.items(), *self.stops.most_common()):
             yield f"{phrase} at {count(points, 'point')}"
         if 0 < self.gaps.size < self.values.size:
             yield f"no bound applies at {count(self.values.size - self.gaps.size, 'point')}"
+        if self.widths.size:
+            yield f"{measured.HEAD}s {self.widths.least:.2g} to {self.widths.most:.2g} wide"
         if self.probabilities.least < 1 - 1e-9:
             least, most = map(probability_text, (self.probabilities.least, self.probabilities.most))
             yield f"success probability {least} to {most}"

@@ -13,6 +13,7 @@ from lochtorch.runs.table import Row
 from lochtorch.verification.conclusions import compare
 from lochtorch.views import ranking
 from lochtorch.views.columns import Table, probability_text, value_text
+from lochtorch.views.measured import interval_remarks
 from lochtorch.views.messages import say
 from lochtorch.views.report import circuit_remarks, versus_nothing
 from lochtorch.views.show import print_lines, show_source
@@ -84,7 +85,8 @@ def _introduce(run: RunFolder, best: Row, standings: Counter[int], console: Cons
     if run.config.task_section.mentions and len(run.config.sweep) > 1:
         lines.append("The task changes along the sweep, so this may just be its easiest point.")
     found = compare(run, [row for row in run.rows() if row.point == best.point])[best.name]
-    if remarks := [*found.conclusions(), *versus_nothing(best, found), *circuit_remarks(run, best)]:
+    remarks = [*interval_remarks(best), *found.conclusions(), *versus_nothing(best, found)]
+    if remarks := remarks + circuit_remarks(run, best):
         lines.append(f"Remarks: {'; '.join(remarks)}.")
     print_lines([*map(printable, lines)], console)
 
@@ -110,7 +112,9 @@ def _list(run: RunFolder, best: Row | None, total: int, console: Console) -> Non
         if row.failed and row.message:
             remark += f": {row.message}"
         operations = row.operations and f"{row.operations} operations"
-        table.remarks(filter(None, [remark, operations, str(run.path(row) or "")]))
+        table.remarks(
+            filter(None, [remark, *interval_remarks(row)[:1], operations, str(run.path(row) or "")])
+        )
     if total > len(rows):
         more = count(total - len(rows), "more row")
         say(console, f"... and {more}. {run.directory / TABLE} has them all.")
