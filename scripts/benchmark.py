@@ -20,6 +20,7 @@ NAMES = (
     "solvers",
     "panel",
     "circuits",
+    "calibration",
     "merging",
     "sweeps",
 )
