@@ -9,7 +9,6 @@ from lochtorch.runs.folder import STORE, RunFolder
 from lochtorch.runs.table import Row
 from lochtorch.verification.conclusions import OPTIMAL_GAP
 
-
 # A protocol that was chosen for the estimate gains a little on nearly all samples, even where the
 # true state allows no gain. That goes with the square of the noise, and so of the interval's width.
 # For isotropic pairs it was a tenth of that square. A higher share hides more of the real gains.
