@@ -22,6 +22,8 @@ _SYMBOL = re.compile(r"[+-]i|[HVDARLPMIXYZ+\-0-9]")
 
 def symbols(label: str) -> Symbols | None:
     """The symbols of a label such as ``|H,V>``, ``n_01``, ``X+Y-`` or ``Z0Z1``, if it is one."""
+    if label in ("All", "all"):  # The margin of a table.
+        return None
     text = _DECORATION.sub("", _PREFIX.sub("", label[:80].strip())).upper()
     if not set(text) & set("XYZ"):
         text = re.sub(r"(?<=[+-])I", "i", text)
@@ -44,8 +46,9 @@ def spans_bases(alphabet: Sequence[str]) -> bool:
 
 def are_settings(labels: Sequence[Symbols]) -> bool:
     """Whether the labels name measurements, and not the vectors of a basis."""
-    if len(set(labels)) > 2 and 2 * sum(bool(PAULI & set(label)) for label in labels) > len(labels):
-        return True
+    if 2 * sum(bool(PAULI & set(label)) for label in labels) > len(labels):
+        # Without Z, the letters are rather the levels x and y.
+        return len(set(labels)) > 2 and any("Z" in label for label in labels)
     length = max(map(len, labels), key=list(map(len, labels)).count)
     return any(map(spans_bases, zip(*(x for x in labels if len(x) == length), strict=True)))
 

@@ -17,6 +17,7 @@ from lochtorch.readers.choice import Candidate
 from lochtorch.readers.contents import Budget, Entry, Table
 from lochtorch.readers.counts.table import Counting
 from lochtorch.readers.formats import interpreted
+from lochtorch.readers.formats.setting_rows import SettingsTable
 from lochtorch.readers.labels import base_name
 from lochtorch.readers.variables import dotted, is_within, selected, single_table
 from lochtorch.words import printable
@@ -59,6 +60,9 @@ def read_state(source: Source, *, index: int | None = None, size: int | None = N
         used = {id(entry) for tally in found if tally.labelled for entry in tally.sources}
         rest, variable = [entry for entry in entries if id(entry) not in used], source.variable
         if variable is None or not any(tally.is_named(variable) for tally in found):
+            arrays = any(isinstance(entry, Table) and entry.values.size > 3 for entry in rest)
+            if arrays and not any(tally.ample for tally in found):
+                return state_in([entry for entry in entries if type(entry) is not SettingsTable])
             other = variable and any(is_within(entry.name, dotted(variable)) for entry in rest)
             asked = bool(other) or index is not None or source.imag is not None
             with suppress(*[InputError] * (not asked)):

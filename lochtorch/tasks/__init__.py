@@ -7,3 +7,5 @@ from lochtorch.tasks.discrimination import Discrimination
 from lochtorch.tasks.distillation import Distillation
 from lochtorch.tasks.merging import Merging
 from lochtorch.tasks.task import Task
+
+__all__ = [name for name in dir() if name[0].isupper()]

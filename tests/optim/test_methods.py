@@ -137,8 +137,8 @@ def test_adam_trains_circuits_and_reports_progress(no_lbfgs):
         ({"optimizer": "adam"}, "did you mean 'method'"),
         ({"method": "sgd"}, "one of lbfgs, adam"),
         ({"learning_rate": 0.1}, 'is for method="adam"'),
-        ({"method": "adam", "learning_rate": 0}, "above 0"),
-        ({"method": "adam", "learning_rate": float("nan")}, "above 0"),
+        ({"method": "adam", "learning_rate": 0}, r"in \(0, 10\]"),
+        ({"method": "adam", "learning_rate": float("nan")}, r"in \(0, 10\]"),
     ],
 )
 def test_wrong_settings_get_a_hint(options, message):

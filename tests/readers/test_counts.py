@@ -76,6 +76,35 @@ TEXTS = {
     "a label for each party": "A;B;counts\n" + lines(((*k, n) for k, n in COUNTS.items()), ";"),
     "B's column first": "bob,alice,counts\n" + lines((b, a, n) for (a, b), n in COUNTS.items()),
     "a row of units": "a,b,time,counts\n,,ms,m\n" + lines((*k, t, t * n) for k, t, n in TIMED),
+    "a dash between the parties": lines((f"{a} - {b}", n) for (a, b), n in COUNTS.items()),
+    "16 eigenstates": lines((SIGNED[k[0]], SIGNED[k[1]], COUNTS[k]) for k in JAMES),
+    "shots for each projector": "setting,shots,counts\n"
+    + lines((k, 10**6 * t, t * n) for k, t, n in TIMED),
+    "rising durations": "setting,duration,counts per setting\n"
+    + lines((k, 1 + i, (1 + i) * COUNTS[k]) for i, k in enumerate(JAMES)),
+    "total time": "setting,Total time (s),total coincidences\n"
+    + lines((k, t, t * n) for k, t, n in TIMED),
+    "B in the rows": lines(
+        [["Bob\\Alice", *KETS], *([b, *(COUNTS[a + b] for a in KETS)] for b in KETS)]
+    ),
+    "a pivot table with margins": lines([["b", *KETS, "All"], ["a", *[""] * 7]])
+    + lines([[a, *(COUNTS[a + b] for b in KETS), 9] for a in KETS] + [["All", *[9] * 7]]),
+    "6 x 6 of digits and signs": lines([["", *DIGITS.values()]])
+    + lines([DIGITS[a], *(COUNTS[a + b] for b in KETS)] for a in KETS),
+    "bases as their two kets": "a,b,++,+-,-+,--\n"
+    + lines((BASES[a], BASES[b], *own.values()) for (a, b), own in OUTCOMES.items()),
+    "outcomes within words": "basis,A1B1,A1B0,A0B1,A0B0\n"
+    + lines((b, *reversed(own.values())) for b, own in OUTCOMES.items()),
+    "expectations in a square": lines([["", *PAULIS, "error"]])
+    + lines([a, *(MEANS[a + b] for b in PAULIS), 0.001] for a in PAULIS),
+    "expectations with bars": lines((w, f"{m:.7f} ± 0.001") for w, m in MEANS.items()),
+    "Qiskit, beside its bases": json.dumps(
+        {"bases": list(OUTCOMES), "counts": list(OUTCOMES.values())}
+    ),
+    "JSON with its outcomes": json.dumps(
+        {"bases": list(OUTCOMES), "outcomes": ["11", "10", "01", "00"]}
+        | {"counts": [list(own.values())[::-1] for own in OUTCOMES.values()]}
+    ),
     "digits and signs": lines((DIGITS[a], DIGITS[b], n) for (a, b), n in COUNTS.items()),
     "eigenstates": lines((SIGNED[a] + SIGNED[b], n) for (a, b), n in COUNTS.items()),
     "one row": lines([COUNTS, COUNTS.values()]),
@@ -200,6 +229,7 @@ def test_outcomes_that_never_occurred_may_be_absent(tmp_path):
     for text in json.dumps(sparse), long:
         assert_gives(table := read(tmp_path, text), bell, 1e-4)
         assert table.extent == "36 settings with 90,000 counts"
+    assert table.doubts == ("took 6 outcomes that are not listed for 0",)
 
 
 def test_repeated_settings_are_added(tmp_path):
@@ -262,6 +292,26 @@ def test_accidentals_count_only_when_asked(tmp_path):
         read(tmp_path, text, accidentals=1e7)
 
 
+def test_accidental_rates_take_the_time_too(tmp_path):
+    text = "setting,time,rate,acc rate\n" + lines((k, t, n + 20000, 20000) for k, t, n in TIMED)
+    assert_gives(table := read(tmp_path, text, accidentals="acc rate"))
+    assert not any("passed over" in remark for remark in table.remarks)
+
+
+def test_a_few_numbers_beside_a_state_are_no_counts(tmp_path):
+    labels, notes = ["xx", "xy", "yx", "yy"], {"XX": 0.9, "YY": -0.9, "ZZ": 0.9}
+    parts = [
+        [[title, *labels], *([label, *row] for label, row in zip(labels, part, strict=True))]
+        for title, part in (("Re", RHO.real), ("Im", RHO.imag))
+    ]
+    assert np.allclose(read(tmp_path, lines(parts[0] + parts[1])).values, RHO)
+    assert np.allclose(read(tmp_path, lines([*RHO, *notes.items()], " ")).values, RHO)
+    ket = json.dumps({"psi": [1, 0, 0, 1], "position": {"x": 1, "y": 2, "z": 3}})
+    assert read(tmp_path, ket).values.tolist() == [1, 0, 0, 1]
+    with pytest.raises(lt.InputError, match="`index`"):
+        read(tmp_path, json.dumps({"rho": [RHO.real.tolist()] * 3, "correlations": notes}))
+
+
 def changed(label, new, number=None):
     return {
         (new if key == label else key): number if key == label and number else n
@@ -301,6 +351,17 @@ def test_a_fault_in_any_line_is_named(label, write, tmp_path):
             "none of the columns",
         ),
         (json.dumps(OUTCOMES | {"ZZ": OUTCOMES["ZZ"] | {"00": None}}), "in 'ZZ'.*not a finite"),
+        (
+            "setting,S1,total coincidences\n" + lines((k, 9, n) for k, n in COUNTS.items()),
+            "name one",
+        ),
+        (json.dumps({label: [n] * 4 for label, n in COUNTS.items()}), "several columns"),
+        (json.dumps({label: [n, 30, 1] for label, n in COUNTS.items()}), "several columns"),
+        (
+            "basis,ee,eg,ge,gg\n" + lines((b, *x.values()) for b, x in OUTCOMES.items()),
+            "head them 00",
+        ),
+        ("setting,T (C),counts\n" + lines((k, 21, n) for k, n in COUNTS.items()), "name one"),
         (lines((label, 5) for label in KETS), "of one qubit"),
         (json.dumps(OUTCOMES | {"ZZ": {"00": 5, "02": 4}}), "'02' is unknown"),
         (lines([COUNTS[a + b] for b in KETS] for a in KETS), "beside the label of its setting"),

@@ -55,8 +55,9 @@ def warn_of_faults(fit: Fit) -> None:
     if fit.excess > 1:
         message = (
             f"no state fits the counts as well as counting noise would allow: χ² is "
-            f"{fit.excess:.3g} per degree of freedom. Drift, unequal detectors or wrong labels do "
-            f"that. The counts were divided by {fit.excess:.3g}, which widens the intervals"
+            f"{fit.excess:.3g} per degree of freedom. Drift, unequal detectors, or wrong labels "
+            f"or times do that. The counts were divided by {fit.excess:.3g}, which widens the "
+            "intervals"
         )
         warnings.warn(message, LochtorchWarning, stacklevel=3)
 

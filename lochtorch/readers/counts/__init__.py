@@ -27,6 +27,7 @@ class Tally(NamedTuple):
     Attributes:
         columns: The names that choose among its columns.
         sources: The entries that it is made from. Only those without ``labelled`` may be a state.
+        ample: Whether it has enough numbers to be a tomography, and not a note beside a state.
         read: Takes the user's options, and one of the columns if one is chosen.
     """
 
@@ -35,6 +36,7 @@ class Tally(NamedTuple):
     sources: tuple[Entry, ...]
     labelled: bool
     read: Callable[..., Table]
+    ample: bool = True
 
     def column(self, variable: str) -> str | None:
         """The column that ``variable`` names, if any."""
@@ -87,7 +89,8 @@ def _labelled(found: Gathered, kets: dict[str, Table]) -> Tally:
         return projections.of_labels(found.table, column, options, kets)
 
     columns = column_names(found.table) if isinstance(found.table, Table) else []
-    return Tally(found.name, columns, (*found.sources, *kets.values()), True, read)
+    ample = isinstance(found.table, InputError) or found.table.values.size > 8
+    return Tally(found.name, columns, (*found.sources, *kets.values()), True, read, ample)
 
 
 def _vectors(tables: list[Table], length: int) -> list[Table]:
@@ -117,8 +120,11 @@ def _beside_effects(tables: list[Table]) -> Iterator[Tally]:
         ]
         for vector in named or vectors * names_effects(stack.name):
             table = vector.but(remark=f"effects from {stack.name}")
-            read = partial(of_effects, table, effects)
-            yield Tally(vector.name, [], (vector, stack), False, read)
+            times = [one for one in vectors if {"time", "times"} & set(name_words(one.name))][:1]
+            times = [one for one in times if (np.diff(one.values.ravel().real) <= 0).any()]
+            exposure = times[0].values.real.reshape(-1, 1, 1) if times else 1
+            read = partial(of_effects, table, effects * exposure)
+            yield Tally(vector.name, [], (vector, stack, *times), False, read)
 
 
 def _effects(values: np.ndarray) -> np.ndarray | None:

@@ -9,15 +9,17 @@ from lochtorch.errors import InputError
 from lochtorch.readers.contents import Table, UndecidedError, listing
 from lochtorch.readers.formats.setting_rows import outcome_bits
 from lochtorch.readers.labels import name_words, names_counts, names_errors
-from lochtorch.readers.settings import KNOWN, PAULI, Symbols, symbols
+from lochtorch.readers.settings import KNOWN, PAULI, Symbols, pauli_words, symbols
 
 _ROLES = {
     "accidentals": r"acc|accidentals?|background|bg|dark",
     "singles": r"singles?",
-    "shots": r"n?shots|total|sum",
-    "time": r"t|time|duration|seconds|exposure|integration",
+    "time": r"time|duration|sec(?:ond)?s|exposure|integration|dwell",
+    "shots": r"n?shots|total|sum|all",
 }
+_SHORT_TIME = re.compile(r"d?t(?:\W*(?:m?s|sec|min|int)\W*)?|t_int", re.IGNORECASE)
 _SECONDS = {"ms": 1e-3, "min": 60.0, "minutes": 60.0}
+_RATE = re.compile(r"\brates?\b|\b[km]?(?:cps|hz)\b|(?:per |/ ?)s(?:ec|econd)?\b")
 
 
 class Columns(NamedTuple):
@@ -27,6 +29,7 @@ class Columns(NamedTuple):
         name: The header of the measured numbers, if they are one column.
         outcomes: What each column adds to a row's label, or None if its position says that.
         notes: What was taken, for the line on how the file was read.
+        doubt: What had to be guessed, if anything.
     """
 
     values: np.ndarray
@@ -36,6 +39,7 @@ class Columns(NamedTuple):
     error: np.ndarray | None
     shots: np.ndarray | None
     notes: list[str]
+    doubt: str = ""
 
 
 def column_names(table: Table) -> list[str]:
@@ -43,24 +47,30 @@ def column_names(table: Table) -> list[str]:
     return [name or f"column_{index}" for index, name in enumerate(table.columns, 1)]
 
 
-def names_rates(name: str) -> bool:
-    """Whether a header speaks of counts per second."""
-    return bool({"rate", "rates", "cps", "hz", "per"} & set(name_words(name))) or "/s" in name
+def per_second(name: str) -> float:
+    """The counts per second in one unit of a column of rates, and 0 for another column."""
+    found = _RATE.findall(name.lower().replace("_", " "))
+    return max(({"k": 1e3, "m": 1e6}.get(sign[0], 1.0) for sign in found), default=0.0)
 
 
-def _role(name: str) -> str:
-    if names_errors(name) or name.lower() in ("sigma", "σ"):
+def _role(name: str, of_operators: bool) -> str:
+    """What a column holds, or "" if it may be the measured numbers."""
+    if names_errors(name) or name.lower() in ("sigma", "σ", "sem"):
         return "error"
     words = name_words(name)
     roles = [role for role, signs in _ROLES.items() if any(re.fullmatch(signs, w) for w in words)]
-    measured = names_counts(name) or names_rates(name)
-    return next((role for role in roles if role != "time" or not measured), "")
+    counted = per_second(name) or names_counts(name.lower().replace("shots", ""))
+    if counted and words[-1] != "time":  # Beside an expectation, total counts are its shots.
+        roles = [role for role in roles if role != "time" and (role != "shots" or of_operators)]
+    return "time" if _SHORT_TIME.fullmatch(name) else next(iter(roles), "")
 
 
-def chosen_columns(table: Table, variable: str | None, labels: list[Symbols]) -> Columns:
+def chosen_columns(
+    table: Table, variable: str | None, labels: list[Symbols], used: object = None
+) -> Columns:
     """Tell the columns by their headers. ``variable`` names the measured ones, if need be."""
     names, values = column_names(table), table.values.real
-    roles = [_role(name) for name in table.columns]
+    roles = [_role(name, pauli_words(labels) is not None) for name in table.columns]
     own = [i for i, name in enumerate(names) if variable in (name, name.rpartition(".")[0])]
     own = own or [i for i, role in enumerate(roles) if not role]
     own = own or [i for i, role in enumerate(roles) if role == "shots"]
@@ -75,22 +85,26 @@ def chosen_columns(table: Table, variable: str | None, labels: list[Symbols]) ->
         found = [i for i, other in enumerate(roles) if other == role and i not in own]
         return next((i for i in found if i > own[0]), found[0] if found else None)
 
-    others = {role: beside(role) for role in ("time", "error", "shots")}
-    if (time := others["time"]) is not None and (np.diff(values[:, time]) > 0).all():
-        others["time"] = None  # It is a clock, and no duration.
+    others, doubt = {role: beside(role) for role in ("time", "error", "shots")}, ""
+    time = others["time"]
+    rises = time is not None and (np.diff(values[:, time]) > 0).all()
+    if time is not None and rises and not re.search("dur|exp|int|dwell", names[time].lower()):
+        others["time"] = None
+        doubt = f"took {names[time]} for a clock, since it rises; if it is none, head it duration"
     if table.values[:, own].imag.any():
         raise InputError(f"counts must be real numbers, but {names[own[0]]} has complex ones")
     found = {role: None if i is None else values[:, i] for role, i in others.items()}
     if (time := others["time"]) is not None:
         unit = next((_SECONDS[w] for w in name_words(names[time]) if w in _SECONDS), 1.0)
         found["time"] = values[:, time] * unit
-        notes.append(f"durations from {names[time]}")
     if len(own) == 1 < len(names):
         notes.insert(0, f"the column {names[own[0]]}")
-    if rest := [name for i, name in enumerate(names) if i not in (*own, *others.values())]:
+    notes += [f"{role} from {names[i]}" for role, i in others.items() if i is not None]
+    taken = [used, *(names[i] for i in (*own, *others.values()) if i is not None)]
+    if rest := [name for name in names if name not in taken]:
         notes.append(f"passed over {listing(rest, 4)}")
     name = table.columns[own[0]] if len(own) == 1 else ""
-    return Columns(values[:, own], name, outcomes, notes=notes, **found)
+    return Columns(values[:, own], name, outcomes, notes=notes, doubt=doubt, **found)
 
 
 def _outcomes(
@@ -99,10 +113,12 @@ def _outcomes(
     """Of several columns, those that are the outcomes of one setting or the other party's kets."""
     if len(own) == 1:
         return own, [()], []
-    names, qubits = column_names(table), len(labels[0])
-    of_bases = all(set(label) <= PAULI for label in labels)
+    qubits, of_bases = len(labels[0]), all(set(label) <= PAULI - {"I"} for label in labels)
     last = {i: table.columns[i].rpartition(".")[2] for i in own}
-    if of_bases:
+    if of_bases:  # Whatever else a header says, its bits are the outcome.
+        bits = {i: "".join(re.findall("[0-9]", name)) for i, name in last.items()}
+        if len({b for b in bits.values() if re.fullmatch(f"[01]{{{qubits}}}", b)}) > 2:
+            last = {i: bits[i] if len(bits[i]) == qubits else name for i, name in last.items()}
         last = {i: outcome_bits(name.removeprefix("n_"), qubits) for i, name in last.items()}
     heads = {i: head for i, name in last.items() if "[" not in name and (head := symbols(name))}
     if len(heads) > 1 and (len(heads) == len(own) or len(heads) > 2):
@@ -110,15 +126,23 @@ def _outcomes(
         for name in (last[i] for i in own if i not in heads and len(last[i]) in lengths):
             raise InputError(f"the label {name!r} is unknown; a setting is written with {KNOWN}")
         return list(heads), list(heads.values()), []
-    listed = len({table.columns[i].partition("[")[0] for i in own}) == 1
-    if len(own) == 2**qubits and (listed or of_bases and table.values[:, own].real.min() >= 0):
-        order = ", ".join(f"{outcome:0{qubits}b}" for outcome in range(min(len(own), 4)))
-        return own, None, [f"each row's numbers are the outcomes {order}{', ...' * (qubits > 2)}"]
-    if listed and table.columns[own[0]] and len(own) in (qubits + 1, 2 * qubits + 2**qubits):
+    unnamed = len({table.columns[i].partition("[")[0] for i in own}) == 1
+    if of_bases and len(own) == 2**qubits:
+        values = table.values[:, own].real
+        counted = values.min() >= 0 and (values.max() > 1 or np.ptp(values.sum(1)) < 0.02)
+        order = ", ".join(f"{outcome:0{qubits}b}" for outcome in range(4)) + ", ..." * (qubits > 2)
+        if counted and unnamed:
+            return own, None, [f"each row's numbers are the outcomes {order}"]
+        if counted:
+            shown = listing(list(last.values()))
+            raise InputError(f"it is not clear which outcomes {shown} are; head them {order}")
+    # In the records of Kwiat's group, one list has each detector's singles and the coincidences.
+    kwiat = unnamed and "integration_time" in table.columns and not of_bases
+    if kwiat and len(own) in (qubits + 1, 2 * qubits + 2**qubits):
         coincidences = own[-1:] if len(own) == qubits + 1 else own[2 * qubits :]
         outcomes: list[Symbols] | None = [()] if len(coincidences) == 1 else None
         return coincidences, outcomes, ["singles come before the coincidences"]
-    shown = listing([names[i] for i in own], 12)
+    shown = listing([column_names(table)[i] for i in own], 12)
     raise UndecidedError(
         f"it has several columns of numbers for each setting ({shown}); name one with `variable`"
     )

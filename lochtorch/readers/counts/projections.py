@@ -10,7 +10,7 @@ import numpy as np
 from lochtorch.errors import InputError
 from lochtorch.quantum.tomography import counts as tomography
 from lochtorch.readers.contents import Table
-from lochtorch.readers.counts.columns import Columns, chosen_columns, names_rates
+from lochtorch.readers.counts.columns import Columns, chosen_columns, per_second
 from lochtorch.readers.counts.expectations import of_expectations
 from lochtorch.readers.counts.table import (
     Counting,
@@ -44,8 +44,9 @@ def of_labels(
     table: Table, variable: str | None, options: Counting, named: Mapping[str, Table]
 ) -> CountsTable:
     """The counts in a table of settings. ``named`` are the file's own kets for its symbols."""
-    labels = [symbols(row) or () for row in table.rows]
-    columns = chosen_columns(table, variable, labels)
+    labels = _plain([symbols(row) or () for row in table.rows], len(table.columns))
+    columns = chosen_columns(table, variable, labels, options.accidentals)
+    table = table.but(doubt=columns.doubt)
     if columns.outcomes is not None:
         joined = [label + outcome for label in labels for outcome in columns.outcomes]
         if words := pauli_words(joined):
@@ -67,7 +68,9 @@ def of_labels(
         [len(ket) for row in kets for ket in row], [row for row in table.rows for _ in outcomes]
     )
     used = set().union(*labels, *outcomes)
-    at_once = whole or bool(used & PAULI)
+    # ZX 01 is an outcome of a basis, but Z+ X- is a projector like H A.
+    at_once = whole or all(len(label) > 1 and set(label[:2]) <= PAULI for label in labels)
+    at_once = at_once or all(set(outcome) <= PAULI and outcome for outcome in outcomes)
     across = columns.outcomes is not None and len(outcomes) > 1 and not at_once
     notes = ["the rows, or outer keys, are A's" if across else "a label's first symbol is A's"]
     if at_once:
@@ -80,6 +83,24 @@ def of_labels(
     return _of_outcomes(
         table, _Outcomes(np.array(kets, complex), columns, table.rows, at_once), options
     )
+
+
+def _plain(labels: list[Symbols], columns: int) -> list[Symbols]:
+    """Without a sign that only joins the parties, and with a basis such as HV as its first ket."""
+    if len(set(map(len, labels))) > 1:
+        return labels
+    places = [own for own in zip(*labels, strict=True) if set(own) not in ({"+"}, {"-"})]
+    pairs = [
+        set(map("".join, zip(*two, strict=True)))
+        for two in zip(places[::2], places[1::2], strict=False)
+    ]
+    if (
+        columns > 3
+        and len(places) > 3
+        and all(own <= {"HV", "DA", "PM", "RL", "LR"} for own in pairs)
+    ):
+        places = places[::2]
+    return list(zip(*places, strict=True)) or labels
 
 
 def _kets(
@@ -138,15 +159,24 @@ def _of_outcomes(table: Table, given: _Outcomes, options: Counting) -> CountsTab
     columns, shape = given.columns, given.columns.values.shape
     if columns.time is not None and columns.time.min() <= 0:
         raise InputError(f"the time of {given.labels[int(columns.time.argmin())]} must be above 0")
-    times = np.broadcast_to(1.0 if columns.time is None else columns.time[:, None], shape).ravel()
-    numbers = not_negative(columns.values, given.labels).ravel()
-    numbers = numbers * times if names_rates(columns.name) else numbers
-    if columns.shots is not None and columns.values.max() <= 1 and options.total_counts is None:
-        numbers = numbers * columns.shots.repeat(shape[1])
-        columns = columns._replace(name="")
-    kets = given.kets.reshape(len(numbers), -1, 2)
+    if columns.shots is not None and columns.shots.min() <= 0:
+        raise InputError(
+            f"the shots of {given.labels[int(columns.shots.argmin())]} must be above 0"
+        )
+    times = np.ones(len(columns.values)) if columns.time is None else columns.time
+    rate, units = per_second(columns.name), np.ones(len(times))
+    if rate:
+        units = rate * times
+    elif columns.shots is not None and columns.values.max() <= 1:
+        units, columns = columns.shots, columns._replace(name="")
+    numbers = (not_negative(columns.values, given.labels) * units[:, None]).ravel()
+    if isinstance(options.accidentals, str) and per_second(options.accidentals):
+        units = per_second(options.accidentals) * times
+    background = accidentals_of(table, options, shape) * units.repeat(shape[1])
+    if columns.time is None and columns.shots is not None and shape[1] == 1:
+        times = columns.shots
+    times, kets = times.repeat(shape[1]), given.kets.reshape(len(numbers), -1, 2)
     kets = kets / np.linalg.norm(kets, axis=2, keepdims=True)
-    background = accidentals_of(table, options, shape)
     if given.at_once and columns.time is None:
         kets, numbers, background = _with_absent(kets, numbers, background)
     points = (kets[..., None] * kets[..., None, :].conj()).round(2).reshape(len(kets), -1) + 0
@@ -157,7 +187,9 @@ def _of_outcomes(table: Table, given: _Outcomes, options: Counting) -> CountsTab
     counts = tomography.of_kets(kets[firsts], np.bincount(places, numbers), summed)
     notes = columns.notes + [f"added the counts of {repeats} repeated settings"] * bool(repeats)
     table = reduce(lambda own, note: own.but(remark=note), notes, table)
-    if names_rates(columns.name) and columns.time is None and options.total_counts is None:
+    if absent := len(firsts) - len(set(places[: len(times)])):
+        table = table.but(doubt=f"took {absent} outcomes that are not listed for 0")
+    if rate and columns.time is None and options.total_counts is None:
         table = table.but(doubt="took the rates for the counts of one second; give total_counts")
     return finished(table, counts, np.bincount(places, background), columns.name, options)
 

@@ -111,6 +111,7 @@ def _in_columns(entries: list[Entry]) -> Iterator[_Cell]:
         known = [own for word in words if (own := symbols(word))]
         if 2 * len(known) <= len(words) or len(words) < 4 or not are_settings(known):
             continue
+        yield from _item_by_item(entries, name, words, parts[0])
         for table in entries:
             if not isinstance(table, Table) or table.name.rpartition(".")[0] != parent:
                 continue
@@ -120,12 +121,29 @@ def _in_columns(entries: list[Entry]) -> Iterator[_Cell]:
             if len(values) < 6 or values.size > 8 * _LONGEST or values.shape == (len(values),) * 2:
                 continue
             step, column = len(words) // len(values), table.name.rpartition(".")[2]
+            listed = (" ".join(part.text for part in own).split() for own in lists.values())
+            named = [own for own in listed if len(own) == values[0].size and all(map(symbols, own))]
+            heads = named[0] if named else [f"[{index}]" for index in range(values[0].size)]
             for row, own in enumerate(values):
                 label = " ".join(words[step * row : step * row + step])
                 yield _Cell(parent, str(row), name, label, parts[row % len(parts)])
                 for index, value in enumerate(own.ravel()):
-                    item = f"{column}.[{index}]" if own.ndim else column
+                    item = f"{column}.{heads[index]}" if own.ndim else column
                     yield _Cell(parent, str(row), item, _text(value), table)
+
+
+def _item_by_item(
+    entries: list[Entry], name: str, labels: list[str], source: Entry
+) -> Iterator[_Cell]:
+    """A list of dictionaries of outcomes, beside the list ``name`` of their bases."""
+    parent = name.split(".")[:-1]
+    for entry in entries:
+        for path, text in _numbers(entry):
+            if path[: len(parent)] == parent and len(path) == len(parent) + 3:
+                column, row, outcome = path[-3:]
+                if row.isdecimal() and int(row) < len(labels) and symbols(outcome):
+                    yield _Cell(".".join(parent), row, name, labels[int(row)], source)
+                    yield _Cell(".".join(parent), row, f"{column}.{outcome}", text, entry)
 
 
 def _under_keys(entries: list[Entry]) -> Iterator[_Cell]:

@@ -25,9 +25,14 @@ def to_entries(rows: list[Row], *, decimal_comma: bool) -> list[Entry]:
             raise
         return _entries(blocks, decimal_comma)
     if counts is not None:
-        apart = _is_matrix(counts[1]) and 1 < len(blocks := _blocks(rows)) <= _MOST_BLOCKS
-        with suppress(InputError):
-            return _entries(blocks, decimal_comma) if apart else [counts[0]]
+        if _is_matrix(counts[1]):  # It may be the state, with these numbers above or below it.
+            with suppress(InputError):
+                if 1 < len(blocks := _blocks(rows)) <= _MOST_BLOCKS:
+                    return _entries(blocks, decimal_comma)
+            with suppress(InputError):
+                table = to_table(rows, decimal_comma=decimal_comma)
+                if len(table.values) == table.values.shape[1]:
+                    return [table]
         return [counts[0]]
     try:
         return [to_table(rows, decimal_comma=decimal_comma)]

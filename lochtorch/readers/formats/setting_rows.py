@@ -8,15 +8,16 @@ import numpy as np
 
 from lochtorch.errors import InputError
 from lochtorch.quantum.likeness import Likeness, is_normalised, likeness
-from lochtorch.readers.contents import Table
+from lochtorch.readers.contents import Table, listing
 from lochtorch.readers.formats.cells import note_skipped_lines, numbers_in
 from lochtorch.readers.formats.headings import Row, is_index
 from lochtorch.readers.labels import name_words, names_counts
 from lochtorch.readers.numerals import parse_number, resembles_number
-from lochtorch.readers.settings import KNOWN, PAULI, are_settings, symbols
+from lochtorch.readers.settings import KNOWN, PAULI, are_settings, spans_bases, symbols
 
 _WIDEST = 256
 _OUTCOME = re.compile(r"[01]{1,3}|[+-]1|0x[0-7]")
+_BAR = re.compile(r" ?(?:±|\+/-) ?(\S+)$")
 _PARTIES = {word: word[0] for word in ("a", "alice", "b", "bob", "c", "charlie", *"0123")}
 
 
@@ -53,6 +54,8 @@ def _cell(row: Row, column: int) -> str:
 
 
 def _downwards(rows: list[Row], decimal_comma: bool) -> tuple[Table, list[Row]] | None:
+    if len(rows) > 2 and len(rows[1].filled) == 1 and _spans_bases(rows[0]):
+        rows = [rows[0], *rows[2:]]  # pandas names the index on a line of its own.
     grid = _Grid(rows, decimal_comma)
     if (span := grid.span()) is None:
         return None
@@ -63,7 +66,10 @@ def _downwards(rows: list[Row], decimal_comma: bool) -> tuple[Table, list[Row]] 
     names, headers = grid.names(first, body)
     labels = [grid.label(row, _by_party(grid.labels, names)) for row in body]
     known = [own for label in labels if (own := symbols(label))]
-    if not (are_settings(known) or any(map(names_counts, names))):
+    levels = re.search("[xyz]", "".join(labels)) and set(filter(None, map(symbols, names))) >= set(
+        known
+    )
+    if levels or not (are_settings(known) or any(map(names_counts, names))):
         return None
     for row, label in zip(body, labels, strict=True):
         if not symbols(label) or not all(_cell(row, column) for column in grid.labels):
@@ -74,9 +80,10 @@ def _downwards(rows: list[Row], decimal_comma: bool) -> tuple[Table, list[Row]] 
     cells = {i: [_cell(row, i) for row in body] for i in range(len(names)) if i not in grid.labels}
     labels = _with_outcomes(labels, cells, names)
     numeric = [i for i, column in cells.items() if any(map(grid.is_number, column))]
-    numeric = [i for i in numeric if not (is_index(cells[i]) and len(numeric) > 1)]
+    numbering = [i for i in numeric if is_index(cells[i]) and "dur" not in names[i].lower()]
+    numeric = [i for i in numeric if i not in numbering] or numeric
     lines = [Row(row.line, [_cell(row, i) for i in numeric]) for row in body]
-    table = SettingsTable(
+    table: Table = SettingsTable(
         numbers_in(lines, decimal_comma),
         place=f"lines {body[0].line} to {body[-1].line}",
         rows=tuple(labels),
@@ -84,6 +91,17 @@ def _downwards(rows: list[Row], decimal_comma: bool) -> tuple[Table, list[Row]] 
     )
     if _is_state(table):
         return None
+    if len(heads := [names[i] for i in _by_party(grid.labels, names) if names[i]]) > 1:
+        table = table.but(remark=f"labels from {listing(heads)}")
+    if len(numeric) == 1 and all(bars := [_BAR.search(row.cells[0]) for row in lines]):
+        errors = [Row(row.line, [bar[1]]) for row, bar in zip(lines, bars, strict=True) if bar]
+        values = np.hstack([table.values, numbers_in(errors, decimal_comma)])
+        table = table.but(values=values, columns=(*table.columns, "error"))
+    parties = [_PARTIES[w] for w in name_words(names[grid.labels[0]]) if w in _PARTIES]
+    if parties == ["b", "a"] and all(
+        map(symbols, table.columns)
+    ):  # The corner says that B has the rows.
+        table = table.but(values=table.values.T, rows=table.columns, columns=table.rows)
     _check_no_thousands(lines)
     rest = rows[: first - headers] + rows[last + 1 :]
     return note_skipped_lines(table, rest), rest
@@ -107,7 +125,8 @@ class _Grid:
                 self.labels.append(column)
 
     def is_number(self, cell: str) -> bool:
-        return parse_number(cell, decimal_comma=self._decimal_comma) is not None
+        number = parse_number(_BAR.sub("", cell), decimal_comma=self._decimal_comma)
+        return number is not None and any(map(str.isdigit, cell))  # I is no number here.
 
     def label(self, row: Row, order: list[int] | None = None) -> str:
         return " ".join(_cell(row, column) for column in order or self.labels)
@@ -117,12 +136,13 @@ class _Grid:
 
     def _is_header(self, row: Row) -> bool:
         figures = self._figures(row)
-        return not figures or (len(figures) > 3 and is_index(figures[-4:]))
+        return not figures or (len(figures) > 3 and is_index(figures[-4:])) or _spans_bases(row)
 
     def span(self) -> tuple[int, int] | None:
         """The first and the last row of settings, with those that have a fault."""
         rows = self._rows
         named = [i for i, row in enumerate(rows) if symbols(self.label(row)) and self._figures(row)]
+        named = [i for i in named if not _spans_bases(rows[i])]
         if len(named) < 3:
             return None
         first, last, usual = named[0], named[-1], rows[named[1]]
@@ -160,6 +180,11 @@ class _Grid:
                 return found[kinds[1] >= kinds[0]], 2
             return [f"{a} ({b})" if a and b else a or b for a, b in zip(*found, strict=True)], 2
         return (found[-1], 1) if found else ([""] * width, 0)
+
+
+def _spans_bases(row: Row) -> bool:
+    """Whether the row lists one party's kets."""
+    return spans_bases([own[0] for cell in row.filled if len(own := symbols(cell) or ()) == 1])
 
 
 def _by_party(columns: list[int], names: list[str]) -> list[int]:
