@@ -4,6 +4,10 @@ BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 PYTEST := $(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 
+# pip would compile every module of every dependency, which doubles the install. Python compiles
+# the few that are used instead, and must be allowed to keep them.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test test-slow lint install
 
 demo: $(INSTALLED)
@@ -26,5 +30,5 @@ $(INSTALLED): setup.cfg constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
 		{ echo "lochtorch needs Python 3.11 or newer: try make PYTHON=python3.11"; exit 1; }
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --constraint constraints.txt --editable ".[cluster,dev]"
+	$(BIN)/python -m pip install --no-compile --constraint constraints.txt --editable ".[cluster,dev]"
 	touch $@

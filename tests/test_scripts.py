@@ -31,6 +31,7 @@ def test_the_quick_form_makes_every_committed_figure(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["reproduce.py", "benchmark.py"])
+@pytest.mark.slow
 def test_an_unknown_name_is_bad_input(name):
     result = script(name, "nothing")
     assert result.returncode == 2

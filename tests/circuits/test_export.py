@@ -146,6 +146,7 @@ CASES = {
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.slow
 def test_a_random_tree_leaves_the_same_states(name):
     task, scheme = CASES[name]
     check_branches(scheme.build(task, seed=2), task.copies)
@@ -178,6 +179,7 @@ def test_an_operator_close_to_a_simpler_one_is_not_rounded():
     check_branches(lt.ProtocolTree.from_data(data), PAIRS)
 
 
+@pytest.mark.slow
 def test_aer_runs_a_two_round_file():
     task, scheme = CASES["two rounds"]
     protocol = scheme.build(task)

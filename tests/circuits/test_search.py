@@ -125,6 +125,7 @@ def test_training_beats_every_clifford_circuit_on_a_pure_state():
     assert found(task, 2, restarts=4).value > found(task, 2, train=False).value + 5e-3
 
 
+@pytest.mark.slow
 def test_training_lifts_a_circuit_onto_a_floor_that_it_missed():
     task = lt.Distillation([tutorial_state()] * 2, "agree", 0.8)
     assert found(task, 2, train=False).protocol.costs(task)[:2] == (0, 1)
@@ -181,6 +182,7 @@ def test_a_seed_fixes_the_circuit_and_progress_only_rises():
     assert fractions == sorted(fractions) and fractions[-1] == 1
 
 
+@pytest.mark.slow
 def test_the_search_runs_on_a_second_device(monkeypatch):
     monkeypatch.setattr("lochtorch.optim.run.resolve_device", torch.device)
     monkeypatch.setattr(Lbfgs, "step", Lbfgs.step.__wrapped__)

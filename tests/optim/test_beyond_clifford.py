@@ -41,6 +41,7 @@ def test_three_pairs():
 
 
 @pytest.mark.parametrize(("seed", "floor"), [(0, None), (1, None), (2, 0.1)])
+@pytest.mark.slow
 def test_a_narrow_basin_at_a_lower_probability_is_found_unaided(seed, floor):
     task = lt.Distillation([lt.states.depolarizing(0.1)] * 3, "zero", floor)
     assert lt.optimize(task, lt.CMPS(), seed=seed).value == pytest.approx(0.969745, abs=5e-7)

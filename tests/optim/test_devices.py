@@ -62,6 +62,7 @@ def test_a_step_stays_on_its_device_and_never_waits_for_it(second_device, task, 
 
 @pytest.mark.parametrize(("task", "scheme"), CASES)
 @pytest.mark.parametrize("method", ["lbfgs", "adam"])
+@pytest.mark.slow
 def test_a_whole_search_on_another_device(second_device, task, scheme, method):
     options = {"restarts": 6, "max_iterations": 4, "warm_starts": False, "precision": "mixed"}
     options["method"] = method

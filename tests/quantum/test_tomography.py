@@ -100,6 +100,7 @@ def test_three_qubits():
     assert state.dims == (2, 2, 2) and distance(state, lopsided(3)) < 1.5 * spread(state) < 0.1
 
 
+@pytest.mark.slow
 def test_settings_that_leave_the_state_open_give_a_wide_interval():
     with pytest.warns(lt.LochtorchWarning) as caught:
         state = lt.states.from_counts({"HH": 480, "HV": 20, "VH": 20, "VV": 480})

@@ -136,6 +136,7 @@ def test_bounds_of_the_users_own_are_not_kept_for_a_config_without_them(tmp_path
     assert (result.exit_code, "--prune" in result.stderr) == (2, True)
 
 
+@pytest.mark.slow
 def test_a_bound_comes_back_from_the_worker_that_proved_it(tmp_path, monkeypatch):
     sent, real = [], ProcessPool.map
 

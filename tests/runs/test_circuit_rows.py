@@ -86,6 +86,7 @@ def test_a_saved_circuit_takes_the_hardware_of_the_config(folder, tmp_path):
     assert verify_run(tmp_path / "out").problems == []
 
 
+@pytest.mark.slow
 def test_a_search_says_when_no_circuit_helps(tmp_path):
     text = TASK.replace("3", "2") + "hardware: {gate_error: $error}\nsweep: {error: [0.01, 0.3]}\n"
     text += "protocols: {lab: {kind: circuit, registers: 2}}"

@@ -38,6 +38,7 @@ def alive(process):
         return False
 
 
+@pytest.mark.slow
 def test_kill_and_resume(config, plain, tmp_path):
     with start("run", config, "--out", tmp_path, "--workers", 2) as process:
         try:
@@ -57,6 +58,7 @@ def test_kill_and_resume(config, plain, tmp_path):
     assert timeless(tmp_path) == plain
 
 
+@pytest.mark.slow
 def test_ctrl_c_and_resume(config, plain, tmp_path):
     with start("run", config, "--out", tmp_path, stderr=subprocess.PIPE) as process:
         wait_until(lambda: has_rows(tmp_path, 4) or process.poll() is not None)
@@ -90,6 +92,7 @@ def test_a_point_that_kills_workers_fails_alone(tmp_path, monkeypatch):
     assert [row["message"] for row in table(tmp_path / "out")] == ["", "its worker died"]
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker(config, plain, tmp_path):
     distributed = pytest.importorskip("distributed")
     out, elsewhere = tmp_path / "out", tmp_path / "elsewhere"

@@ -138,6 +138,7 @@ def test_verify_needs_the_samples_of_the_run(change, cause, copied):
     assert result.exit_code == 1 and cause in " ".join(result.stderr.split())
 
 
+@pytest.mark.slow
 def test_other_counts_replace_the_samples_only_with_prune(copied):
     old, options = samples_of(copied), ["--out", copied, "--set", "task.copies.0.total_counts=900"]
     assert cli("run", copied / "config.yaml", *options).exit_code == 2 and samples_of(copied) == old

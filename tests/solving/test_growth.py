@@ -84,6 +84,7 @@ def test_growth_finds_the_measurements_that_tell_states_apart():
     assert scheme_of(grown[-1].tree) == lt.LOCC("BA")
 
 
+@pytest.mark.slow
 def test_trees_grow_on_another_device(monkeypatch):
     monkeypatch.setattr(Lbfgs, "step", Lbfgs.step.__wrapped__)
     task = lt.Distillation([[0.8**0.5, 0, 0, 0.2**0.5]], "best", 0.5)

@@ -38,6 +38,7 @@ def test_a_batch_may_mix_rewards():
 
 
 @pytest.mark.parametrize("price", [10, 1000])
+@pytest.mark.slow
 def test_a_high_price_on_errors_approaches_the_unambiguous_limit(price):
     states = [random_state(seed, (2, 2), rank=1) for seed in (0, 1)]
     overlap = np.trace(states[0].numpy() @ states[1].numpy()).real ** 0.5
