@@ -95,20 +95,39 @@ _MODULES = {
     "textbook": "protocols.known.textbook",
     "textbook_circuits": "circuits.textbook",
 }
-# Any other name comes from the first of these that has it, so it loads no layer above its own.
-_SOURCES = (
-    "circuits.hardware manifold quantum.state quantum.linalg protocols.instrument "
-    "protocols.schemes tasks optim circuits.loading circuits.scheme solving.simplify "
-    "solving circuits.export"
-)
+_MEMBERS = {
+    "circuits.export": ("to_qasm", "to_qiskit"),
+    "circuits.hardware": ("Hardware",),
+    "circuits.loading": ("load",),
+    "circuits.protocol": ("CircuitProtocol",),
+    "circuits.scheme": ("Circuit",),
+    "manifold": ("ComplexStiefel",),
+    "optim": ("Result", "Status", "optimize", "optimize_batch"),
+    "protocols.instrument": ("OneWayInstrument",),
+    "protocols.schemes": ("CMPS", "IPS", "LOCC"),
+    "protocols.tree": ("ProtocolTree",),
+    "quantum.linalg": ("entropy", "partial_trace", "partial_transpose"),
+    "quantum.state": ("State",),
+    "solving": ("Answer", "solve"),
+    "solving.simplify": ("simplify",),
+    "tasks": (
+        "CoherentInformation",
+        "Conversion",
+        "CustomTask",
+        "Discrimination",
+        "Distillation",
+        "Merging",
+        "Task",
+    ),
+}
 
 
 def __getattr__(name: str) -> Any:
     if name in _MODULES:
         return import_module(f"lochtorch.{_MODULES[name]}")
-    for source in _SOURCES.split() if name in __all__ else ():
-        if hasattr(module := import_module(f"lochtorch.{source}"), name):
-            return getattr(module, name)
+    for module, names in _MEMBERS.items():
+        if name in names:
+            return getattr(import_module(f"lochtorch.{module}"), name)
     raise AttributeError(f"module 'lochtorch' has no attribute {name!r}")
 
 

@@ -8,4 +8,12 @@ from lochtorch.tasks.distillation import Distillation
 from lochtorch.tasks.merging import Merging
 from lochtorch.tasks.task import Task
 
-__all__ = [name for name in dir() if name[0].isupper()]
+__all__ = [
+    "CoherentInformation",
+    "Conversion",
+    "CustomTask",
+    "Discrimination",
+    "Distillation",
+    "Merging",
+    "Task",
+]
