@@ -1,6 +1,6 @@
 """What a file of any format holds: tables of numbers, and whatever stands beside them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -56,6 +56,13 @@ class Table(SavedArray):
         if doubt and doubt not in self.doubts:
             changes["doubts"] = (*self.doubts, doubt)
         return replace(self, **changes)
+
+    def noting(self, remarks: Iterable[str]) -> "Table":
+        """A copy with these further remarks."""
+        table = self
+        for remark in remarks:
+            table = table.but(remark=remark)
+        return table
 
     def with_values(self, values: np.ndarray, **changes: Any) -> "Table":
         """A copy with other numbers, which is rearranged unless they are the same."""

@@ -1,7 +1,5 @@
 """Expectations of Pauli operators, as counts of the same weight."""
 
-from functools import reduce
-
 import numpy as np
 
 from lochtorch.errors import InputError
@@ -50,5 +48,5 @@ def of_expectations(
         errors = spread.clip(spread[spread > 0].min())
         counts, source = tomography.of_expectations(words, means, errors), "their errors"
     notes = [*columns.notes, "the first operator, or lowest qubit, is A's"]
-    table = reduce(lambda own, note: own.but(remark=note), notes, table)
+    table = table.noting(notes)
     return counts_table(table, counts, f"{len(words)} Pauli expectations weighted by {source}")

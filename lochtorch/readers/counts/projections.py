@@ -1,7 +1,6 @@
 """Counts of projections onto kets, which labels name or which stand beside them."""
 
 from collections.abc import Mapping, Sequence
-from functools import reduce
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -129,6 +128,12 @@ def _other(ket: Any) -> np.ndarray:
     return np.asarray(np.conj(ket)[..., ::-1] * [1, -1])
 
 
+def _detected(kets: np.ndarray, detectors: int) -> np.ndarray:
+    """The outcomes of each row of kets, with one or two detectors for each qubit."""
+    qubits, both = kets.shape[1], np.stack([kets, _other(kets)], 1)
+    return both[:, list(product(range(detectors), repeat=qubits)), np.arange(qubits)]
+
+
 def has_kets(table: Table) -> bool:
     """Whether each row is a time, singles, coincidences and each qubit's ket, as Kwiat's are."""
     values = table.values
@@ -143,9 +148,7 @@ def has_kets(table: Table) -> bool:
 def of_kets(table: Table, intensity: np.ndarray | None, options: Counting) -> CountsTable:
     """The counts in such a table. A second detector sees the ket that is orthogonal."""
     qubits, detectors = _KET_TABLES[table.values.shape[1]]
-    first = table.values[:, -2 * qubits :].reshape(-1, qubits, 2)
-    both = np.stack([first, _other(first)], 1)
-    kets = both[:, list(product(range(detectors), repeat=qubits)), np.arange(qubits)]
+    kets = _detected(table.values[:, -2 * qubits :].reshape(-1, qubits, 2), detectors)
     numbers = table.values[:, 1 + qubits * detectors : -2 * qubits].real
     time = table.values[:, 0].real * (1 if intensity is None else intensity)
     notes = ["each row is a time, singles, coincidences, and the kets from A on"]
@@ -186,7 +189,7 @@ def _of_outcomes(table: Table, given: _Outcomes, options: Counting) -> CountsTab
     summed = np.ones(len(firsts)) if len(times) < len(kets) else np.bincount(places, times)
     counts = tomography.of_kets(kets[firsts], np.bincount(places, numbers), summed)
     notes = columns.notes + [f"added the counts of {repeats} repeated settings"] * bool(repeats)
-    table = reduce(lambda own, note: own.but(remark=note), notes, table)
+    table = table.noting(notes)
     if absent := len(firsts) - len(set(places[: len(times)])):
         table = table.but(doubt=f"took {absent} outcomes that are not listed for 0")
     if rate and columns.time is None and options.total_counts is None:
@@ -198,10 +201,6 @@ def _with_absent(
     kets: np.ndarray, numbers: np.ndarray, background: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """With every outcome of each basis once more, as 0. Those that never occurred may be absent."""
-    qubits = kets.shape[1]
-    both = np.stack([kets, _other(kets)], 1)
-    every = both[:, list(product(range(2), repeat=qubits)), np.arange(qubits)].reshape(
-        -1, qubits, 2
-    )
+    every = _detected(kets, 2).reshape(-1, *kets.shape[1:])
     zeros = np.zeros(len(every))
     return np.concatenate([kets, every]), np.r_[numbers, zeros], np.r_[background, zeros]
