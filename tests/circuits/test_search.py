@@ -128,7 +128,9 @@ def test_training_beats_every_clifford_circuit_on_a_pure_state():
 @pytest.mark.slow
 def test_training_lifts_a_circuit_onto_a_floor_that_it_missed():
     task = lt.Distillation([tutorial_state()] * 2, "agree", 0.8)
-    assert found(task, 2, train=False).protocol.costs(task)[:2] == (0, 1)
+    untrained = found(task, 2, train=False).protocol
+    assert untrained.costs(task)[:2] == (0, 1)
+    assert all(operation.kind == "local" for operation in untrained.to_data().operations)
     result = found(task, 2, restarts=2)
     assert result.value > 0.8498
     assert result.success_probability == pytest.approx(0.8, abs=1e-7)
