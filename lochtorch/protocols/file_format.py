@@ -1,6 +1,7 @@
 """A protocol as plain arrays, and its file format. Needs NumPy only."""
 
 import math
+import operator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -29,6 +30,8 @@ class ProtocolData:
         success: One flag per full history.
         fixed: The indices of the steps that are not trained.
         labels: One text per full history, such as "guess 0".
+        copies: If it takes only some of a task's copies, their indices, rising from 0. The other
+            copies are discarded, and ``dims_in`` leaves them out.
     """
 
     parties: tuple[int, ...]
@@ -38,6 +41,7 @@ class ProtocolData:
     success: np.ndarray
     fixed: tuple[int, ...] = ()
     labels: tuple[str, ...] | None = None
+    copies: tuple[int, ...] | None = None
 
     @property
     def outcomes(self) -> tuple[int, ...]:
@@ -85,6 +89,9 @@ class ProtocolData:
                     raise InputError(
                         f"{name} must hold indices from 0 to {stop - 1}, but it holds {index}"
                     )
+        copies = self.copies
+        if copies is not None and not (copies and all(map(operator.lt, (-1, *copies), copies))):
+            raise InputError(f"copies must hold rising indices from 0, but it is {list(copies)}")
 
     def _check_shapes(self) -> None:
         dims, histories = list(self.dims_in), 1
@@ -189,6 +196,8 @@ def write_protocol(data: ProtocolData, path: StrPath) -> None:
         meta["fixed"] = [int(index) for index in data.fixed]
     if data.labels is not None:
         meta["labels"] = list(data.labels)
+    if data.copies is not None:
+        meta["copies"] = [int(index) for index in data.copies]
     steps = {f"step_{index}": _as_complex(step) for index, step in enumerate(data.steps)}
     write_archive(path, meta, {**steps, "success": data.success})
 
@@ -210,6 +219,7 @@ def _assemble(meta: dict[str, Any], arrays: dict[str, np.ndarray]) -> ProtocolDa
         success=arrays["success"],
         fixed=() if meta.get("fixed") is None else _listed(meta, "fixed", int),
         labels=None if meta.get("labels") is None else _listed(meta, "labels", str),
+        copies=None if meta.get("copies") is None else _listed(meta, "copies", int),
     )
 
 

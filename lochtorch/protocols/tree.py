@@ -20,6 +20,7 @@ from lochtorch.protocols.success import success_mask
 from lochtorch.quantum.checks import dimensions, refusal
 from lochtorch.quantum.copies import checked_copies, implied_dims, party_dimensions
 from lochtorch.quantum.devices import OnCpu
+from lochtorch.quantum.state import State
 
 
 class ProtocolTree(OnCpu, nn.Module):
@@ -33,6 +34,7 @@ class ProtocolTree(OnCpu, nn.Module):
         dims_out: The size of the first factor, which each party keeps at the end.
         success: One flag per full history, with the earliest outcome most significant.
         labels: What to do after each full history, such as "guess 0", or None.
+        copies: The indices of the copies that it takes, or None for all. The others are discarded.
 
     >>> nodes = {history: OneWayInstrument((4, 4), "B") for history in [(0,), (1,)]}
     >>> nodes[()] = OneWayInstrument((4, 4), "A")
@@ -41,6 +43,7 @@ class ProtocolTree(OnCpu, nn.Module):
     """
 
     success: Tensor
+    copies: tuple[int, ...] | None = None
 
     def __init__(
         self,
@@ -102,6 +105,7 @@ class ProtocolTree(OnCpu, nn.Module):
             levels.append(level)
         tree = cls.__new__(cls)
         tree._hold(levels, tuple(data.dims_in), tuple(data.dims_out), data.success, data.labels)
+        tree.copies = data.copies
         return tree
 
     @classmethod
@@ -157,8 +161,8 @@ class ProtocolTree(OnCpu, nn.Module):
         >>> round(kept.sum(0).trace().real.item(), 9)
         0.68
         """
-        split = implied_dims(copies, self.dims_in) if dims is None else dims
-        states = checked_copies("copies", copies, split, parties=len(self.dims_in))
+        split = implied_dims(copies, self.dims_in) if dims is None and not self.copies else dims
+        states = taken(checked_copies("copies", copies, split, parties=len(self.dims_in)), self)
         if (held := party_dimensions(states)) != self.dims_in:
             raise InputError(
                 f"copies must have dimensions {list(self.dims_in)} together for this protocol, "
@@ -177,6 +181,7 @@ class ProtocolTree(OnCpu, nn.Module):
             self.success.numpy(force=True).copy(),
             tuple(index for index, trainable in enumerate(trained) if not trainable),
             self.labels,
+            self.copies,
         )
 
     def save(self, path: str | PathLike[str]) -> None:
@@ -184,7 +189,19 @@ class ProtocolTree(OnCpu, nn.Module):
         write_protocol(self.to_data(), path)
 
     def extra_repr(self) -> str:
-        return f"dims_in={self.dims_in}, dims_out={self.dims_out}"
+        copies = f", copies={self.copies}" if self.copies else ""
+        return f"dims_in={self.dims_in}, dims_out={self.dims_out}{copies}"
+
+
+def taken(copies: Sequence[State], protocol: Any) -> Sequence[State]:
+    """The copies that a protocol takes. Given just as many as it needs, it takes them all."""
+    indices = getattr(protocol, "copies", None)
+    if indices is None or len(indices) == len(copies):
+        return copies
+    if indices[-1] >= len(copies):
+        numbers = ", ".join(str(index + 1) for index in indices)
+        raise InputError(f"the protocol takes the copies {numbers}, but there are {len(copies)}")
+    return [copies[index] for index in indices]
 
 
 def load(path: str | PathLike[str]) -> ProtocolTree:

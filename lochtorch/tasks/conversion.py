@@ -13,6 +13,7 @@ from torch import Tensor
 from lochtorch.errors import InputError, TooLargeError
 from lochtorch.limits import MAX_STATE_DIMENSION
 from lochtorch.protocols.routes import Branches, Route
+from lochtorch.protocols.tree import taken
 from lochtorch.quantum.copies import joined
 from lochtorch.quantum.state import State, derived, wrap
 from lochtorch.tasks.contraction import contraction_cost, output_states
@@ -123,6 +124,15 @@ class Conversion(Task):
             return super().columns()
         # The other copies, however many, are only discarded.
         return self.on_copies(used).columns()
+
+    def taken_by(self, protocol: Any) -> Task:
+        copies = taken(self.copies, protocol)
+        return self if copies is self.copies or not self.is_plain else self.on_copies(copies)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether :meth:`on_copies` keeps the meaning, which it does not for a user's subclass."""
+        return "on_copies" in vars(type(self))
 
     def on_copies(self, copies: Sequence[State]) -> "Conversion":
         """The same task on other copies."""

@@ -174,6 +174,8 @@ class Task(OnCpu, ABC):
 
         Guesses and directions stay those that are best for the estimated states.
         """
+        if (fewer := self.taken_by(protocol)) is not self:
+            return fewer.sampled(protocol, success)
         if not is_measured(self):
             return Score(*(x[None] for x in self.assess(protocol, success=success)))
         if isinstance(protocol, SelfSimulating):
@@ -208,7 +210,7 @@ class Task(OnCpu, ABC):
         if self.success == "best" and _is_best(rule) and not isinstance(protocol, SelfSimulating):
             from lochtorch.tasks.history_choice import best_value  # It builds on this module.
 
-            return -best_value(with_gradients(self), protocol)
+            return -best_value(with_gradients(self.taken_by(protocol)), protocol)
         value, probability = self._score(protocol, success)
         value = value.masked_fill(probability <= NEGLIGIBLE_PROBABILITY, 0)
         floor = self.min_success_probability
@@ -223,15 +225,20 @@ class Task(OnCpu, ABC):
 
         if self.success != "best":
             raise refusal("the task's success", "best for histories to be chosen", self.success)
-        self.check_protocol(protocol)
+        task = self.taken_by(protocol)
+        task.check_protocol(protocol)
         exact = ProtocolTree.from_data(protocol.to_data())
-        return keeping(exact, best_shares(self, exact)[0])
+        return keeping(exact, best_shares(task, exact)[0])
+
+    def taken_by(self, protocol: Any) -> "Task":
+        """The task on just the copies that a protocol, or its data, takes."""
+        return self
 
     def _score(self, protocol: AnyProtocol, success: Any) -> Score:
         if isinstance(protocol, SelfSimulating):
             _refuse_other_success(success)
             return Score(*protocol.assess(self))
-        task = with_gradients(self)
+        task = with_gradients(self.taken_by(protocol))
         return Score(*(x[0] for x in task.score(*task._branches(protocol, success))))
 
     def output_state(self, protocol: AnyProtocol, *, success: Any = None) -> State:
@@ -267,8 +274,9 @@ class Task(OnCpu, ABC):
             _refuse_other_success(success)
             output = protocol.output(self)
         else:
-            branches, _ = self._branches(protocol, success)
-            dims, matrices = grouped(self.shared_states())
+            task = self.taken_by(protocol)
+            branches, _ = task._branches(protocol, success)
+            dims, matrices = grouped(task.shared_states())
             states = [matrix[None].to(branches.operators[0]) for matrix in matrices]
             output = output_states(branches, dims, states, summed=True)[0]
         return output.to("cpu", torch.complex128)

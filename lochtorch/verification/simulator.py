@@ -44,6 +44,7 @@ class Formula(NamedTuple):
 
 def simulate(task: Task, data: ProtocolData) -> Simulation:
     """Run a protocol on a task's input."""
+    task = task.taken_by(data)
     if (data.dims_in, data.dims_out) != (tuple(task.dims_in), tuple(task.dims_out)):
         raise InputError(
             f"the protocol takes dimensions {data.dims_in} to {data.dims_out}, "

@@ -79,6 +79,7 @@ class SavedProtocolSpec(BaselineSpec, NoisySpec):
         if isinstance(saved, CircuitProtocol):
             qubit_pairs(task, saved.to_data().pairs, self.path)
             return saved if hardware is None else saved.on(hardware)
+        task = task.taken_by(saved)
         if (saved.dims_in, saved.dims_out) != (task.dims_in, task.dims_out):
             raise ConfigError(
                 f"{self.path} takes dimensions {saved.dims_in} to {saved.dims_out}, "
