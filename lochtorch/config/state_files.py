@@ -21,11 +21,20 @@ from lochtorch.quantum.parties import default_dimensions, party_name
 from lochtorch.quantum.tomography.fit import Fit
 from lochtorch.quantum.tomography.posterior import draw, warn_of_faults
 from lochtorch.readers.counts.table import BIT_ORDERS, HANDS, Counting, CountsTable
-from lochtorch.words import printable
+from lochtorch.words import fidelity_texts, printable
 
 if TYPE_CHECKING:
     from lochtorch.quantum.state import State
     from lochtorch.readers.contents import Table
+
+FIDELITY = "fidelity "
+"""With this the last fact of a file's line begins."""
+
+
+def fidelity_words(before: float, after: float) -> str:
+    """A state's fidelity as it is, and after local unitaries."""
+    plain, best = (fidelity_texts(value)[0] for value in (before, after))
+    return f"{FIDELITY}{plain} as it is and {best} after local unitaries"
 
 
 def _accidentals(value: Any) -> float | str:
@@ -116,6 +125,10 @@ class FileSpec(_GivenSpec):
             inputs.exact[self.path] = "ket" if table.values.ndim == 1 else "matrix"
         return state
 
+    def as_saved(self, inputs: Inputs) -> State:
+        """The file's state, without reading it anew if it was read just now."""
+        return self._noiseless(inputs)
+
     def _own_keys(self, inputs: Inputs) -> dict[str, Any]:
         second = (
             {"imag": fields.InputPath(self.imag)} if _file_table(inputs, self).imag_file else {}
@@ -154,8 +167,7 @@ class FileSpec(_GivenSpec):
         estimated = "" if state.samples is None else "estimated "
         facts.append(f"{estimated}purity {np.vdot(matrix, matrix).real:.4f}")
         if sum(dim > 1 for dim in state.dims) > 1:
-            before, after = (max(value, 0.0) for value in fidelities(matrix, state.dims))
-            facts.append(f"fidelity {before:.4f} as it is and {after:.4f} after local unitaries")
+            facts.append(fidelity_words(*fidelities(matrix, state.dims)))
         return ", ".join(facts)
 
 
