@@ -22,6 +22,9 @@ from lochtorch.tasks.task import Score, Task
 _DIRECTIONS = ("forward", "reverse", "best")
 _LABELS = ("forward", "reverse", "discard")
 _NEGLIGIBLE_EIGENVALUE = 1e-15
+# The joint dimension from which the ranks of operators are used, and the entries scored at once.
+_LARGE = 64
+_PIECE = 2**20
 
 
 class CoherentInformation(Task):
@@ -88,9 +91,38 @@ class CoherentInformation(Task):
     def _rates(self, branches: Branches, data: Sequence[Tensor]) -> Tensor:
         """p_j I_j for each choice that the direction allows: (batch, branches, choices).
 
-        The terms p log p cancel in the difference, so no branch needs to be normalised.
+        A branch that has measured much has operators of low rank. From three pairs on, it pays to
+        score each branch on the range of its operators, together with those of the same ranks.
         """
-        (factor,), (first, second) = data, branches.operators
+        (factor,) = data
+        if prod(self.dims_in) < _LARGE:
+            return self._dense_rates(branches, factor)
+        narrowed = [_narrowed(operators) for operators in branches.operators]
+        first, second = (branches.per_branch(p, own) for p, (own, _) in enumerate(narrowed))
+        ranks = torch.cat([branches.per_branch(p, own) for p, (_, own) in enumerate(narrowed)], -1)
+        rates = factor.real.new_zeros(*first.shape[:2], 3 if self.direction == "best" else 1)
+        for own in ranks.flatten(0, 1).unique(dim=0):
+            dim_a, rank_a, dim_b, rank_b = sizes = own.tolist()
+            if not all(sizes):
+                continue
+            entries = factor[0, 0].numel() * dim_a * rank_a * rank_b
+            for piece in (ranks == own).all(-1).nonzero().split(max(_PIECE // entries, 1)):
+                rows, columns = piece.T
+                operators = (
+                    first[rows, columns, :dim_a, :rank_a],
+                    second[rows, columns, :dim_b, :rank_b],
+                )
+                shared = len(factor) == 1
+                alike = Branches(
+                    tuple(k.unsqueeze(1 - shared) for k in operators), (None,) * 2, True
+                )
+                found = self._dense_rates(alike, factor if shared else factor[rows])
+                rates = rates.index_put((rows, columns), found.flatten(0, 1))
+        return rates
+
+    def _dense_rates(self, branches: Branches, factor: Tensor) -> Tensor:
+        """The terms p log p cancel in the difference, so no branch needs to be normalised."""
+        first, second = branches.operators
         (dim_a, rank_a), (dim_b, rank_b) = first.shape[2:4], second.shape[2:4]
         half = first.flatten(1, 3) @ factor.flatten(2)
         half = half.view(*first.shape[:2], dim_a * rank_a, *factor.shape[2:]).transpose(2, 3)
@@ -128,6 +160,21 @@ class CoherentInformation(Task):
             "hashing": forward,
             "reverse_hashing": reverse,
         }
+
+
+def _narrowed(operators: Tensor) -> tuple[Tensor, Tensor]:
+    """Equivalent operators whose rows and Kraus rank in use come first, and those two numbers.
+
+    What is left out changes no entropy to first order, so the bases need no gradient.
+    """
+    used = []
+    for _ in range(2):
+        flat = operators.flatten(3)
+        weights, vectors = torch.linalg.eigh((flat @ flat.mH).detach())
+        rounding = 32 * torch.finfo(weights.dtype).eps
+        used.append((weights > rounding * weights[..., -1:].clamp_min(rounding)).sum(-1))
+        operators = (vectors.flip(-1).mH @ flat).view(operators.shape).transpose(2, 3)
+    return operators, torch.stack(used, -1)
 
 
 def _full_factor(state: State) -> Tensor:

@@ -5,7 +5,9 @@ from functools import cached_property
 import torch
 
 from lochtorch.protocols.alignment import Alignment
-from lochtorch.protocols.embedding import side_by_side
+from lochtorch.protocols.embedding import embed, side_by_side
+from lochtorch.protocols.known import adaptive
+from lochtorch.protocols.layout import Layout, Operators
 from lochtorch.protocols.schemes import Scheme
 from lochtorch.quantum.alignment import Unitaries
 from lochtorch.quantum.state import State
@@ -26,6 +28,14 @@ class CoherentInformationGuide(Guide[CoherentInformation]):
         turns = (turn for copy in self.task.copies for turn in _into_own_bases(copy))
         turned = isinstance(self.task, _InOwnBases)
         return not turned and any(abs(turn).max(1).min() < 1 - 1e-6 for turn in turns)
+
+    def contained(self, layout: Layout) -> Operators | None:
+        """The best adaptive Clifford protocol for which the layout has room."""
+        for form in adaptive.forms_for(self.task):
+            steps = tuple(torch.from_numpy(step)[None] for step in form.steps)
+            if operators := embed(Operators(form.parties, steps), layout):
+                return operators
+        return None
 
     def reductions(self, scheme: Scheme) -> list[Reduction]:
         """The problem in each copy's own bases, where filters work best.
