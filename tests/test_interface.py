@@ -145,6 +145,7 @@ CALLS = {
     "bounds.ppt": lambda: {"task": one_copy(), "solver": None, "symmetry": True},
     "bounds.separable": lambda: {"task": one_copy()},
     "bounds.rains": lambda: {"task": lt.CoherentInformation(RHO)},
+    "bounds.relative_entropy": lambda: {"task": lt.CoherentInformation(RHO)},
     "Task.evaluate": lambda: {"self": task(), "protocol": lt.textbook.dejmps(), "success": "zero"},
     "Task.loss": lambda: (
         {"self": lt.Distillation([RHO, RHO], "zero", 0.9), "protocol": lt.textbook.dejmps()}

@@ -2,7 +2,15 @@
 
 from lochtorch.bounds.bound import Bound
 from lochtorch.bounds.check import check_certificate
-from lochtorch.bounds.compute import check_program, cost, one_way, ppt, rains, separable
+from lochtorch.bounds.compute import (
+    check_program,
+    cost,
+    one_way,
+    ppt,
+    rains,
+    relative_entropy,
+    separable,
+)
 from lochtorch.bounds.picos_model import picos_problem
 from lochtorch.bounds.request import kinds_for
 from lochtorch.bounds.solvers import SOLVERS
@@ -18,5 +26,6 @@ __all__ = [
     "picos_problem",
     "ppt",
     "rains",
+    "relative_entropy",
     "separable",
 ]

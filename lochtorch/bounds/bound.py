@@ -31,7 +31,8 @@ class Proof:
     """The claimed symmetry and a dual point per program. A trivial bound has no points.
 
     Without `use_floor`, the program is the one that holds for every success probability. A
-    separable bound may be `borrowed` from the PPT program, and has a `witness` if it is small.
+    separable bound may be `borrowed` from the PPT program, and has a `witness` if it is small. A
+    relative-entropy bound has nothing but `sigmas`, one for each copy.
     """
 
     task: str
@@ -40,6 +41,7 @@ class Proof:
     points: tuple[DualPoint, ...]
     borrowed: bool
     witness: Mapping[str, np.ndarray]
+    sigmas: tuple[np.ndarray, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -47,10 +49,10 @@ class Bound:
     """A value that no protocol can beat.
 
     Attributes:
-        value: The bound, proved by a checked dual point.
+        value: The bound, proved by a checked certificate.
         status: "certified" if it is within 1e-6 of the solver's estimate of the relaxation's
             optimum, "loose" if it is further above, and "trivial" if it is the fidelity 1.
-        kind: "ppt", "separable", "one_way" or "rains".
+        kind: "ppt", "separable", "one_way", "rains" or "relative_entropy".
         sender: The party that sends, for a one-way bound.
         failure_branch: Whether a post-selected bound constrains the failure branch.
         success_probability: The least success probability for which it holds: 1 for a
@@ -68,6 +70,11 @@ class Bound:
     solver: str
     seconds: float = field(compare=False)
     _proof: Proof = field(repr=False, compare=False)
+
+    @property
+    def sigmas(self) -> tuple[np.ndarray, ...]:
+        """For a relative-entropy bound, the σ of each copy. Other kinds have none."""
+        return tuple(sigma.copy() for sigma in self._proof.sigmas)
 
     def save(self, path: StrPath) -> None:
         """Write the certificate, an .npz file that `check_certificate` checks without a solver."""
@@ -101,6 +108,10 @@ class Bound:
         for index, point in enumerate(proof.points):
             arrays[f"factors_{index}"] = point.factors
             arrays[f"multipliers_{index}"] = point.multipliers
+        if proof.sigmas:
+            firsts: dict[int, int] = {}
+            meta["sigmas"] = [firsts.setdefault(id(s), i) for i, s in enumerate(proof.sigmas)]
+            arrays |= {f"sigma_{i}": proof.sigmas[i] for i in firsts.values()}
         write_archive(path, {**meta, "digest": digest(meta, arrays)}, arrays)
 
 
@@ -158,6 +169,9 @@ def _parse(meta: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Bound:
         raise ValueError(f"value must be finite, but it is {value}")
     borrowed = meta["kind"] == "separable" and meta.get("program") == "ppt"
     witness = {name: array for name, array in arrays.items() if name.startswith(PREFIX)}
+    numbers = meta.get("sigmas", ())
+    stored = {number: array(f"sigma_{number}", np.complex128, 2) for number in set(numbers)}
+    parts = symmetry, points, borrowed, witness, tuple(stored[number] for number in numbers)
     return Bound(
         value,
         _choice(meta, "status", STATUSES),
@@ -167,7 +181,7 @@ def _parse(meta: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Bound:
         meta["success_probability"],
         str(meta["solver"]),
         0.0,
-        Proof(str(meta["task"]), bool(meta["use_floor"]), symmetry, points, borrowed, witness),
+        Proof(str(meta["task"]), bool(meta["use_floor"]), *parts),
     )
 
 

@@ -5,11 +5,12 @@ import time
 from dataclasses import replace
 
 from lochtorch.archive import StrPath
+from lochtorch.bounds import rains_entropy
 from lochtorch.bounds.bound import Bound, Proof, read_claim
 from lochtorch.bounds.dual import proven_bound
 from lochtorch.bounds.programs.base import Relaxation
 from lochtorch.bounds.programs.size import measure
-from lochtorch.bounds.request import check_meaning, floor_of, make_request
+from lochtorch.bounds.request import check_kind, check_meaning, floor_of, make_request
 from lochtorch.bounds.symmetry.detection import diagonal_forms
 from lochtorch.bounds.symmetry.reduction import BLOCK_FORMS, Symmetry, apply_symmetry, fits
 from lochtorch.errors import InputError
@@ -28,7 +29,8 @@ def describe(task: Task) -> str:
 def check_certificate(task: Task, path: StrPath) -> Bound:
     """Recompute the bound that a certificate proves for a task, with NumPy and no solver.
 
-    The program is rebuilt from the task; the file gives only a symmetry and a dual point.
+    The program is rebuilt from the task; the file gives only a symmetry and a dual point, or
+    the σ of a relative-entropy bound.
 
     Raises:
         InputError: The file is damaged or of a newer format, or it does not prove its value for
@@ -39,11 +41,7 @@ def check_certificate(task: Task, path: StrPath) -> Bound:
     claim = read_claim(path)
     try:
         proof = claim._proof
-        relaxation = make_request(
-            task, claim.kind, claim.sender, claim.failure_branch, use_floor=proof.use_floor
-        ).relaxation
-        if proof.borrowed:
-            relaxation = make_request(task, "ppt", None, True, use_floor=proof.use_floor).relaxation
+        check_kind(task, claim.kind)
         if proof.task != describe(task):
             raise InputError(f"it is for {proof.task!r:.80}, not {describe(task)!r}")
         if claim.success_probability != floor_of(task):
@@ -51,8 +49,7 @@ def check_certificate(task: Task, path: StrPath) -> Bound:
                 f"its floor on the success probability is {claim.success_probability!r:.30}, "
                 f"not {floor_of(task)}"
             )
-        value = _recompute(relaxation, proof)
-        rounding = min(1e-14 * max(relaxation.stake, 1 / (relaxation.floor or 1)), _MOST_ROUNDING)
+        value, rounding = _proven(task, claim)
         if not abs(value - claim.value) <= _AGREEMENT + rounding:
             raise InputError(f"it claims {claim.value:.12g}, but here it proves {value:.12g}")
     except InputError as error:
@@ -60,6 +57,20 @@ def check_certificate(task: Task, path: StrPath) -> Bound:
             f"{path}: the certificate was made for another task, or is damaged: {error}"
         ) from None
     return replace(claim, value=value, seconds=time.perf_counter() - start)
+
+
+def _proven(task: Task, claim: Bound) -> tuple[float, float]:
+    """The value that the claim's proof gives, and how far rounding may move it."""
+    proof = claim._proof
+    if claim.kind == rains_entropy.KIND:
+        return rains_entropy.proven_rate(task.shared_states(), proof.sigmas), 0.0
+    relaxation = make_request(
+        task, claim.kind, claim.sender, claim.failure_branch, use_floor=proof.use_floor
+    ).relaxation
+    if proof.borrowed:
+        relaxation = make_request(task, "ppt", None, True, use_floor=proof.use_floor).relaxation
+    rounding = min(1e-14 * max(relaxation.stake, 1 / (relaxation.floor or 1)), _MOST_ROUNDING)
+    return _recompute(relaxation, proof), rounding
 
 
 def _recompute(relaxation: Relaxation, proof: Proof) -> float:

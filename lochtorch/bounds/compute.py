@@ -6,9 +6,10 @@ from contextlib import nullcontext, suppress
 from dataclasses import replace
 from typing import Any
 
+from lochtorch.bounds import rains_entropy
 from lochtorch.bounds.bound import Bound, Proof
 from lochtorch.bounds.check import describe
-from lochtorch.bounds.request import doubles_first, floor_of, make_request
+from lochtorch.bounds.request import check_kind, doubles_first, floor_of, make_request
 from lochtorch.bounds.solve import (
     TIGHT,
     Progress,
@@ -19,6 +20,7 @@ from lochtorch.bounds.solve import (
     solve_problem,
 )
 from lochtorch.bounds.solvers import choice
+from lochtorch.bounds.symmetry.reduction import Symmetry
 from lochtorch.bounds.witness import witness
 from lochtorch.errors import ComputationError, TooLargeError
 from lochtorch.tasks import Task
@@ -126,6 +128,35 @@ def rains(
     return _compute(task, "rains", None, True, settings)
 
 
+def relative_entropy(
+    task: Task,
+    *,
+    solver: str | None = None,
+    symmetry: bool = True,
+    max_iterations: int | None = None,
+    tolerance: float | None = None,
+    progress: Progress | None = None,
+) -> Bound:
+    """Rains's bound on the distillable entanglement per copy. Its optimum is never above `rains`.
+
+    The value is the mean over the copies of the least D(ρ‖σ) + log2 ‖σ^T_A‖_1, and the σ are its
+    certificate. The options are those of `ppt`, but the only solver is "builtin". It heeds
+    `max_iterations` for each distinct copy, and `tolerance`.
+
+    >>> from lochtorch import CoherentInformation, states
+    >>> round(relative_entropy(CoherentInformation([states.isotropic(0.8)])).value, 6)
+    0.278072
+    """
+    start, kind = time.perf_counter(), rains_entropy.KIND
+    settings = SolverOptions(solver, symmetry, max_iterations, tolerance, progress)
+    check_kind(task, kind)
+    sigmas, gap = rains_entropy.search(task.shared_states(), settings)
+    value = rains_entropy.proven_rate(task.shared_states(), sigmas)
+    proof = Proof(describe(task), True, Symmetry(False, ()), (), False, {}, tuple(sigmas))
+    status, seconds = "certified" if gap <= TIGHT else "loose", time.perf_counter() - start
+    return Bound(value, status, kind, None, True, 1.0, rains_entropy.SOLVER, seconds, proof)
+
+
 def cost(
     task: Task,
     kind: str,
@@ -142,6 +173,9 @@ def cost(
     It raises at once the `InputError` or `TooLargeError` that computing the bound would raise.
     """
     settings = SolverOptions(solver, symmetry, max_iterations, tolerance)
+    if kind == rains_entropy.KIND:
+        check_kind(task, kind)
+        return rains_entropy.seconds(task.shared_states(), settings)
     problem = reduce_problem(make_request(task, kind, sender, failure_branch).relaxation, settings)
     return sum(choice.seconds(problem.solvers[0], size, max_iterations) for size in problem.sizes)
 

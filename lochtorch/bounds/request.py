@@ -32,7 +32,13 @@ from lochtorch.tasks import (
 )
 from lochtorch.tasks.task import checked_task
 
-KINDS = {"ppt": "PPT", "separable": "separable", "one_way": "one-way", "rains": "max-Rains"}
+KINDS = {
+    "ppt": "PPT",
+    "separable": "separable",
+    "one_way": "one-way",
+    "rains": "max-Rains",
+    "relative_entropy": "relative-entropy",
+}
 """Each kind of bound, and its name in a sentence."""
 
 _HARMLESS = re.compile(
@@ -71,17 +77,8 @@ def make_request(
 
     Without `use_floor`, a post-selected task is bounded for every success probability.
     """
-    check_meaning(task)
-    own = RELAXATIONS.get(_bounded_class(task), {})
-    if not isinstance(kind, str) or kind not in KINDS:
-        raise InputError(f"kind must be one of {', '.join(KINDS)}, but it is {kind!r}")
-    if kind not in own:
-        tasks = [_in_words(known) for known, builders in RELAXATIONS.items() if kind in builders]
-        hint = f"; its bound is {' or '.join(f'`{name}`' for name in own)}" if own else ""
-        raise InputError(
-            f"the {KINDS[kind]} bound is defined for {' and '.join(tasks)}, "
-            f"but the task is {type(task).__name__}{hint}"
-        )
+    check_kind(task, kind)
+    own = RELAXATIONS[_bounded_class(task)]
     sends = kind == "one_way"
     options = BoundTerms(
         floor_of(task) if use_floor else None,
@@ -92,9 +89,28 @@ def make_request(
     return Request(kind, name, options.failure_branch, own[kind](task, options))
 
 
+def check_kind(task: Task, kind: Any) -> None:
+    """Raise `InputError` if there is no bound of this kind for this task."""
+    check_meaning(task)
+    if not isinstance(kind, str) or kind not in KINDS:
+        raise InputError(f"kind must be one of {', '.join(KINDS)}, but it is {kind!r}")
+    if kind not in (own := kinds_for(task)):
+        tasks = [_in_words(known) for known in RELAXATIONS if kind in _kinds_of(known)]
+        hint = f"; its bound is {' or '.join(f'`{name}`' for name in own)}" if own else ""
+        raise InputError(
+            f"the {KINDS[kind]} bound is defined for {' and '.join(tasks)}, "
+            f"but the task is {type(task).__name__}{hint}"
+        )
+
+
 def kinds_for(task: Task) -> tuple[str, ...]:
     """The kinds of bound for this class of task. A subclass that redefines the value has none."""
-    return () if _redefined(task) else tuple(RELAXATIONS.get(_bounded_class(task), ()))
+    return () if _redefined(task) else _kinds_of(_bounded_class(task))
+
+
+def _kinds_of(bounded: type[Task]) -> tuple[str, ...]:
+    """Those with a relaxation, and the one that is no conic program."""
+    return *RELAXATIONS.get(bounded, ()), *["relative_entropy"] * (bounded is CoherentInformation)
 
 
 def check_meaning(task: Task) -> None:

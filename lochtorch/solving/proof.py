@@ -18,7 +18,7 @@ CHEAP = 3.0
 # A bound may take this many times the work of the search.
 _ALLOWANCE = 1.6
 # With fewer steps of the first-order solver, a bound seldom gets below the next simpler one.
-_FEWEST_STEPS = {"rains": 100, "ppt": 100, "separable": 400}
+_FEWEST_STEPS = {"rains": 100, "relative_entropy": 10, "ppt": 100, "separable": 400}
 _MOST_STEPS = 3000
 
 

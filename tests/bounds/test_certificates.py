@@ -42,6 +42,7 @@ STORED = {
         lambda task: bounds.separable(task, solver="first_order", max_iterations=1),
     ),
     "rains": (CoherentInformation([states.gadc(0.3, 0.05), NOISY]), bounds.rains),
+    "relative_entropy": (CoherentInformation([TURNED, NOISY, TURNED]), bounds.relative_entropy),
 }
 TASK = STORED["ppt"][0]
 

@@ -98,7 +98,7 @@ def test_a_subclass_has_the_bounds_of_its_base():
         pass
 
     assert bounds.kinds_for(Counting([PAIR])) == bounds.kinds_for(TASK)
-    assert bounds.kinds_for(CoherentInformation([PAIR])) == ("rains",)
+    assert bounds.kinds_for(CoherentInformation([PAIR])) == ("rains", "relative_entropy")
 
 
 def test_a_subclass_that_adds_members_or_a_constructor_keeps_its_bounds():
@@ -126,6 +126,7 @@ def test_a_subclass_that_redefines_the_value_has_no_bound(tmp_path, member):
         lambda: bounds.separable(task),
         lambda: bounds.one_way(task, "A"),
         lambda: bounds.rains(rate),
+        lambda: bounds.relative_entropy(rate),
         lambda: bounds.cost(task, "ppt"),
         lambda: bounds.picos_problem(task),
         lambda: bounds.check_certificate(task, tmp_path / "ppt.npz"),

@@ -189,7 +189,7 @@ def test_an_unused_variable_warns(tmp_path):
             "distillation, copies: {state: bell, repeat: 2}, success: zero",
             ("cmps", "auto", "ppt", "separable"),
         ),
-        ("coherent_information, copies: bell", ("locc", "rains")),
+        ("coherent_information, copies: bell", ("locc", "rains", "relative_entropy")),
         ("merging, input: {state: haar, seed: 1, dims: [2, 2, 2]}", ("locc", "ppt")),
         (
             "discrimination, hypotheses: [{copies: bell}, {copies: bell}]",

@@ -26,4 +26,5 @@ BOUNDS: dict[str, type[BoundSpec]] = {
     "separable": BoundSpec,
     "one_way": OneWaySpec,
     "rains": BoundSpec,
+    "relative_entropy": BoundSpec,
 }

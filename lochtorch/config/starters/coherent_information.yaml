@@ -11,7 +11,7 @@ protocols:                        # what to search for, under names of your choi
   two_rounds: {kind: locc, order: [B, A], outcomes: 2, response_rank: 0}
 
 bounds:                           # no rate is above this
-  rains: {kind: rains}
+  relative_entropy: {kind: relative_entropy}
 
 optimizer:
   seed: 0
