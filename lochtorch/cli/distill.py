@@ -16,8 +16,16 @@ _PLACE = re.compile(r"(?:lochtorch distill: )?\b(task|protocols|optimizer)((?:\.
 _KEYS = {"repeat": "copies", "min_success_probability": "min-probability"}
 _OPTIONS = (
     "copies registers gate_error readout_error dims owners variable imag index effort seed "
-    "total_counts accidentals right_circular bit_order"
+    "total_counts accidentals right_circular bit_order target_dim"
 )
+_ADVICE = {
+    r"\b([Gg]ive(?: its)?) dims\b": r"\1 --dims",
+    r"\bgive total_counts\b": "give --total-counts",
+    r"\bSet repair to true\b": "Add --repair",
+    r", or say with among who shares them": "",
+    r"\buse fewer copies(,| or) [a-z, ]+": "use fewer or smaller copies",
+}
+"""Advice on the keys of a config, and what a user of this command can do instead."""
 
 
 def _option(metavar: str, text: str, panel: str | None = None, default: str | None = None) -> Any:
@@ -34,6 +42,10 @@ def distill(
     min_probability: Annotated[
         list[float] | None,
         _option("P", "How often it must succeed. Repeat it to draw the trade-off.", default="0.5"),
+    ] = None,
+    target_dim: Annotated[
+        int | None,
+        _option("D", "Each party's dimension in the target.", default="the first pair's"),
     ] = None,
     out: Annotated[Path | None, _option("DIR", "Where to write.", default="under runs/")] = None,
     effort: Annotated[float | None, _option("X", "How hard to search.", default="1")] = None,
@@ -80,7 +92,7 @@ def distill(
         from lochtorch.config.distill import distill_config
         from lochtorch.runs.runner import run_config
         from lochtorch.runs.threads import limited_threads
-        from lochtorch.views.answer import print_answer
+        from lochtorch.views.answer import print_answer, print_last_word
         from lochtorch.views.progress import Progress
 
         split = None if dims is None else re.split(r"[,x×\s]+", dims.strip("[]() "))
@@ -91,6 +103,7 @@ def distill(
         hardware = _given(gate_error=gate_error, readout_error=readout_error)
         floors = min_probability or []
         chosen = _given(copies=copies, p=floors or None, effort=effort, seed=seed or None)
+        chosen |= _given(target_dim=target_dim)
         directory = out or _default_folder(files, chosen | reading, hardware, registers)
         with Progress(errors, console) as progress:
             with limited_threads(1):
@@ -99,6 +112,7 @@ def distill(
                     reading=reading | _given(repair=repair or None),
                     copies=copies,
                     floors=floors,
+                    target_dim=target_dim,
                     registers=registers,
                     hardware=hardware,
                     effort=effort,
@@ -107,6 +121,7 @@ def distill(
                 )
             summary = run_config(config, directory, workers=workers, prune=prune, progress=progress)
         finish(summary, directory, print_answer, console, errors)
+        print_last_word(directory, console)
 
 
 def _given(**values: Any) -> dict[str, Any]:
@@ -138,5 +153,6 @@ def _in_terms_of_options(files: Sequence[str], message: str) -> str:
         return ""
 
     message = _PLACE.sub(replace, message, count=1)
-    message = message.replace("give total_counts", "give --total-counts")
-    return message.replace("Set repair to true", "Add --repair").replace("give dims", "give --dims")
+    for advice, ours in _ADVICE.items():
+        message = re.sub(advice, ours, message)
+    return message

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from lochtorch.circuits.scheme import usual_registers
 from lochtorch.config.document import Document
 from lochtorch.config.inputs import Inputs
 from lochtorch.config.sections import Config
@@ -14,6 +13,13 @@ from lochtorch.errors import InputError
 
 DEFAULT_FLOOR = 0.5
 _DEFAULT_COPIES = 2
+_KINDS = {
+    "one_pair": "local_unitaries",
+    "dejmps": "dejmps",
+    "best": "auto",
+    "circuit": "circuit",
+    "noisy_dejmps": "dejmps",
+}
 
 ORIGIN = "lochtorch distill"
 """What stands for the file's name in messages."""
@@ -25,6 +31,7 @@ def distill_config(
     reading: dict[str, Any],
     copies: int | None,
     floors: Sequence[float],
+    target_dim: int | None = None,
     registers: int | None,
     hardware: dict[str, float],
     effort: float | None,
@@ -32,6 +39,8 @@ def distill_config(
     directory: Path,
 ) -> Config:
     """Make the config for a run folder. ``reading`` has the keys that every file's state gets."""
+    from lochtorch.circuits.scheme import usual_registers  # This loads torch.
+
     if len(files) > 1 and copies not in (None, len(files)):
         raise InputError(
             f"give one file for each pair, or one file and --copies, "
@@ -42,17 +51,20 @@ def distill_config(
     if len(files) == 1:
         states[0]["repeat"] = _DEFAULT_COPIES if copies is None else copies
     data: dict[str, Any] = {"task": {"kind": "distillation", "copies": states}}
+    if target_dim is not None:
+        data["task"]["target_dim"] = target_dim
     data["optimizer"] = {"seed": seed}
     _add_floors(data, sorted(set(floors or [DEFAULT_FLOOR])))
     bare = Config(Document(ORIGIN, data), Inputs(Path()))
     bare.inputs.samples.folders.append(directory)
     with bare.explaining(0):
-        dims = [copy.dims for copy in bare.task(0).copies]  # type: ignore[attr-defined]
+        task = bare.task(0)
+    dims = [copy.dims for copy in task.shared_states()]
 
     aligned = {"kind": "dejmps", "align": True}
     protocols: dict[str, Any] = {"one_pair": {"kind": "local_unitaries"}}
     data["protocols"] = protocols
-    if dims[:2] == [(2, 2)] * 2:
+    if dims[:2] == [(2, 2)] * 2 and task.dims_out == (2, 2):
         protocols["dejmps"] = dict(aligned)
     protocols["best"] = {"kind": "auto", **({} if effort is None else {"effort": effort})}
     if hardware or registers is not None:
@@ -62,6 +74,19 @@ def distill_config(
         if "dejmps" in protocols and hardware:
             protocols["noisy_dejmps"] = {**aligned, "hardware": dict(hardware)}
     return Config(bare.document, bare.inputs)
+
+
+def is_distill(config: Config) -> bool:
+    """Whether a config has the entries that ``distill`` makes, so that its words fit the rows."""
+    protocols, task = config.data.get("protocols") or {}, config.data["task"]
+    if task.get("kind") != "distillation" or not {"one_pair", "best"} <= protocols.keys():
+        return False
+    for name, entry in protocols.items():
+        if not isinstance(entry, dict) or entry.get("kind") != _KINDS.get(name):
+            return False
+        if entry["kind"] == "dejmps" and entry.get("align") is not True:
+            return False
+    return not config.has_hardware and set(config.mentions()) <= {"floor"}
 
 
 def _add_floors(data: dict[str, Any], floors: list[float]) -> None:

@@ -60,11 +60,15 @@ def by_point(run: RunFolder, rows: Iterable[Row] | None = None) -> Iterator[list
 
 @dataclass(frozen=True)
 class Limit:
-    """A bound's value. `sender` is None unless it holds only for one round from that party."""
+    """A bound's value, for the protocols that succeed with at least the probability `floor`.
+
+    `sender` is None unless it holds only for one round from that party.
+    """
 
     name: str
     value: float
     sender: str | None
+    floor: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -76,6 +80,7 @@ class Comparison:
         applying: The bounds that this protocol cannot exceed, tightest first.
         others: The one-way bounds of senders from whom it is not one-way.
         scope: For a measured state, the words that keep a claim to its estimate.
+        selective: Whether any protocol beside it may fail, so that a floor of 1 must be named.
     """
 
     value: float
@@ -83,6 +88,7 @@ class Comparison:
     applying: tuple[Limit, ...]
     others: tuple[Limit, ...]
     scope: str = ""
+    selective: bool = False
 
     @property
     def slack(self) -> float:
@@ -128,6 +134,17 @@ class Comparison:
             return None, min(margins.values())
         return next(iter(margins.items()), None)
 
+    @property
+    def strictest(self) -> Limit:
+        """Of the one-way bounds of other senders, the one that covers the fewest protocols."""
+        return max(self.others, key=lambda limit: limit.floor)
+
+    def often(self, limit: Limit, floor: str = "") -> str:
+        """The words that keep a claim to a bound's floor, which `floor` may stand for."""
+        if 0 < limit.floor < 1:
+            return f" at {floor or f'success probability >= {limit.floor:.10g}'}"
+        return " at success probability 1" * bool(limit.floor and self.selective)
+
     def conclusions(self) -> list[str]:
         """What is proved, in a few phrases."""
         if self.exceeded:
@@ -135,9 +152,11 @@ class Comparison:
         phrases = []
         if (met := self.met) is not None:
             among = f" among one-round protocols from {met.sender}" if met.sender else ""
-            phrases.append(f"optimal to {power_above(self.distance(met))}{among}{self.scope}")
+            scope = among + self.often(met) + self.scope
+            phrases.append(f"optimal to {power_above(self.distance(met))}{scope}")
         if (advantage := self.advantage) is not None:
-            phrases.append(f"{beats(advantage[0])} by {digit_below(advantage[1])}{self.scope}")
+            scope = self.often(self.strictest) + self.scope
+            phrases.append(f"{beats(advantage[0])} by {digit_below(advantage[1])}{scope}")
         remaining = self.shown if met is None else self.overall
         if remaining is not None and remaining is not met:
             gap = scientific(remaining.value - self.value)
@@ -153,22 +172,26 @@ def compare(run: RunFolder, rows: list[Row]) -> dict[str, Comparison]:
     valued = [row for row in rows if not never_succeeds(row)]
     done = [(row, row.value, run.entry(row)) for row in valued if row.value is not None]
     bounds = [
-        (Limit(row.name, value, sender_of(entry)), row.success_probability or 0.0)
+        Limit(row.name, value, sender_of(entry), row.success_probability or 0.0)
         for row, value, entry in done
         if entry.row_kind == "upper_bound"
     ]
-    bounds.sort(key=lambda bound: bound[0].value)
+    bounds.sort(key=lambda bound: bound.value)
+    odds = (row.success_probability for row, _, entry in done if entry.row_kind != "upper_bound")
+    selective = any(probability and probability < 1 - _FLOOR_SLACK for probability in odds)
     comparisons = {}
     for row, value, entry in done:
         if entry.row_kind == "upper_bound":
             continue
         probability = 1.0 if row.success_probability is None else row.success_probability
-        holding = [limit for limit, floor in bounds if probability >= floor * (1 - _FLOOR_SLACK)]
+        holding = [limit for limit in bounds if probability >= limit.floor * (1 - _FLOOR_SLACK)]
         senders = (None, *_one_way_from(entry))
         applying = tuple(limit for limit in holding if limit.sender in senders)
         others = tuple(limit for limit in holding if limit.sender not in senders)
         scope = ESTIMATED * bool(row.intervals)
-        comparisons[row.name] = Comparison(value, rounding(probability), applying, others, scope)
+        comparisons[row.name] = Comparison(
+            value, rounding(probability), applying, others, scope, selective
+        )
     return comparisons
 
 

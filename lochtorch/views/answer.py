@@ -1,20 +1,20 @@
-"""What ``lochtorch distill`` ends with: a short table, and the conclusion in a sentence."""
+"""What ``lochtorch distill`` ends with: a short table, its conclusion, and the protocol."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 from rich.console import Console
 from rich.text import Text
 
 from lochtorch.archive import StrPath
-from lochtorch.protocols.file_format import read_protocol
-from lochtorch.quantum.tomography.posterior import central
+from lochtorch.circuits.file_format import CircuitData
 from lochtorch.runs.folder import RunFolder
 from lochtorch.runs.table import Row
 from lochtorch.verification import differences
 from lochtorch.verification.conclusions import (
-    ESTIMATED,
     OPTIMAL_GAP,
     Comparison,
     by_point,
@@ -24,137 +24,223 @@ from lochtorch.verification.conclusions import (
     scientific,
 )
 from lochtorch.verification.differences import sampled_column, sampled_values
-from lochtorch.views import measured
-from lochtorch.views.columns import Table, probability_text, value_text
+from lochtorch.views import measured, ranking
+from lochtorch.views.answer_table import ON_HARDWARE, heading, print_table
+from lochtorch.views.circuit import circuit_summary, show_circuit
 from lochtorch.views.measured import HEAD, interval_text
 from lochtorch.views.messages import say
-from lochtorch.views.report import circuit_remarks, ladder
 from lochtorch.views.show import describe, print_lines
-from lochtorch.words import count
+from lochtorch.views.show.source import row_source
+from lochtorch.views.terms import Terms, gains, on_hardware, search_remarks
+from lochtorch.words import copy_numbers, count, fidelity_texts, printable
 
 _MAX_LINES = 24
-_LABELS = {
-    "one_pair": "one pair after local unitaries",
-    "dejmps": "DEJMPS on aligned copies",
-    "best": "best protocol found",
-    "bound": "upper bound",
-    "noisy_dejmps": "DEJMPS on your hardware",
-    "circuit": "best circuit on your hardware",
-}
+_MAX_DRAWN_GATES = 8
 
 
 def print_answer(directory: StrPath, console: Console) -> None:
-    """Print the rows of each floor, and what follows from them."""
-    run = RunFolder(directory)
+    """Print the rows of each floor and what follows from them, and for one floor the protocol."""
+    run, hint = RunFolder(directory), ""
     for rows in by_point(run):
-        task = run.task(rows[0])
-        floor = task.min_success_probability or 1.0
-        pairs = count(len(task.copies), "copy", "copies")  # type: ignore[attr-defined]
+        terms = Terms(run, rows[0], pairs=True)
         console.print()
-        console.print(Text(f"From {pairs}, with success probability at least {floor:g}", "bold"))
-        named = {"bound" if row.kind == "upper_bound" else row.name: row for row in rows}
+        _emphasise([heading(terms)], console)
+        say(console, f"Target: {terms.target}{', of dimension 2' * ('Bell' in terms.target)}")
         nothing = sampled_column(run, max(rows, key=lambda r: bool(r.intervals)), "doing_nothing")
-        _print_table(run, named, floor, nothing, console)
-        done = {name: row for name, row in named.items() if not row.failed}
-        paths = {name: run.path(row) for name, row in done.items()}
-        if len(run.config.sweep) == 1 and (best := paths.get("best")):
-            console.print()
-            print_lines(describe(read_protocol(best), task, max_lines=_MAX_LINES), console)
+        print_table(run, terms, rows, nothing, console)
         console.print()
-        for name, noun in ("best", "protocol"), ("circuit", "circuit"):
-            if paths.get(name):
-                say(console, f"The {noun} is in {paths[name]}")
-        if "best" in done:
-            conclusion = _conclusion(done, compare(run, rows)["best"])
-            console.print(Text(conclusion, "bold"), soft_wrap=True)
-        for sentence in _on_the_samples(run, done, nothing):
-            console.print(Text(sentence, "bold"), soft_wrap=True)
-    if sentence := measured.taken_as_exact(run, "--total-counts"):
-        console.print(Text(sentence), soft_wrap=True)
+        _emphasise(_conclusions(run, terms, rows, nothing), console)
+        hint = terms.target_hint("--target-dim")
+        _hand_out(run, rows, console)
+    for sentence in filter(None, [hint, measured.taken_as_exact(run, "--total-counts")]):
+        say(console, sentence)
 
 
-def _print_table(
-    run: RunFolder, rows: dict[str, Row], floor: float, nothing: np.ndarray | None, console: Console
-) -> None:
-    first = next(iter(rows.values()))
-    plain = {"fidelity": value_text(first.columns["doing_nothing"])}
-    heads = {"fidelity": 10, "probability": 11}
-    if nothing is not None:
-        plain[HEAD] = interval_text(central(nothing))
-        texts = [plain[HEAD], *(interval_text(row.interval()) for row in rows.values())]
-        heads = {"fidelity": 10, HEAD: max(map(len, texts)), "probability": 11}
-    table = Table(console, list(_LABELS.values()), heads, "")
-    table.row("one pair as it is", {**plain, "probability": probability_text(1.0)})
-    for name, label in _LABELS.items():
-        if (row := rows.get(name)) is None:
-            continue
-        cells = {"fidelity": value_text(row.value), HEAD: interval_text(row.interval())}
-        if name == "bound":
-            table.row(f"{label} ({row.name})", cells)
-        else:
-            table.row(label, {**cells, "probability": probability_text(row.success_probability)})
-        if row.failed:
-            table.remarks([f"failed: {row.message}"])
-        elif never_succeeds(row):
-            table.remarks(["never succeeds"])
-        elif row.kind == "baseline" and (row.success_probability or 0) < floor - 1e-9:
-            table.remarks(["succeeds less often than you ask, so the bound does not apply to it"])
-        elif name == "bound":
-            estimated = [ESTIMATED.strip()] * (nothing is not None)
-            table.remarks(estimated + ["valid but loose"] * (row.status == "loose"), style="dim")
-        table.remarks(circuit_remarks(run, row) if row.costs else ladder(run, row), style="dim")
+def print_last_word(directory: StrPath, console: Console) -> None:
+    """Given hardware, say again what it can do at each floor, so that no ideal value comes last."""
+    run = RunFolder(directory)
+    for rows in by_point(run) if "circuit" in run.names else ():
+        _emphasise(_with_hardware(run, Terms(run, rows[0], pairs=True), rows), console)
 
 
-def _conclusion(rows: dict[str, Row], best: Comparison) -> str:
-    if best.exceeded:
-        return "The protocol is ABOVE THE BOUND, which is a fault: run lochtorch verify."
-    one_pair = rows["one_pair"].value if "one_pair" in rows else None
-    if one_pair is not None and best.value < one_pair + OPTIMAL_GAP:
-        gain = f"Nothing was found that beats one pair after local unitaries, at {best.value:.4f}"
+def _emphasise(sentences: Iterable[str], console: Console) -> None:
+    for sentence in sentences:
+        console.print(Text(printable(sentence), "bold"), soft_wrap=True)
+
+
+def _sentence(terms: Terms, *clauses: str) -> str:
+    """Join clauses, and keep them to the estimate of a measured state."""
+    text = ", ".join(filter(None, ["for the estimated state" * terms.measured, *clauses]))
+    return f"{text[0].upper()}{text[1:]}."
+
+
+def _conclusions(
+    run: RunFolder, terms: Terms, rows: list[Row], nothing: np.ndarray | None
+) -> Iterator[str]:
+    done = {row.name: row for row in rows if not row.failed and not never_succeeds(row)}
+    if best := done.get("best"):
+        yield from _of_the_best(
+            terms, rows, best, compare(run, rows)["best"], "circuit" in run.names
+        )
+        for remark in search_remarks(run, best, terms.nouns[1]):
+            yield f"{remark[0].upper()}{remark[1:]}, since more do not fit it."
     else:
-        start = "" if one_pair is None else f" from {one_pair:.4f}"
-        gain = f"The best protocol raises the fidelity{start} to {best.value:.4f}"
-    gain = f"For the estimated state, {gain[0].lower()}{gain[1:]}" if best.scope else gain
-    if (bound := best.overall) is None:
-        return f"{gain}; no bound fits this problem, so a better protocol may exist."
-    if best.met is not None:
-        within = power_above(best.distance(bound))
-        return f"{gain}, and that is optimal: no LOCC protocol gains more than {within} on it."
-    gap = scientific(_two_digits_above(best.distance(bound)))
-    return f"{gain}, and no LOCC protocol can gain more than {gap} on it."
+        yield "The search for the best protocol failed, so the table may be far from the best."
+    yield from _of_the_baseline(terms)
+    if (dejmps := done.get("dejmps")) and not ranking.reaches(dejmps, terms.floor):
+        rival = max(best.value or 0 if best else 0, terms.baseline.value)
+        if (dejmps.value or 0) > rival + OPTIMAL_GAP:
+            yield _sentence(
+                terms,
+                "with ideal operations" * ("circuit" in run.names),
+                f"DEJMPS reaches {fidelity_texts(dejmps.value or 0, rival)[0]}",
+                f"but only with probability {_digits_below(dejmps.success_probability or 0)}: "
+                "for that, lower --min-probability",
+            )
+    yield from _on_the_samples(run, terms, done, nothing, "best", "protocol", "dejmps")
+    yield from _with_hardware(run, terms, rows)
+    yield from _on_the_samples(run, terms, done, nothing, "circuit", "circuit", "noisy_dejmps")
+
+
+def _of_the_best(
+    terms: Terms, rows: list[Row], row: Row, best: Comparison, hardware: bool
+) -> Iterator[str]:
+    """The gain of the best protocol, and what the bound leaves open."""
+    if best.exceeded:
+        yield "The protocol is ABOVE THE BOUND, which is a fault: run lochtorch verify."
+        return
+    baseline, bound, ideal = terms.baseline, best.overall, "with ideal operations" * hardware
+    start, end = fidelity_texts(baseline.value, best.value)
+    copies = count(len(terms.task.copies), "copy", "copies")
+    rivals = f"no LOCC protocol on {copies} that {terms.succeeds}"
+    if gains(row, baseline):
+        proof = _left_open(best, rivals, "it") or f"it {terms.succeeds}"
+        claim = f"the best protocol raises the fidelity from {start} to {end}, and {proof}"
+        yield _sentence(terms, ideal, claim + terms.named(baseline))
+    else:
+        start = fidelity_texts(baseline.value)[0]
+        claim = f"nothing was found that beats {baseline.words}, at fidelity {start}"
+        yield _sentence(terms, ideal, claim, f"and {terms.succeeds}{terms.named()}")
+        best = replace(best, value=max(best.value, baseline.value))
+        if proof := _left_open(best, rivals, baseline.words):
+            yield _sentence(terms, proof)
+    failed = [other for other in rows if other.kind == "upper_bound" and other.failed]
+    if bound is None and not terms.lack_of_entanglement():
+        causes = [f"The {other.name} bound failed ({other.message})" for other in failed]
+        yield f"{(causes or ['No bound fits this problem'])[0]}, so a better protocol may exist."
+
+
+def _left_open(found: Comparison, rivals: str, it: str) -> str:
+    """The most that any protocol can gain on a value, if there is a bound."""
+    if (bound := found.overall) is None:
+        return ""
+    if found.met is not None:
+        within = power_above(found.distance(bound))
+        return f"that is optimal: {rivals} gains more than {within} on {it}"
+    gap = scientific(_two_digits_above(found.distance(bound)))
+    return f"{rivals} can gain more than {gap} on {it}"
+
+
+def _of_the_baseline(terms: Terms) -> Iterator[str]:
+    """Say why the baseline is above the first line of the table, if no unitary is the cause."""
+    if (rival := terms.rival) is None or rival.copies == (0,):
+        return
+    before, after = fidelity_texts(terms.nothing or 0, rival.value)
+    if rival.copies:
+        other, first = (copy_numbers(x, *terms.nouns) for x in (rival.copies, [0]))
+        turned = ", with local unitaries," * rival.turned
+        step = (
+            f"the step from {before} to {after} is from taking {other}{turned} instead of {first}"
+        )
+        yield _sentence(terms, step, "and is no distillation")
+        return
+    product = f"a product state, which needs no {terms.nouns[0]}, has fidelity {after}"
+    text = ", and ".join(filter(None, [terms.lack_of_entanglement(), product]))
+    yield f"{text[0].upper()}{text[1:]} with {terms.target}."
+
+
+def _with_hardware(run: RunFolder, terms: Terms, rows: list[Row]) -> Iterator[str]:
+    if not (noisy := [row for row in rows if row.name in ON_HARDWARE]):
+        return
+    best = min(noisy, key=lambda row: (ranking.rank(run, row)[:3], row.name != "circuit"))
+    failed = any(row.failed and row.name == "circuit" for row in noisy)
+    if ranking.standing(run, best) == ranking.SOUND and (gains(best, terms.baseline) or not failed):
+        subject = "the best circuit" if best.name == "circuit" else "DEJMPS"
+        yield _sentence(terms, "on your hardware", on_hardware(terms, best, subject))
+    elif not failed:
+        yield _sentence(terms, "on your hardware", f"no circuit was found that {terms.succeeds}")
+    if failed:
+        yield "The search for a circuit failed, so the best that your hardware can do is not known."
 
 
 def _on_the_samples(
-    run: RunFolder, rows: dict[str, Row], nothing: np.ndarray | None
+    run: RunFolder,
+    terms: Terms,
+    rows: dict[str, Row],
+    nothing: np.ndarray | None,
+    name: str,
+    noun: str,
+    textbook: str,
 ) -> Iterator[str]:
-    """What the best protocol and circuit give on the true state, and beside their rivals."""
-    for name, noun, textbook in (
-        ("best", "protocol", "dejmps"),
-        ("circuit", "circuit", "noisy_dejmps"),
-    ):
-        if name not in rows or (values := sampled_values(run, rows[name])) is None:
+    """What the best protocol or circuit gives on the true state, and beside its rivals."""
+    if name not in rows or (values := sampled_values(run, rows[name])) is None:
+        return
+    ends, odds = (interval_text(rows[name].interval(of)) for of in ("value", "probability"))
+    yield f"On the true state, the {noun} gives {ends}, with probability {odds} ({HEAD}s)."
+    rivals = {terms.baseline.words: terms.sampled_baseline(nothing)}
+    if other := rows.get(textbook):
+        rare = " (which succeeds less often than you ask)" * (
+            not ranking.reaches(other, terms.floor)
+        )
+        where = " on your hardware" * (textbook in ON_HARDWARE)
+        rivals[f"DEJMPS{where}{rare}"] = sampled_values(run, other)
+    for words, others in rivals.items():
+        if (found := differences.gain(values, others)) is None:
             continue
-        ends, odds = (interval_text(rows[name].interval(of)) for of in ("value", "probability"))
-        yield f"On the true state, the {noun} gives {ends}, with probability {odds} ({HEAD}s)."
-        rivals = {"doing nothing": nothing}
-        for other, words in ("one_pair", _LABELS["one_pair"]), (textbook, "DEJMPS"):
-            if other in rows and not never_succeeds(rows[other]):
-                rivals[words] = sampled_values(run, rows[other])
-        gains = {words: own for words, x in rivals.items() if (own := differences.gain(values, x))}
-        for words, ((low, high), clear) in gains.items():
-            if max(-low, high) < OPTIMAL_GAP:
-                yield f"On every sample, it gives the same as {words}."
-            elif not clear:
-                difference = interval_text((low, high), "+")
-                noise = ", as much as a fit to the noise gives" * (low > 0)
-                yield f"The data cannot tell it from {words}: it gains {difference}{noise}."
-            elif low < 0:
-                yield f"On the same samples, it is {interval_text((-high, -low))} below {words}."
-            elif words == list(gains)[-1]:
-                yield f"On the same samples, it gains {interval_text((low, high))} over {words}."
+        low, high = found.ends
+        if max(-low, high) < OPTIMAL_GAP:
+            yield f"On every sample, it gives the same as {words}."
+        elif not found.clear:
+            noise = ", as much as a fit to the noise gives" * (low > 0)
+            difference = interval_text((low, high), "+")
+            yield f"The data cannot tell it from {words}: it gains {difference}{noise}."
+        elif low < 0:
+            yield f"On the same samples, it is {interval_text((-high, -low))} below {words}."
+        else:
+            yield f"On the same samples, it gains {interval_text((low, high))} over {words}."
+
+
+def _hand_out(run: RunFolder, rows: list[Row], console: Console) -> None:
+    """Say where the best protocol and circuit are. For one floor, also show them."""
+    whole = len(run.config.sweep) == 1
+    nouns = {"best": "ideal protocol" if "circuit" in run.names else "protocol"}
+    nouns["circuit"] = "circuit"
+    for row in rows:
+        if row.name in nouns and not row.failed and (path := run.path(row)):
+            console.print(end="\n" * whole)
+            say(console, f"The {nouns[row.name]} is in {path}")
+            if whole:
+                _show(run, row, path, console)
+    console.print(end="\n" * whole)
+
+
+def _show(run: RunFolder, row: Row, path: Path, console: Console) -> None:
+    data, task, _ = row_source(run, row)
+    if not isinstance(data, CircuitData):
+        print_lines(describe(data, task, max_lines=_MAX_LINES), console)
+    elif data.two_qubit_gates > _MAX_DRAWN_GATES:
+        say(console, f"{circuit_summary(data)} `lochtorch show {path}` draws it.")
+    elif data.two_qubit_gates:
+        show_circuit(data, console)
 
 
 def _two_digits_above(gap: float) -> float:
     """Round a gap up, so that "no more than" stays true."""
     unit = 10.0 ** (math.floor(math.log10(gap)) - 1)
     return math.ceil(gap / unit) * unit
+
+
+def _digits_below(probability: float) -> str:
+    """Round a probability down, so that it can serve as a floor and is never written as 1."""
+    unit = 10.0 ** (math.floor(math.log10(probability)) - 3)
+    return f"{math.floor(probability / unit + 1e-9) * unit:.4g}"

@@ -33,9 +33,7 @@ _MARGIN = len("q0 ")
 def show_circuit(circuit: StrPath | CircuitData, console: Console) -> None:
     """Draw a circuit, or the one in a file."""
     data = circuit if isinstance(circuit, CircuitData) else read_circuit(circuit)
-    gates = count(data.two_qubit_gates, "two-qubit gate")
-    summary = f"{count(data.pairs, 'pair')} in {count(data.registers, 'register')}"
-    console.print(Text(f"Circuit: {summary}, with {gates} per party.", style="bold"))
+    console.print(Text(circuit_summary(data), style="bold"))
     console.print(Text(f"Hardware: {data.hardware}."))
     console.print()
     names: dict[tuple[str, ...], str] = {}
@@ -44,6 +42,12 @@ def show_circuit(circuit: StrPath | CircuitData, console: Console) -> None:
     for (of_a, of_b), name in names.items():
         console.print(Text(f"{name:<4} A: {of_a}; B: {of_b}"))
     console.print(Text(" ".join(_legend(data, any("U(" in "".join(pair) for pair in names)))))
+
+
+def circuit_summary(data: CircuitData) -> str:
+    """A circuit's pairs, registers and gates."""
+    held = f"{count(data.pairs, 'pair')} in {count(data.registers, 'register')}"
+    return f"Circuit: {held}, with {count(data.two_qubit_gates, 'two-qubit gate')} per party."
 
 
 def gate_name(unitary: np.ndarray) -> str:

@@ -50,7 +50,7 @@ class Table:
 def _style(phrase: str) -> str:
     if phrase.startswith(("optimal", "beats")):
         return "green"
-    if phrase.startswith(("failed", "ABOVE", "BELOW")):
+    if phrase.startswith(("failed", "ABOVE", "BELOW", "ITS LADDER")):
         return "bold red"
     return "yellow" if phrase.startswith(_WARNINGS) else ""
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,7 +10,8 @@ import numpy as np
 from lochtorch.config.sweep import as_text, describe
 from lochtorch.errors import InputError
 from lochtorch.runs.folder import TABLE, RunFolder
-from lochtorch.views.report import COLUMN_LABELS, is_post_selected
+from lochtorch.views.remarks import COLUMN_LABELS
+from lochtorch.views.report import is_post_selected
 
 _MAX_FACETS = 12
 
@@ -32,14 +33,23 @@ class Series:
 
 @dataclass
 class Results:
-    """Every name's results, and the task's own columns at every point."""
+    """Every name's results, and the task's own columns at every point.
+
+    Attributes:
+        words: What to call a name or a column, in place of the usual label.
+        references: Further values that need no protocol, by their words.
+    """
 
     series: list[Series]
     columns: dict[str, np.ndarray]
     post_selected: bool
+    words: dict[str, str] = field(default_factory=dict)
+    references: dict[str, float] = field(default_factory=dict)
 
     def label(self, series: Series) -> str:
         """The name, and what it is unless it was searched for."""
+        if series.name in self.words:
+            return self.words[series.name]
         suffix = {"upper_bound": " (bound)", "baseline": " (baseline)"}.get(series.kind, "")
         floors = np.unique(series.probabilities[np.isfinite(series.probabilities)])
         if series.kind == "upper_bound" and self.post_selected and len(floors) == 1:

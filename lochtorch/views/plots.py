@@ -1,6 +1,7 @@
-"""A run's plot, drawn from its stored table alone."""
+"""A run's plot, drawn from its stored table."""
 
 import warnings
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from lochtorch.archive import StrPath
-from lochtorch.errors import LochtorchWarning
+from lochtorch.config.distill import is_distill
+from lochtorch.errors import InputError, LochtorchWarning
 from lochtorch.runs.folder import HISTORY, PLOT, RunFolder
 from lochtorch.views.heat_maps import draw_maps
 from lochtorch.views.history import draw_history
@@ -25,7 +27,7 @@ from lochtorch.views.plot_data import (
 )
 from lochtorch.views.plot_file import check_destination, save
 from lochtorch.views.plot_style import FAILED, PROBABILITY, caption, look, plain, widen
-from lochtorch.views.report import COLUMN_LABELS
+from lochtorch.views.remarks import COLUMN_LABELS
 
 _GAIN = "gain over doing nothing"
 _BARS = "Values for the estimated state, with 90 % intervals"
@@ -57,14 +59,36 @@ def draw(run: RunFolder) -> Figure:
         draw_maps(figure, maps, [axis_label(run, name) for name in variables])
         caption(figure, run.config.title, maps.notes + [_NO_BARS] * results.measured)
         return figure
+    title, quantity = run.config.title, run.quantity
+    if is_distill(run.config):
+        with suppress(InputError):  # Without the state's file, the table alone is drawn.
+            heading, quantity = _in_the_words_of_distill(run, results)
+            title = title or heading
     if len(run.config.sweep) == 1:
-        _draw_point(figure, results, run.quantity)
+        _draw_point(figure, results, quantity)
     else:
-        _draw_sweep(figure, results, arrange(run, results), run.quantity)
+        _draw_sweep(figure, results, arrange(run, results), quantity)
     for axes in figure.axes:
         axes.grid(alpha=0.25)
-    caption(figure, run.config.title, [_BARS] * results.measured)
+    caption(figure, title, [_BARS] * results.measured)
     return figure
+
+
+def _in_the_words_of_distill(run: RunFolder, results: Results) -> tuple[str, str]:
+    """Give the results the words and the order of that table. Return a title and the quantity."""
+    from lochtorch.views import answer_table
+    from lochtorch.views.terms import Terms
+
+    rows = list({row.name: row for row in run.rows()}.values())
+    terms = Terms(run, rows[0], pairs=True)
+    rows.sort(key=lambda row: run.names.index(row.name))
+    results.words = {row.name: label for label, row in answer_table.labelled(terms, rows)}
+    results.series.sort(key=lambda series: list(results.words).index(series.name))
+    results.words["doing_nothing"] = terms.copy_label(0, turned=False)
+    further = answer_table.further_references(terms, rows)
+    results.references = {terms.label(one): one.value for one in further}
+    heading = answer_table.heading(terms, floor=len(run.config.sweep) == 1)
+    return heading, f"{run.quantity} with {terms.target}"
 
 
 def _style(results: Results, series: Series) -> dict[str, Any]:
@@ -76,11 +100,18 @@ def _style(results: Results, series: Series) -> dict[str, Any]:
 def _references(results: Results) -> list[tuple[np.ndarray, dict[str, Any]]]:
     """What needs no protocol. Beside the hashing bounds, doing nothing would be one of them."""
     keys = [key for key in _REFERENCES if key in results.columns]
-    styles = {
-        key: {"color": "0.3", "linestyle": _REFERENCES[key], "label": COLUMN_LABELS[key]}
-        for key in keys[1:] or keys
-    }
-    return [(results.columns[key], style) for key, style in styles.items()]
+    labels, lines = COLUMN_LABELS | results.words, []
+    for key in keys[1:] or keys:
+        style: dict[str, Any] = {
+            "color": "0.3",
+            "linestyle": _REFERENCES[key],
+            "label": labels[key],
+        }
+        lines.append((results.columns[key], style))
+    for dots, (label, value) in enumerate(results.references.items(), 1):
+        style = {"color": "0.3", "linestyle": (0, (6, 2, *(1, 2) * dots)), "label": label}
+        lines.append((np.full(len(results.series[0].values), value), style))
+    return lines
 
 
 def _draw_point(figure: Figure, results: Results, quantity: str) -> None:
@@ -88,7 +119,7 @@ def _draw_point(figure: Figure, results: Results, quantity: str) -> None:
     figure.set_size_inches(4.5 + 2.5 * len(panels), 1.6 + 0.45 * len(results.series))
     grid = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
     for axes, panel in zip(grid, panels, strict=True):
-        axes.set_xlabel(plain(panel))
+        axes.set_xlabel(plain(panel, 32))
         for place, series in enumerate(results.series):
             value = (series.probabilities if panel == PROBABILITY else series.values)[0]
             color = _style(results, series)["color"]
@@ -101,6 +132,8 @@ def _draw_point(figure: Figure, results: Results, quantity: str) -> None:
                     ends = series.intervals[int(panel == PROBABILITY), :, 0]
                     axes.plot(ends, [place] * 2, marker="|", color=color)
                 text = f"{value:.7f}" if panel == quantity else f"{value:.4g}"
+                if panel == PROBABILITY and series.kind == "upper_bound" and value < 1:
+                    text = f"≥ {text}"
                 above = {"xytext": (0, 6), "textcoords": "offset points", "ha": "center"}
                 axes.annotate(text, (value, place), fontsize="small", bbox=_BACKING, **above)
         axes.margins(x=0.15)
@@ -131,7 +164,7 @@ def _draw_sweep(figure: Figure, results: Results, layout: Arrangement, quantity:
             if index:
                 axes.sharey(first)
             if index % across == 0:
-                axes.set_ylabel(plain(panel, 20))
+                axes.set_ylabel(plain(panel, 32 if panel == quantity else 20))
         stacks[index][0].set_title(plain(title, 36), fontsize="medium")
         _label_x(stacks[index][-1], layout)
     for axes in stacks[len(layout.facets) :].flat:
@@ -182,6 +215,8 @@ def _draw_panel(
         elif layout.joined:
             style["linestyle"] = _LINE_STYLES[series.kind]
             style |= {"fillstyle": "none", "markersize": size + 1.5}  # Equal curves both show.
+            if layout.floor and bound:  # It holds for higher floors; a slanted line would not.
+                style["drawstyle"] = "steps-post"
             isolated = np.isnan(y).any() or len(points) == 1
             style["marker"] = style["marker"] if isolated or not (bound or size < 4) else ""
         elif layout.ticks is not None:

@@ -3,7 +3,6 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,25 +11,31 @@ from rich.text import Text
 
 from lochtorch.archive import StrPath
 from lochtorch.config.sweep import describe
-from lochtorch.errors import InputError
 from lochtorch.runs.folder import TABLE, RunFolder
 from lochtorch.runs.table import Row
 from lochtorch.verification import conclusions
 from lochtorch.verification.conclusions import Comparison, by_point, compare, scientific
 from lochtorch.verification.differences import sampled_column
-from lochtorch.views import measured
+from lochtorch.views import measured, ranking
 from lochtorch.views.columns import Table, probability_text, value_text
+from lochtorch.views.remarks import COLUMN_LABELS, circuit_remarks, ladder, versus_nothing
+from lochtorch.views.terms import (
+    Terms,
+    gains,
+    known_terms,
+    on_hardware,
+    search_remarks,
+    searched_copies,
+)
 from lochtorch.words import count, printable
 
 MAX_LISTED_ROWS = 200
 """Larger runs are summarised by name."""
 
-COLUMN_LABELS = {
-    "doing_nothing": "doing nothing",
-    "hashing": "hashing",
-    "reverse_hashing": "reverse hashing",
-    "conditional_entropy": "S(A|B)",
-}
+_MAX_COMPARED_POINTS = 1000
+"""A larger summary builds no tasks, and so has only the baselines of its table."""
+
+_Point = tuple[list[Row], Terms | None]
 
 _NEVER = "never succeeds"
 _STOPS = {
@@ -46,16 +51,17 @@ def print_report(directory: StrPath, console: Console) -> None:
     """Print the results of a run, from its stored table."""
     run = RunFolder(directory)
     console.print(Text(printable(run.config.title or run.quantity.capitalize()), style="bold"))
-    points = by_point(run)
+    first = next(run.rows(), None)
+    terms, last = known_terms(run, first) if first else None, ""
     if len(run.config.sweep) * len(run.names) > MAX_LISTED_ROWS:
-        _print_summary(run, points, console)
+        _print_summary(run, by_point(run), console)
     else:
-        _print_rows(run, list(points), console)
-    if run.config.inputs.copies:
-        with suppress(InputError, StopIteration):
-            run.task(next(run.rows()))
-        if sentence := measured.taken_as_exact(run, "total_counts"):
-            console.print(Text(sentence), soft_wrap=True)
+        points = [(rows, known_terms(run, rows[0])) for rows in by_point(run)]
+        _print_rows(run, points, console)
+        last = _under_noise(run, points)
+    hint = terms.target_hint("target_dim:") if terms else ""
+    for sentence in filter(None, [hint, measured.taken_as_exact(run, "total_counts"), last]):
+        console.print(Text(printable(sentence)), soft_wrap=True)
     if not run.finished:
         console.print(Text("This run has not finished, so rows may be missing.", style="yellow"))
 
@@ -66,21 +72,43 @@ def is_post_selected(row: Row) -> bool:
     return row.kind != "upper_bound" and probability is not None and probability < 1 - 1e-9
 
 
-def _print_rows(run: RunFolder, points: list[list[Row]], console: Console) -> None:
+def _aim(terms: Terms | None) -> list[str]:
+    """The target and the floor, where the task has them."""
+    if terms is None:
+        return []
+    target = [f"target: {terms.target}"] * bool(terms.target)
+    return target + [terms.often] * bool(terms.floor and terms.task.post_selected)
+
+
+def _beside(row: Row, terms: Terms | None) -> Iterator[str]:
+    """What needs no protocol, other than doing nothing."""
+    for key, value in row.columns.items():
+        if key != "doing_nothing":
+            yield f"{COLUMN_LABELS.get(key, key)} {value_text(value)}"
+    if terms and terms.rival:
+        yield f"{terms.baseline.words} has {value_text(terms.baseline.value)}"
+        yield from filter(None, [terms.lack_of_entanglement()])
+
+
+def _print_rows(run: RunFolder, points: list[_Point], console: Console) -> None:
     heads = {"doing nothing": 13, "achieved": 11, "probability": 11, "bound": 11, "gap": 8}
-    if not any(is_post_selected(row) for rows in points for row in rows):
+    if not any(is_post_selected(row) for rows, _ in points for row in rows):
         del heads["probability"]
+    aims = [_aim(terms) for _, terms in points]
+    shared = [phrase for aim in aims[:1] for phrase in aim if all(phrase in one for one in aims)]
+    if shared:
+        console.print(Text("; ".join(shared)), soft_wrap=True)
     table = Table(console, run.names, heads)
-    for rows in points:
-        beside = [
-            f"{COLUMN_LABELS.get(key, key)} {value_text(value)}"
-            for key, value in rows[0].columns.items()
-            if key != "doing_nothing"
-        ]
-        if heading := [*filter(None, [describe(rows[0].variables)]), *beside]:
+    for (rows, terms), aim in zip(points, aims, strict=True):
+        own = [phrase for phrase in aim if phrase not in shared]
+        if heading := [
+            *filter(None, [describe(rows[0].variables)]),
+            *own,
+            *_beside(rows[0], terms),
+        ]:
             console.print()
             table.remarks(heading, indent="", style="bold cyan")
-        comparisons, plain = compare(run, rows), _sampled_without_protocol(run, rows)
+        comparisons, plain = compare(run, rows), _sampled_without_protocol(run, rows, terms)
         for row in rows:
             cells = {"doing nothing": value_text(row.columns.get("doing_nothing"))}
             if row.value is None:
@@ -104,52 +132,61 @@ def _print_rows(run: RunFolder, points: list[list[Row]], console: Console) -> No
                     [*measured.interval_remarks(row), *measured.ties(run, row, rows, plain)]
                 )
                 unbounded = [] if found.applying else _why_unbounded(run, rows)
-                remarks = [*found.conclusions(), *unbounded, *versus_nothing(row, found)]
-                table.remarks(
-                    [*remarks, *circuit_remarks(run, row), *_method(run, row), _stop(row)]
-                )
-                table.remarks(ladder(run, row), style="dim")
+                remarks = [*found.conclusions(), *unbounded, *versus_nothing(row, found, terms)]
+                if terms and terms.task.post_selected and not ranking.reaches(row, terms.floor):
+                    remarks.append("succeeds less often than the task asks")
+                remarks += [
+                    *circuit_remarks(run, row, terms),
+                    *(search_remarks(run, row) if terms else ()),
+                ]
+                table.remarks([*remarks, *_method(run, row), _stop(row)])
+                table.remarks(ladder(run, row, rows), style="dim")
 
 
-def _sampled_without_protocol(run: RunFolder, rows: list[Row]) -> dict[str, np.ndarray | None]:
+def _under_noise(run: RunFolder, points: list[_Point]) -> str:
+    """What the rows on noisy hardware come to, if there are any."""
+    found = []
+    for rows, terms in points:
+        noisy = [row for row in rows if row.operations == "noisy"]
+        if noisy and terms:
+            best = min(noisy, key=lambda row: ranking.rank(run, row))
+            found.append((best, terms, ranking.standing(run, best) <= ranking.COLLAPSED))
+    if not found:
+        return ""
+    (best, terms, _), estimated = found[0], any(terms.measured for _, terms, _ in found)
+    where = f"On the noisy hardware{conclusions.ESTIMATED * estimated}"
+    if not any(allowed for *_, allowed in found):
+        return f"{where}, no row succeeds as often as the task asks."
+    if len(points) == 1:
+        return f"{where}, {on_hardware(terms, best, f'the row {best.name}', run.quantity)}."
+    helped = sum(allowed and gains(row, terms.baseline) for row, terms, allowed in found)
+    return (
+        f"{where}, a circuit that succeeds as often as the task asks beats what needs no protocol "
+        f"at {helped} of {count(len(found), 'point')}."
+    )
+
+
+def _sampled_without_protocol(
+    run: RunFolder, rows: list[Row], terms: Terms | None
+) -> dict[str, np.ndarray | None]:
     row = max(rows, key=lambda row: bool(row.intervals))
-    plain = conclusions.without_protocol(row)
-    return {COLUMN_LABELS[plain[0]]: sampled_column(run, row, plain[0])} if plain else {}
+    if (plain := conclusions.without_protocol(row)) is None:
+        return {}
+    values = sampled_column(run, row, plain[0])
+    if terms and terms.rival and terms.rival.value > plain[1]:
+        return {terms.baseline.words: terms.sampled_baseline(values)}
+    return {COLUMN_LABELS[plain[0]]: values}
 
 
 def _why_unbounded(run: RunFolder, rows: list[Row]) -> list[str]:
-    if any(row.kind == "upper_bound" and not row.failed for row in rows):
+    bounds = [row for row in rows if row.kind == "upper_bound"]
+    if failed := [f"the bound {row.name} failed" for row in bounds if row.failed]:
+        return failed
+    if bounds:
         return ["no bound here applies to it"]
     point, listed = rows[0].point, run.config.data.get("bounds")
     absent = listed is not None and not set(listed) & set(run.config.names_at(point))
     return ["this point has no bound"] * absent
-
-
-def circuit_remarks(run: RunFolder, row: Row) -> list[str]:
-    """What a circuit costs. Beside circuits, a tree is said to be ideal."""
-    if not row.costs:
-        return ["ideal operations"] if row.operations else []
-    gates, pairs = (int(row.costs[key]) for key in ("two_qubit_gates", "pairs_consumed"))
-    if not gates and row.kind == "achieved":
-        turned = (row.value or 0) > row.columns["doing_nothing"] + conclusions.OPTIMAL_GAP
-        alone = "one pair after local unitaries" if turned else "doing nothing"
-        return [f"no circuit beats {alone}, of those searched"]
-    remarks = [f"{row.operations} circuit with {count(gates, 'two-qubit gate')} per party"]
-    remarks.append(f"consumes {count(pairs, 'pair')}")
-    if "expected_pairs" in row.costs:
-        remarks.append(f"{row.costs['expected_pairs']:.4g} pairs expected per success")
-    return remarks
-
-
-def ladder(run: RunFolder, row: Row) -> list[str]:
-    """For an ``auto`` row, the best value with each number of rounds."""
-    if run.entry(row).kind != "auto":
-        return []
-    record = run.stored(row)
-    best: dict[int, float] = {}
-    for rung in record.details["ladder"] if record and record.details else ():
-        best[rung["rounds"]] = max(rung["value"], best.get(rung["rounds"], -math.inf))
-    return [f"{count(rounds, 'round')}: {best[rounds]:.7f}" for rounds in sorted(best)]
 
 
 def _floor_cell(row: Row) -> dict[str, str]:
@@ -172,16 +209,6 @@ def _scope(run: RunFolder, row: Row, estimated: bool) -> list[str]:
     status = "valid but loose" if row.status == "loose" else row.status
     solver = ["solved through PICOS"] * (getattr(entry, "solver", None) in ("picos", "cvxopt"))
     return [f"upper bound for {scope}{' on the estimated state' * estimated}", *solver, status]
-
-
-def versus_nothing(row: Row, found: Comparison) -> list[str]:
-    """Say so if no protocol was needed for this value."""
-    if (plain := conclusions.without_protocol(row)) is None:
-        return []
-    label, value = COLUMN_LABELS[plain[0]], plain[1]
-    if found.value < value - conclusions.OPTIMAL_GAP:
-        return [f"below {label} by {scientific(value - found.value)}"]
-    return [f"no gain over {label}"] if found.value < value + found.slack else []
 
 
 def _method(run: RunFolder, row: Row) -> list[str]:
@@ -236,8 +263,8 @@ class _Tally:
             self.claims["BELOW WHAT NEEDS NO PROTOCOL"] += 1
         if row.operations:
             self.stops[f"{row.operations} operations"] += 1
-        if row.kind == "achieved" and row.costs.get("two_qubit_gates") == 0:
-            self.claims["no circuit beats one pair"] += 1
+        if row.operations == "noisy" and row.kind == "achieved":
+            self.claims["no circuit beats one pair"] += row.costs.get("two_qubit_gates") == 0
         if found is None:
             return
         self.probabilities.add(row.success_probability)
@@ -250,13 +277,17 @@ class _Tally:
         elif found.met is not None:
             among = f" among one-round protocols from {found.met.sender}" * bool(found.met.sender)
             gap = scientific(conclusions.OPTIMAL_GAP, 0)
-            self.claims[f"optimal to {gap}{among}{found.scope}"] += 1
+            self.claims[
+                f"optimal to {gap}{among}{found.often(found.met, 'its floor')}{found.scope}"
+            ] += 1
         if found.advantage is not None:
-            self.claims[conclusions.beats(found.advantage[0]) + found.scope] += 1
+            often = found.often(found.strictest, "its floor")
+            self.claims[conclusions.beats(found.advantage[0]) + often + found.scope] += 1
 
     def remarks(self) -> Iterator[str]:
         for phrase, points in (*self.claims.items(), *self.stops.most_common()):
-            yield f"{phrase} at {count(points, 'point')}"
+            if points:
+                yield f"{phrase} at {count(points, 'point')}"
         if 0 < self.gaps.size < self.values.size:
             yield f"no bound applies at {count(self.values.size - self.gaps.size, 'point')}"
         if self.widths.size:
@@ -269,15 +300,26 @@ class _Tally:
 def _print_summary(run: RunFolder, points: Iterator[list[Row]], console: Console) -> None:
     tallies = {name: _Tally() for name in run.names}
     columns: dict[str, _Spread] = {}
+    aims: Counter[str] = Counter()
     seen = 0
     for rows in points:
         seen += 1
         comparisons = compare(run, rows)
+        terms = known_terms(run, rows[0]) if len(run.config.sweep) <= _MAX_COMPARED_POINTS else None
+        aims.update(_aim(terms))
         for row in rows:
-            tallies[row.name].add(row, comparisons.get(row.name))
+            tally = tallies[row.name]
+            tally.add(row, comparisons.get(row.name))
+            if taken := searched_copies(run, row):
+                tally.claims[f"the ideal search among trees used only {taken} copies"] += 1
+            if terms and terms.rival and row.name in comparisons:
+                gain = "a gain" if gains(row, terms.baseline) else "no gain"
+                tally.claims[f"{gain} over {terms.baseline.words}"] += 1
         for key, value in rows[0].columns.items():
             columns.setdefault(COLUMN_LABELS.get(key, key), _Spread()).add(value)
     console.print(Text(f"Summary of {count(seen, 'point')}. {TABLE} has every row."))
+    if shared := [phrase for phrase, times in aims.items() if times == seen]:
+        console.print(Text("; ".join(shared)), soft_wrap=True)
     heads = {"least": 11, "mean": 11, "most": 11, "mean gap": 8, "largest gap": 11}
     table = Table(console, [*columns, *run.names], heads)
     for label, spread in columns.items():

@@ -35,11 +35,17 @@ def test_from_a_file_to_a_verified_optimum_and_a_circuit(tmp_path):
         assert line in text
     noise = "--gate-error", 0.01, "--readout-error", 0.01
     text = distill("rho $1.csv", "--out", "lab", "--registers", 2, *noise)
+    assert text.rpartition(" lab ")[2].startswith("On your hardware, the best circuit raises")
+    assert (
+        text.index("With ideal operations") < text.index("protocol is in") < text.index("History")
+    )
     assert "2 rows computed, 4 kept from before" in text
     values = {row["name"]: float(row["value"]) for row in table(tmp_path / "lab")}
     assert values["noisy_dejmps"] - 1e-9 < values["circuit"] < values["best"]
-    assert cli("verify", "lab").stdout == "6 rows verified.\n"
-    assert "6 kept from before" in cli("run", "lab/config.yaml", "--out", "lab").stdout
+    assert cli("verify", "lab").stdout.startswith("6 rows verified.\n")
+    report = cli("run", "lab/config.yaml", "--out", "lab").stdout
+    assert "6 kept from before" in report
+    assert "On the noisy hardware, the row " in report.splitlines()[-2]
 
 
 def test_several_floors_draw_the_trade_off(tmp_path):
@@ -59,6 +65,11 @@ def test_qutrits_go_without_dejmps():
     assert "best protocol found 1.00000000" in text
 
 
+def test_a_smaller_target():
+    text = distill("qutrits.npy", "--copies", 1, "--target-dim", 2, "--effort", 0.01)
+    assert "Target: a Bell pair" in text and "--target-dim" not in text
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -70,6 +81,7 @@ def test_qutrits_go_without_dejmps():
         (["rho $1.csv", "--min-probability", 0], "--min-probability must be above 0"),
         (["rho $1.csv", "--gate-error", 2], "--gate-error: must be in [0, 1]"),
         (["rho $1.csv", "--dims", "2,3"], "need a state of dimension 6"),
+        (["rho $1.csv", "--target-dim", 1], "--target-dim: must be a whole number of at least 2"),
         (["rho $1.csv", "--registers", 40], "registers"),
         (["qutrits.npy", "--gate-error", 0.01], "circuits are for qubit pairs"),
     ],

@@ -130,3 +130,55 @@ def test_a_description_stays_short(steps, outcomes):
     lines = describe(data)
     assert len(lines) < 40
     assert any("Abridged" in line for line in lines)
+
+
+def probabilities(lines):
+    return [float(x) for x in re.findall(r"success, probability ([^,]+),", "\n".join(lines))]
+
+
+def test_the_likeliest_successes_come_first_and_survive_the_abridging():
+    task = lt.Distillation([lt.states.amplitude_damping(0.4)] * 2)
+    protocol = lt.LOCC("ABA", 3).build(task, seed=1)
+    success = np.arange(27) % 4 > 0
+    data = dataclasses.replace(protocol.to_data(), success=success)
+    odds = protocol(task.copies).diagonal(0, 1, 2).sum(1).real.numpy(force=True)
+    likeliest = np.sort(odds[success])[::-1]
+
+    whole = describe(data, task, max_lines=1000)
+    assert probabilities(whole)[0] == pytest.approx(likeliest[0], rel=1e-5)
+    assert len(probabilities(whole)) == success.sum() and "Abridged" not in whole[-1]
+    assert any(": failure" in line for line in whole)
+
+    *lines, last = describe(data, task, max_lines=24)
+    shown = sorted(probabilities(lines), reverse=True)
+    assert len(lines) <= 24 and not any("failure" in line for line in lines)
+    assert len(shown) > 1 and shown == pytest.approx(likeliest[: len(shown)], rel=1e-5)
+    rest = [float(x) for x in re.findall(r"probability ([\d.]*\d)", last)]
+    assert rest == pytest.approx([likeliest[len(shown) :].sum(), odds[~success].sum()], rel=1e-5)
+
+
+def test_a_filter_passes_where_the_protocol_succeeds():
+    step = np.array([np.diag([0.8, 0]), np.diag([0.6, 1])], complex)[None, :, None]
+    lines = describe(ProtocolData((0,), (step,), (2,), (2,), np.array([True, False])))
+    assert lines[:2] == ["A filters its qubit with diag(0.8, 0).", "If A gets 0 (passes):"]
+
+
+def test_the_copies_that_are_taken_have_the_users_numbers():
+    pairs = [lt.states.isotropic(fidelity) for fidelity in (0.5, 0.7, 0.5, 0.7, 0.5)]
+    data = dataclasses.replace(lt.textbook.bbpssw().to_data(), copies=(1, 3))
+    text = "\n".join(describe(data, lt.Distillation(pairs, "agree")))
+    assert text.startswith("It takes copies 2 and 4 of 5, and discards the rest.")
+    assert "of its qubits of copies 2 and 4" in text and "fidelity 0.735294" in text
+    swap = np.eye(4, dtype=complex)[None, None, None, [0, 2, 1, 3]]
+    data = ProtocolData((0, 1), (swap, swap), (4, 4), (2, 2), np.ones(1, bool), copies=(1, 4))
+    assert "Each party keeps its qubit of copy 5." in describe(data, lt.Distillation(pairs))
+
+
+def test_corrections_do_not_hide_that_the_parties_measure_at_once():
+    look = np.array(projectors(H), complex)[None, :, None]
+    correct = np.array([ONE, X, X, ONE], complex)[:, None, None]
+    data = ProtocolData((0, 1, 2), (look, look, correct), (2, 2, 2), (1, 1, 2), np.ones(4, bool))
+    assert describe(data, max_lines=30)[-1].startswith("The parties can measure at once")
+    adaptive = np.array([projectors(H), projectors(ONE)], complex)[:, :, None]
+    data = dataclasses.replace(data, steps=(look, adaptive, correct))
+    assert "at once" not in "".join(describe(data, max_lines=30))

@@ -8,7 +8,7 @@ from lochtorch.circuits.file_format import CircuitData
 from lochtorch.views.circuit import show_circuit
 from lochtorch.views.messages import say
 from lochtorch.views.show.matrices import show_protocol, sizes
-from lochtorch.views.show.short import describe
+from lochtorch.views.show.short import describe, taken_copies
 from lochtorch.views.show.source import Source, open_source
 
 __all__ = ["describe", "open_source", "print_lines", "show_protocol", "show_source"]
@@ -25,6 +25,7 @@ def show_source(source: Source, console: Console, *, matrices: bool = False) -> 
     if isinstance(source.data, CircuitData):
         show_circuit(source.data, console)
     elif matrices:
+        print_lines(taken_copies(source.data, source.task), console)
         show_protocol(source.data, console)
     else:
         print_lines([sizes(source.data), ""], console)

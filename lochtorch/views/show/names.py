@@ -11,7 +11,7 @@ from lochtorch.protocols import factors as local
 from lochtorch.protocols.factors import Factors
 from lochtorch.protocols.normal_form import dagger, echelon, effects, sparse_kraus
 from lochtorch.views.circuit import gate_name
-from lochtorch.words import count
+from lochtorch.words import copy_numbers, count, listed
 
 TOLERANCE = 2e-5
 """How far an entry may be from that of the operation whose name it gets."""
@@ -25,6 +25,17 @@ MAX_DIMENSION = 2 ** len(_ORDINALS)
 """The largest system whose operations are named."""
 
 
+class Shares(tuple[int, ...]):
+    """A party's factors, which are named by the ``copies`` that they belong to."""
+
+    copies: Sequence[int]
+
+    def __new__(cls, factors: Factors, copies: Sequence[int]) -> "Shares":
+        shares = super().__new__(cls, factors)
+        shares.copies = copies
+        return shares
+
+
 class Measurement(NamedTuple):
     """What the party does, as "filters its first qubit ...", and a remark on each outcome."""
 
@@ -32,8 +43,13 @@ class Measurement(NamedTuple):
     remarks: list[str]
 
 
-def name_measurement(parts: np.ndarray, support: np.ndarray, factors: Factors) -> Measurement:
-    """Name the effects (outcomes, d, d), which sum to the projector on what can occur."""
+def name_measurement(
+    parts: np.ndarray, support: np.ndarray, factors: Factors, succeeds: np.ndarray
+) -> Measurement:
+    """Name the effects (outcomes, d, d), which sum to the projector on what can occur.
+
+    A filter passes on the outcome after which the protocol ``succeeds``, if there is just one.
+    """
     plain = np.array([local.plain_effect(part, support, factors, TOLERANCE) for part in parts])
     if np.abs(plain.sum(0) - np.eye(len(support))).max() < TOLERANCE:
         parts, support = plain, np.eye(len(support))
@@ -52,6 +68,7 @@ def name_measurement(parts: np.ndarray, support: np.ndarray, factors: Factors) -
     product = local.product_basis(parts, own, TOLERANCE)
     if len(parts) == 2 and not sharp and product and prod(own) <= 2 * _LISTED:
         passing = int(np.argmax([row.min() + TOLERANCE * row.sum() for row in product[1].round(4)]))
+        passing = int(succeeds.argmax()) if succeeds.sum() == 1 else passing
         action = f"filters {whom} with diag({_numbers(_roots(product[1][passing]))})"
         action += f" in {_bases_name(product[0])}".removesuffix(" in the Z basis")
         return Measurement(action, ["passes" if one == passing else "fails" for one in range(2)])
@@ -97,6 +114,13 @@ def _remark(effect: np.ndarray, values: np.ndarray, sharp: bool, factors: Factor
 
 def _keeping(found: list[tuple[int, np.ndarray]], factors: Factors) -> str:
     sources, actions = [source for source, _ in found], []
+    if isinstance(factors, Shares) and len(factors) > 1:
+        actions = [f"keeps {listed([_systems([source], factors) for source in sources])}"]
+        for source, unitary in found:
+            whom = "it" if len(found) == 1 else _systems([source], factors)
+            if name := _unitary_name(unitary):
+                actions.append(f"applies {name} to {whom}")
+        return listed(actions)
     for place, source in enumerate(sources):
         if source > place and source < len(sources) and sources[source] == place:
             actions.append(f"swaps {_systems([place, source], factors)}")
@@ -107,7 +131,7 @@ def _keeping(found: list[tuple[int, np.ndarray]], factors: Factors) -> str:
             whom = "it" if len(found) == 1 and sources[0] else _systems([place], factors)
             actions.append(f"applies {name} to {whom}")
     if actions:
-        return _joined(actions)
+        return listed(actions)
     whole = len(sources) == len(factors)
     return "does nothing" + ("" if whole else f" but keep {_systems(sources, factors)}")
 
@@ -160,7 +184,7 @@ def _parities(parts: np.ndarray, whom: str, factors: Factors) -> Measurement | N
     checks = [_pauli_string(np.tensordot(row, parts, 1), support) or "" for row in signs]
     if all(checks):
         values = signs * [[-1 if check.startswith("-") else 1] for check in checks]
-        names = _joined([check.lstrip("-") for check in checks])
+        names = listed([check.lstrip("-") for check in checks])
         action = f"measures the {'parities' if width > 1 else 'parity'} {names} of {whom}"
         return Measurement(action, [", ".join(f"{sign:+}" for sign in row) for row in values.T])
     product = local.product_basis(parts[-1], factors, TOLERANCE)
@@ -182,7 +206,7 @@ def _in_a_basis(parts: np.ndarray, whom: str, factors: Factors) -> Measurement:
 
 def _bases_name(bases: list[np.ndarray]) -> str:
     names = list(map(_basis_name, bases))
-    return names[0] if len(set(names)) == 1 else _joined(names)
+    return names[0] if len(set(names)) == 1 else listed(names)
 
 
 def _basis_name(bras: np.ndarray) -> str:
@@ -216,13 +240,11 @@ def _systems(places: Sequence[int], factors: Factors) -> str:
     sizes = {factors[place] for place in places if place < len(factors)}
     noun = {2: "qubit", 3: "qutrit"}.get(sizes.pop(), "system") if len(sizes) == 1 else "system"
     noun += "s" * (len(places) > 1)
+    if isinstance(factors, Shares):
+        return f"its {noun} of {copy_numbers([factors.copies[place] for place in places])}"
     if len(places) >= len(factors):
         return f"its {noun}"
-    return f"its {_joined([_ORDINALS[place] for place in places])} {noun}"
-
-
-def _joined(words: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+    return f"its {listed([_ORDINALS[place] for place in places])} {noun}"
 
 
 def _roots(values: np.ndarray) -> np.ndarray:

@@ -11,13 +11,15 @@ from lochtorch.errors import InputError, LochtorchWarning
 from lochtorch.runs.folder import TABLE, RunFolder
 from lochtorch.runs.table import Row
 from lochtorch.verification.conclusions import compare
+from lochtorch.verification.ladder import read_ladder
 from lochtorch.views import ranking
 from lochtorch.views.columns import Table, probability_text, value_text
 from lochtorch.views.measured import interval_remarks
 from lochtorch.views.messages import say
-from lochtorch.views.report import circuit_remarks, versus_nothing
+from lochtorch.views.remarks import circuit_remarks, versus_nothing
 from lochtorch.views.show import print_lines, show_source
 from lochtorch.views.show.source import row_source
+from lochtorch.views.terms import known_terms, search_remarks
 from lochtorch.words import count, printable
 
 _MAX_LISTED = 20
@@ -84,9 +86,12 @@ def _introduce(run: RunFolder, best: Row, standings: Counter[int], console: Cons
     ]
     if run.config.task_section.mentions and len(run.config.sweep) > 1:
         lines.append("The task changes along the sweep, so this may just be its easiest point.")
-    found = compare(run, [row for row in run.rows() if row.point == best.point])[best.name]
-    remarks = [*interval_remarks(best), *found.conclusions(), *versus_nothing(best, found)]
-    if remarks := remarks + circuit_remarks(run, best):
+    rows, terms = [row for row in run.rows() if row.point == best.point], known_terms(run, best)
+    found = compare(run, rows)[best.name]
+    remarks = [f"target: {terms.target}"] if terms and terms.target else []
+    remarks += [*interval_remarks(best), *found.conclusions(), *versus_nothing(best, found, terms)]
+    remarks += circuit_remarks(run, best, terms) + (search_remarks(run, best) if terms else [])
+    if remarks := remarks + list(read_ladder(run, best, rows).faults):
         lines.append(f"Remarks: {'; '.join(remarks)}.")
     print_lines([*map(printable, lines)], console)
 
