@@ -140,8 +140,8 @@ def relative_entropy(
     """Rains's bound on the distillable entanglement per copy. Its optimum is never above `rains`.
 
     The value is the mean over the copies of the least D(ρ‖σ) + log2 ‖σ^T_A‖_1, and the σ are its
-    certificate. The options are those of `ppt`, but the only solver is "builtin". It heeds
-    `max_iterations` for each distinct copy, and `tolerance`.
+    certificate. The options are those of `ppt`, but it has one solver, for which "builtin" and
+    "first_order" both stand. `max_iterations` is the budget of each distinct copy.
 
     >>> from lochtorch import CoherentInformation, states
     >>> round(relative_entropy(CoherentInformation([states.isotropic(0.8)])).value, 6)

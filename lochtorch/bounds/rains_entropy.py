@@ -7,6 +7,7 @@ import numpy as np
 
 from lochtorch.bounds.sigma import Found, best_sigma, proven
 from lochtorch.bounds.solve import SolverOptions
+from lochtorch.bounds.solvers.choice import FIRST_ORDER
 from lochtorch.errors import InputError
 from lochtorch.quantum.state import State
 
@@ -21,10 +22,10 @@ _MOST_SECONDS = 120
 
 def seconds(copies: Sequence[State], options: SolverOptions) -> float:
     """Roughly the CPU seconds of :func:`search`, which raises whatever this does."""
-    if options.solver not in (None, SOLVER):
+    if options.solver not in (None, SOLVER, FIRST_ORDER):
         raise InputError(
-            f"the relative-entropy bound is no semidefinite program, and has only the solver "
-            f"{SOLVER}, but solver is {options.solver!r}"
+            f"the relative-entropy bound is no semidefinite program, so it has only the built-in "
+            f"solver, but solver is {options.solver!r}"
         )
     sizes = [len(copy) for copy in _distinct(copies).values()]
     return sum(_step_seconds(n) * min(_steps(n, options), 200 + 40 * n) for n in sizes)

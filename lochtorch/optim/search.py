@@ -141,6 +141,9 @@ class Search:
             sources.append(stack([batch for batch in suggested if batch is not None]))
         embedded = (embed(source, model.layout) for source in sources)
         points = [model.encode(ops).view(tasks, -1, model.size) for ops in embedded if ops]
+        contained = [guide.contained(model.layout) for guide in self._guides]
+        if any(contained):
+            points.append(model.encode(stack([own or model.idle for own in contained]))[:, None])
         points += [model.encode(ops).expand(tasks, 1, -1) for ops in (*own, model.idle)]
         return torch.cat(points, 1).to(self.settings.device)
 

@@ -87,7 +87,7 @@ def test_a_short_budget_gives_a_loose_bound():
     ("task", "options", "message"),
     [
         (lt.Distillation([ISOTROPIC]), {}, "defined for coherent information"),
-        (TASK, {"solver": "scs"}, "only the solver builtin"),
+        (TASK, {"solver": "scs"}, "only the built-in solver"),
         (TASK, {"max_iterations": 0}, "max_iterations"),
     ],
 )

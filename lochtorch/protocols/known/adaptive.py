@@ -78,8 +78,6 @@ class _Planner:
         if not hasattr(task, "direction") or any(copy.dims != (2, 2) for copy in task.copies):
             raise InputError("adaptive Clifford protocols are for the rate of qubit pairs")
         self._task, self._count = task, len(task.copies)
-        if 4**self._count > _MOST_ENTRIES:
-            raise TooLargeError(f"a protocol on {self._count} pairs is too large: use fewer copies")
         self._alignment = Alignment(task.copies)
         self._weights = [_bell_weights(copy.numpy()) for copy in self._alignment.copies]
         ranks = [int((np.linalg.eigvalsh(copy.numpy()) > 1e-15).sum()) for copy in task.copies]
@@ -88,7 +86,7 @@ class _Planner:
     def plans(self) -> list[Plan]:
         """The best that fits for each number of rounds, as long as it gains over fewer."""
         plans: list[Plan] = []
-        for rounds in range(min(self._count, MOST_PAIRS)):
+        for rounds in range(min(self._count, MOST_PAIRS) if self._fits(Plan()) else 0):
             plan = self._best_fitting(rounds)
             if plan and (not plans or plan.worth > plans[-1].worth + _TIE):
                 plans.append(plan)
@@ -119,10 +117,15 @@ class _Planner:
             options = [
                 [*best[start], (order[start:end], self._plan(order[start:end], rounds))]
                 for start in reversed(range(max(end - largest, 0), end))
-                if is_tractable([self._weights[copy] for copy in order[start:end]])
+                if self._takes([self._weights[copy] for copy in order[start:end]])
             ]
             best.append(max(options, key=lambda cut: round(sum(p.worth for _, p in cut) / _TIE)))
         return best[-1]
+
+    def _takes(self, block: Sequence[Weights]) -> bool:
+        """Five pairs take seconds, so as one of several blocks they must be alike."""
+        quick = len(block) < MOST_PAIRS or len(set(block)) == 1
+        return quick or (len(block) == self._count and is_tractable(block))
 
     def _plan(self, block: Sequence[int], rounds: int) -> Plan:
         places = [self._count - 1 - copy for copy in block]
