@@ -69,8 +69,6 @@ def finish(
     errors: Console,
 ) -> None:
     """End a run: draw its plot, print its results, and exit with 1 on a failure or a fault."""
-    from lochtorch.runs.folder import RunFolder
-    from lochtorch.verification.conclusions import by_point, contradictions
     from lochtorch.views.plots import plot_run
 
     try:
@@ -80,10 +78,25 @@ def finish(
         warnings.warn(f"there is no plot: {error}", LochtorchWarning, stacklevel=1)
     report(directory, console)
     print_summary(summary, directory, console, errors)
+    _refuse_faults(directory)
+    if summary.failed:
+        raise typer.Exit(1)
+
+
+def _refuse_faults(directory: Path) -> None:
+    """Raise for the first row that is at odds with a bound or with its ladder."""
+    from lochtorch.runs.folder import RunFolder
+    from lochtorch.verification.conclusions import by_point, contradictions
+    from lochtorch.verification.ladder import read_ladder
+
     run = RunFolder(directory)
-    for rows in by_point(run) if run.config.data.get("bounds") else ():
+    laddered = map(run.config.effort, range(len(run.config.sweep)))
+    for rows in by_point(run) if run.config.data.get("bounds") or any(laddered) else ():
         for name, fault in contradictions(run, rows):
             label = run.config.label(rows[0].point, name)
             raise ComputationError(f"{label}: {fault}. Every row is kept: run lochtorch verify")
-    if summary.failed:
-        raise typer.Exit(1)
+        for row in rows:
+            for fault in read_ladder(run, row, rows).faults:
+                mend = f"Delete {run.path(row)}, and the same command computes the row anew"
+                mend = mend if row.file else "Give another --out to compute it anew"
+                raise ComputationError(f"{run.config.label(row.point, row.name)}: {fault}. {mend}")

@@ -1,12 +1,22 @@
 """``lochtorch verify``."""
 
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
 import typer
+from rich.console import Console
 
 from lochtorch.cli.shell import Folder, command
 from lochtorch.views.messages import say
 from lochtorch.words import count
 
+if TYPE_CHECKING:
+    from lochtorch.verification.verify import Verification
+
 _PROBLEMS_SHOWN = 20
+
+_Item = tuple[int, str, str]
+"""How many there are of something, its name, and what is to be said of it."""
 
 
 def verify(directory: Folder) -> None:
@@ -15,18 +25,50 @@ def verify(directory: Folder) -> None:
         from lochtorch.verification.verify import verify_run
 
         found = verify_run(directory)
-        for problem in found.problems[:_PROBLEMS_SHOWN]:
-            say(errors, problem, "mismatch", "bold red")
         apart = {"failed or without a file": found.unchecked, "too rare to check": found.vague}
         unchecked = "".join(f"; {count(rows, 'row')} {why}" for why, rows in apart.items() if rows)
+        if passed := found.rows and not found.problems:
+            sampled = f", {found.intervals} with intervals from the stored samples"
+            sampled *= bool(found.intervals)
+            say(console, f"{count(found.rows, 'row')} verified{sampled}{unchecked}.")
+        scope = ", in the rows without a mismatch" * bool(found.problems)
+        _print_list(f"Checked{scope}:", _checked(found), console)
+        _print_list("Not checked:", _left_out(found), console)
+        if passed:
+            return
+        for problem in found.problems[:_PROBLEMS_SHOWN]:
+            say(errors, problem, "mismatch", "bold red")
         if found.problems:
             problems = count(len(found.problems), "problem")
             say(errors, f"{problems}; {count(found.rows, 'row')} verified{unchecked}", "error")
-            raise typer.Exit(1)
-        if not found.rows:
+        else:
             say(errors, f"nothing could be verified{unchecked}", "error", "bold red")
-            raise typer.Exit(1)
-        sampled = f", {found.intervals} with intervals from the stored samples" * bool(
-            found.intervals
-        )
-        say(console, f"{count(found.rows, 'row')} verified{sampled}{unchecked}.")
+        raise typer.Exit(1)
+
+
+def _print_list(heading: str, items: Iterator[_Item], console: Console) -> None:
+    lines = [f"  {count(number, noun)}: {words}" for number, noun, words in items if number]
+    if lines:
+        say(console, "\n".join([heading, *lines]))
+
+
+def _checked(found: "Verification") -> Iterator[_Item]:
+    simulated = "recomputed by a simulator that shares no code with the search"
+    yield found.protocols, "protocol", f"value and probability {simulated}"
+    yield found.circuits, "circuit", "value, probability and costs recomputed gate by gate"
+    for kind, number in found.certificates.items():
+        yield number, "certificate", f"the {kind} bound proved again, without a solver"
+    yield found.compared, "value", "not above any bound that applies"
+    yield 2 * found.intervals, "interval", "value and probability recomputed on each stored sample"
+    yield found.ladders, "ladder", "rising to its row, and within the floor and the bounds"
+    yield found.records, "row", "every number, and the digest of any file, as the run stored it"
+
+
+def _left_out(found: "Verification") -> Iterator[_Item]:
+    yield found.failed, "row", "failed, so there is no result"
+    yield found.unchecked - found.failed, "row", "the run kept no file to recompute it from"
+    yield found.vague, "row", "it succeeds so rarely that rounding hides its value"
+    unbounded = found.protocols + found.circuits - found.compared
+    yield unbounded, "value", "no bound here applies, so the distance from the optimum is unknown"
+    yield found.lower_rungs, "lower rung", "not recomputed, as only a ladder's last has a file"
+    yield found.curves, "training curve", "only the search itself could repeat it"

@@ -97,9 +97,12 @@ class Store:
             return None
         found = self._database.execute("SELECT json FROM details WHERE key = ?", (key,)).fetchone()
         try:
-            return None if found is None else json.loads(found[0])
-        except (TypeError, ValueError) as error:
+            details = None if found is None else json.loads(found[0])
+        except (TypeError, ValueError, RecursionError) as error:
             raise self._damaged(error) from error
+        if not isinstance(details, dict | None):
+            raise self._damaged("the details of a row are not a mapping")
+        return details
 
     @cached_property
     def _has_details(self) -> bool:
@@ -107,7 +110,7 @@ class Store:
         query = "SELECT 1 FROM sqlite_master WHERE name = 'details'"
         return self._database.execute(query).fetchone() is not None
 
-    def _damaged(self, cause: Exception) -> InputError:
+    def _damaged(self, cause: Exception | str) -> InputError:
         return InputError(f"{self.path} is damaged ({cause}); delete it to compute every row again")
 
     def items(self) -> Iterator[tuple[bytes, Record]]:

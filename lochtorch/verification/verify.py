@@ -1,17 +1,26 @@
 """Checking a run's table against its protocols and certificates, without a search or a solver."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from lochtorch.archive import StrPath
+from lochtorch.circuits.file_format import is_circuit_file
 from lochtorch.config.inputs import file_digest
 from lochtorch.errors import InputError, LochtorchError
 from lochtorch.runs.folder import STORE, TABLE, RunFolder
 from lochtorch.runs.table import Row, circuit_cells, interval_cells
 from lochtorch.verification import simulator
-from lochtorch.verification.conclusions import by_point, contradictions, never_succeeds, rounding
+from lochtorch.verification.conclusions import (
+    by_point,
+    compare,
+    contradictions,
+    never_succeeds,
+    rounding,
+)
+from lochtorch.verification.ladder import read_ladder
 from lochtorch.verification.recompute import check_result, differs, written
 from lochtorch.words import count
 
@@ -30,6 +39,15 @@ class Verification:
         unchecked: How many rows have no file, because they failed or the run kept none.
         vague: How many protocols succeed too rarely for their value to be recomputed.
         intervals: How many of the rows had intervals, which were recomputed from the samples.
+        protocols: How many of the rows had a protocol that is not a circuit.
+        circuits: How many had a circuit.
+        certificates: How many had a certificate, for each kind of bound.
+        compared: How many of the protocols and circuits were held against a bound that applies.
+        failed: How many of the unchecked rows have failed.
+        records: How many rows, with a file or without, were found as the run stored them.
+        ladders: How many of those had a ladder.
+        lower_rungs: How many rungs the ladders have besides their last. These keep no protocol.
+        curves: How many rows have a training curve, which cannot be checked without its search.
     """
 
     rows: int = 0
@@ -37,6 +55,15 @@ class Verification:
     unchecked: int = 0
     vague: int = 0
     intervals: int = 0
+    protocols: int = 0
+    circuits: int = 0
+    certificates: Counter[str] = field(default_factory=Counter)
+    compared: int = 0
+    failed: int = 0
+    records: int = 0
+    ladders: int = 0
+    lower_rungs: int = 0
+    curves: int = 0
 
 
 def verify_run(directory: StrPath) -> Verification:
@@ -60,16 +87,41 @@ def verify_run(directory: StrPath) -> Verification:
         for row in rows:
             place = f"{TABLE}, line {row.line} ({run.config.label(row.point, row.name)})"
             found.problems += [f"{place}: {fault}" for fault in faults[row.name]]
-            if faults[row.name]:
-                continue
-            if not row.file:
-                found.unchecked += 1
-            elif _is_vague(row):
-                found.vague += 1
-            else:
-                found.rows += 1
-                found.intervals += bool(row.intervals)
+        sound = [row for row in rows if not faults[row.name]]
+        _count_files(found, run, sound)
+        if has_store:
+            _count_records(found, run, sound)
     return found
+
+
+def _count_files(found: Verification, run: RunFolder, rows: list[Row]) -> None:
+    """Count the rows of one point that have no fault, by what was recomputed for them."""
+    bounded = {name for name, comparison in compare(run, rows).items() if comparison.applying}
+    for row in rows:
+        if (path := run.path(row)) is None:
+            found.unchecked += 1
+            found.failed += row.failed
+        elif _is_vague(row):
+            found.vague += 1
+        else:
+            found.rows += 1
+            found.intervals += bool(row.intervals)
+            found.compared += row.name in bounded
+            if row.kind == "upper_bound":
+                found.certificates[run.entry(row).kind] += 1
+            elif is_circuit_file(path):
+                found.circuits += 1
+            else:
+                found.protocols += 1
+
+
+def _count_records(found: Verification, run: RunFolder, rows: list[Row]) -> None:
+    for row in rows:
+        record, rungs = run.stored(row), read_ladder(run, row).rungs
+        found.records += 1
+        found.ladders += bool(rungs)
+        found.lower_rungs += len(rungs[:-1])
+        found.curves += record is not None and "history" in (record.details or {})
 
 
 def _is_vague(row: Row) -> bool:
@@ -121,6 +173,8 @@ def _check_point(run: RunFolder, rows: list[Row], has_store: bool) -> dict[str, 
                 faults[row.name].append(f"cannot read {row.file}: {error.strerror}")
     for name, fault in contradictions(run, rows):
         faults[name].append(fault)
+    for row in rows if has_store else ():
+        faults[row.name] += read_ladder(run, row, rows).faults
     return faults
 
 

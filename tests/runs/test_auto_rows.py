@@ -122,7 +122,7 @@ def test_added_points_take_no_proof_away(tmp_path, by_copies):
     assert "3 rows computed, 2 kept" in result.stdout
     assert result.stdout.count("this point has no bound") == 1
     assert "no bound fits n = 3" in result.stderr
-    assert cli("verify", tmp_path / "out").stdout == "5 rows verified.\n"
+    assert cli("verify", tmp_path / "out").stdout.startswith("5 rows verified.\n")
     by_copies[1] = by_copies[3] = ["ppt"]  # A stored point keeps its choice under any policy.
     again = "--set", "sweep.n=[1, 2, 3]"
     assert "3 points, 5 rows" in run(tmp_path, COPIES, *again, "--dry-run").stdout
@@ -146,7 +146,7 @@ def test_a_bound_comes_back_from_the_worker_that_proved_it(tmp_path, monkeypatch
     monkeypatch.setattr(ProcessPool, "map", spy)
     run(tmp_path, COPIES + "bounds: {mine: ppt, other: {kind: ppt, symmetry: no}}", "--workers", 2)
     assert sent == ["best", "other"]
-    assert cli("verify", tmp_path / "out").stdout == "3 rows verified.\n"
+    assert cli("verify", tmp_path / "out").stdout.startswith("3 rows verified.\n")
 
 
 @pytest.mark.parametrize(
@@ -161,7 +161,7 @@ def test_the_points_of_a_bound_are_checked(tmp_path, at, message):
 def test_a_folder_with_a_bound_for_each_point_verifies_and_resumes(tmp_path):
     """This sample is never written again."""
     folder = shutil.copytree(Path(__file__).with_name("run_format_1_points"), tmp_path / "out")
-    assert cli("verify", folder).stdout == "5 rows verified.\n"
+    assert cli("verify", folder).stdout.startswith("5 rows verified.\n")
     text = (folder / "config.yaml").read_text().partition("bounds:")[0]
     for config in folder / "config.yaml", write(tmp_path, text):
         assert "0 rows computed, 5 kept" in cli("run", config, "--out", folder).stdout
