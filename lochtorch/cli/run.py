@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from lochtorch.cli.shell import STOPPED, command, finish
-from lochtorch.views.messages import print_plan
+from lochtorch.views.messages import print_plan, say
+from lochtorch.words import printable
 
 
 def run(
@@ -42,6 +43,7 @@ def run(
 ) -> None:
     """Optimize the protocols and compute the bounds of a config. Run it again to resume."""
     with command(STOPPED) as (console, errors):
+        from lochtorch.runs.announcement import prospects
         from lochtorch.runs.loading import load_config
         from lochtorch.runs.runner import make_plan, run_config
         from lochtorch.views.progress import Progress
@@ -50,7 +52,12 @@ def run(
         if dry_run:
             loaded, kept = load_config(config, overrides or ()), None if prune else directory
             loaded.inputs.samples.folders.insert(0, directory)
-            print_plan(make_plan(loaded, kept=kept, device=device, remote=bool(scheduler)), console)
+            with Progress(errors, console, prefix="# ") as progress:  # The output stays YAML.
+                remote = bool(scheduler)
+                plan = make_plan(loaded, kept=kept, device=device, remote=remote, progress=progress)
+            print_plan(plan, console)
+            for sentence in prospects(plan, plan.names):
+                say(console, f"# {printable(sentence)}")
             return
         with Progress(errors, console) as progress:
             summary = run_config(

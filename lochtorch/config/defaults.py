@@ -1,7 +1,7 @@
 """The entries that a config gets without naming them."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any
 
@@ -14,11 +14,14 @@ Choice = dict[str, dict[str, Any]]
 
 
 def with_default_entries(
-    config: Config, earlier: Callable[[], Config | None] = lambda: None
+    config: Config,
+    earlier: Callable[[], Config | None] = lambda: None,
+    tell: Callable[[int, Iterable[str]], None] = lambda point, kinds: None,
 ) -> Config:
     """Give a config without entries its protocols, and each point the bounds that ``solve`` plans.
 
-    A point that the ``earlier`` config has too keeps the bounds that it has there.
+    A point that the ``earlier`` config has too keeps the bounds that it has there. ``tell`` is
+    given each point with its kinds of bound, as soon as they are chosen.
     """
     points, bare = range(len(config.sweep)), not config.entries
     if bare:
@@ -35,6 +38,7 @@ def with_default_entries(
             key = config.task_key(point), config.effort(point)
         if key not in known:
             known[key] = _choose(config, point, every=bare)
+        tell(point, known[key])
         for kind, options in known[key].items():
             by_kind.setdefault(kind, {})[config.sweep.name(point)] = options
     bounds = config.data["bounds"] = {}

@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING, Any
 
 from lochtorch import __version__
 from lochtorch.errors import ComputationError, InputError, LochtorchWarning
-from lochtorch.runs.executors import Executor, Finished
-from lochtorch.runs.jobs import Job, Tick, compute_pickled
+from lochtorch.runs.executors import Executor, Finished, Report
+from lochtorch.runs.jobs import Job, compute_pickled
 
 if TYPE_CHECKING:
     from lochtorch.runs.plan import Batch
@@ -49,7 +49,7 @@ class Cluster(Executor):
         with suppress(OSError):
             self._client.close()
 
-    def map(self, jobs: Iterator[tuple[Batch, Job]], tick: Tick) -> Iterator[Finished]:
+    def map(self, jobs: Iterator[tuple[Batch, Job]], tick: Report) -> Iterator[Finished]:
         running: dict[Any, Batch] = {}
         ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
         staffed = time.monotonic()
@@ -66,6 +66,7 @@ class Cluster(Executor):
                 future = self._submit(job)
                 running[future] = batch
                 future.add_done_callback(ended.put)
+                tick(batch, 0)
             if not running:
                 return
             with suppress(queue.Empty):

@@ -8,15 +8,16 @@ import pickle
 import signal
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from multiprocessing.connection import Connection, wait
 from typing import TYPE_CHECKING, Any
 
 from lochtorch import __version__
 from lochtorch.errors import ComputationError
-from lochtorch.runs.jobs import Job, Outcome, Tick, compute, compute_pickled
+from lochtorch.runs.jobs import Job, Outcome, compute, compute_pickled
 from lochtorch.runs.threads import thread_environment
 
 if TYPE_CHECKING:
@@ -24,6 +25,9 @@ if TYPE_CHECKING:
 
 Finished = tuple["Batch", list[Outcome] | str]
 """A batch with its outcomes, or with the reason why its workers died."""
+
+Report = Callable[["Batch", float], None]
+"""Is told the share of a batch that is done, from 0 when the batch is handed out."""
 
 _PRELOADED = [
     "lochtorch.runs.runner",
@@ -45,10 +49,11 @@ class Executor:
     def __exit__(self, *exception: object) -> None:
         pass
 
-    def map(self, jobs: Iterator[tuple[Batch, Job]], tick: Tick) -> Iterator[Finished]:
+    def map(self, jobs: Iterator[tuple[Batch, Job]], tick: Report) -> Iterator[Finished]:
         """Give each batch as it ends. Jobs are drawn only as they are needed."""
         for batch, job in jobs:
-            yield batch, compute(job, tick)
+            tick(batch, 0)
+            yield batch, compute(job, partial(tick, batch))
 
 
 @dataclass
@@ -100,7 +105,7 @@ class ProcessPool(Executor):
         connection.close()
         return process.exitcode
 
-    def map(self, jobs: Iterator[tuple[Batch, Job]], tick: Tick) -> Iterator[Finished]:
+    def map(self, jobs: Iterator[tuple[Batch, Job]], tick: Report) -> Iterator[Finished]:
         waiting = (_Assignment(batch, pickle.dumps(job)) for batch, job in jobs)
         busy: dict[Connection, _Assignment] = {}
 
@@ -108,6 +113,7 @@ class ProcessPool(Executor):
             idle = next((c for c in self._processes if c not in busy), None)
             connection = idle or self._start()
             busy[connection] = work
+            tick(work.batch, 0)
             with suppress(OSError):  # A dead worker is noticed when its answer is read.
                 connection.send_bytes(work.job)
 
@@ -120,7 +126,7 @@ class ProcessPool(Executor):
             for connection in [c for c in busy if c in answered]:
                 work = busy[connection]
                 try:
-                    answer = connection.recv_bytes()
+                    answer = connection.recv()
                 except (EOFError, OSError):
                     del busy[connection]
                     code = self._stop(connection)
@@ -130,11 +136,14 @@ class ProcessPool(Executor):
                     else:
                         yield work.batch, f"its worker died twice (exit {code}); is memory short?"
                     continue
+                if isinstance(answer, float):
+                    tick(work.batch, answer)
+                    continue
                 del busy[connection]
                 if ready:  # The worker goes on while its answer is stored.
                     assign(ready)
                     ready = None
-                yield work.batch, pickle.loads(answer)
+                yield work.batch, answer
                 ready = ready or next(waiting, None)
 
 
@@ -156,7 +165,19 @@ def _serve(connection: Connection) -> None:
     threading.Thread(target=_end_with_parent, daemon=True).start()
     with suppress(EOFError, OSError, KeyboardInterrupt):
         while True:
-            connection.send_bytes(compute_pickled(__version__, connection.recv_bytes()))
+            _answer(connection, connection.recv_bytes())
+
+
+def _answer(connection: Connection, job: bytes) -> None:
+    """Send the share that is done with each further percent, and then the outcomes."""
+    sent = 0.0
+
+    def tick(fraction: float) -> None:
+        nonlocal sent
+        if fraction >= sent + 0.01:
+            connection.send(sent := float(fraction))
+
+    connection.send_bytes(compute_pickled(__version__, job, tick))
 
 
 def _end_with_parent() -> None:

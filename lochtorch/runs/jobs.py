@@ -124,8 +124,8 @@ def compute(job: Job, tick: Tick = lambda fraction: None) -> list[Outcome]:
     return [replace(first, notes=tuple(notes)), *others]
 
 
-def compute_pickled(version: str, job: bytes) -> bytes:
+def compute_pickled(version: str, job: bytes, tick: Tick = lambda fraction: None) -> bytes:
     """Compute in another process. Plain bytes keep torch and Dask from moving tensors their way."""
     if version != __version__:
         raise ComputationError(f"a worker has lochtorch {__version__}, but this is {version}")
-    return pickle.dumps(compute(pickle.loads(job)))
+    return pickle.dumps(compute(pickle.loads(job), tick))

@@ -10,7 +10,9 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from lochtorch.config.advice import advise_aligning, check_methods
+from lochtorch.config.entries import AutoSpec
 from lochtorch.config.faults import ConfigError, at
+from lochtorch.config.readings import file_lines
 from lochtorch.config.sections import Config
 from lochtorch.errors import LochtorchWarning
 from lochtorch.runs.entries import make_job
@@ -59,6 +61,8 @@ class Plan:
         batches: Every distinct row that can be computed, once.
         refused: The rows that are too large to compute, with the reason.
         columns: The task's own columns at each point.
+        searched: For the ``auto`` entries whose search among trees takes only some copies, the
+            numbers of copies that are given and taken.
     """
 
     def __init__(
@@ -76,6 +80,8 @@ class Plan:
         self.column_names: dict[str, None] = {}
         self.refused: dict[bytes, tuple[Batch, str]] = {}
         self.keys: set[bytes] = set()
+        self.searched: dict[str, set[tuple[int, int]]] = {}
+        self._sized: set[tuple[Any, ...]] = set()
         self._device, self._remote = device, remote
         self._offsets = {name: index for index, name in enumerate(self.names)}
         self._keys = bytearray()
@@ -149,7 +155,20 @@ class Plan:
             self._too_large.setdefault(name, error)
             self.refused[key] = Batch(name, (point,)), error.cause
             return False
+        if isinstance(job.entry, AutoSpec):
+            self._note_copies(name, task, job.entry.effort)
         return True
+
+    def _note_copies(self, name: str, task: Task, effort: float) -> None:
+        from lochtorch import solving
+
+        if (label := (name, effort, task.shape_key)) not in self._sized:
+            self._sized.add(label)
+            if (
+                taken := getattr(solving, "searched_copies", lambda *_: None)(task, effort)
+            ) is not None:
+                given = len(task.copies)  # type: ignore[attr-defined]
+                self.searched.setdefault(name, set()).add((given, taken))
 
     def _group(self, point: int, name: str, job: Job) -> _Group:
         from lochtorch.optim import resolve_device
@@ -184,7 +203,7 @@ class Plan:
 
     def readings(self) -> list[str]:
         """Say how each input file was read, and the hardware at the first point."""
-        lines = list(self.config.inputs.readings.values())
+        lines = file_lines(self.config)
         for name in self.names:
             if hardware := self.config.entry(0, name).device_model(self.config.inputs):
                 lines.append(f"hardware{' at the first point' * (self.points > 1)}: {hardware}")

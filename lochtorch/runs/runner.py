@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import warnings
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from pathlib import Path
 
 from lochtorch import limits
@@ -14,6 +15,7 @@ from lochtorch.archive import StrPath
 from lochtorch.config.defaults import with_default_entries
 from lochtorch.config.sections import Config
 from lochtorch.errors import ComputationError, InputError, LochtorchWarning
+from lochtorch.runs.announcement import announce, outline
 from lochtorch.runs.claim import Claim
 from lochtorch.runs.cluster import Cluster
 from lochtorch.runs.executors import Executor, ProcessPool
@@ -31,11 +33,20 @@ _FAILURES_KEPT = 5
 class Watcher:
     """Is told how a run goes on. This one shows nothing."""
 
+    def outlined(self, sentence: str) -> None:
+        """This is what is known of the run before its points are checked."""
+
+    def choosing(self, fraction: float) -> None:
+        """This share of the points has its bounds."""
+
     def checking(self, fraction: float) -> None:
         """This share of the points is checked."""
 
     def understood(self, readings: Sequence[str]) -> None:
         """This is how the input files and the hardware were read."""
+
+    def planned(self, sentences: Sequence[str]) -> None:
+        """This is what will be computed, and which bounds fit."""
 
     def begin(self, rows: Mapping[str, int]) -> None:
         """So many rows of each entry are to be computed."""
@@ -71,13 +82,22 @@ def make_plan(
 ) -> Plan:
     """Check a config in full, writing nothing. The folder ``kept`` keeps its chosen bounds."""
     device = device.strip().lower() if device else None
+    watcher = progress or Watcher()
+
+    def chosen(point: int, kinds: Iterable[str]) -> None:
+        if point == 0:
+            watcher.outlined(outline(config, kinds))
+        watcher.choosing((point + 1) / len(config.sweep))
+
     with limited_threads(1):
+        watcher.outlined(outline(config))
         if device and not remote:
             from lochtorch.optim import resolve_device
 
             resolve_device(device)
-        config = with_default_entries(config, lambda: chosen_config(kept) if kept else None)
-        return Plan(config, device=device, remote=remote, tick=(progress or Watcher()).checking)
+        full = with_default_entries(config, lambda: chosen_config(kept) if kept else None, chosen)
+        watcher.checking(0)
+        return Plan(full, device=device, remote=remote, tick=watcher.checking)
 
 
 def run_config(
@@ -138,6 +158,16 @@ def _compute_missing(
     writer: Writer, reused: set[bytes], executor: Executor, threads: int, progress: Watcher
 ) -> None:
     plan, config, stored = writer.plan, writer.plan.config, set(reused)
+    running: dict[Batch, float] = {}
+
+    def follow_oldest() -> None:
+        for batch, fraction in islice(running.items(), 1):
+            progress.started(batch.name, len(batch.points))
+            progress.tick(fraction)
+
+    def tick(batch: Batch, fraction: float) -> None:
+        running[batch] = fraction
+        follow_oldest()
 
     def missing(batches: list[Batch]) -> Iterator[Batch]:
         for batch in batches:
@@ -146,7 +176,6 @@ def _compute_missing(
 
     def jobs(batches: list[Batch]) -> Iterator[tuple[Batch, Job]]:
         for batch in missing(batches):
-            progress.started(batch.name, len(batch.points))
             job = plan.job(batch)
             yield batch, replace(job, files=writer.files, threads=threads, sharers=executor.workers)
 
@@ -164,11 +193,13 @@ def _compute_missing(
 
     def compute(batches: list[Batch]) -> None:
         alone = []  # One point may have killed the workers. Alone, it takes no other with it.
-        for batch, answer in executor.map(jobs(batches), progress.tick):
+        for batch, answer in executor.map(jobs(batches), tick):
+            running.pop(batch, None)
             if isinstance(answer, str) and len(batch.points) > 1:
                 alone += [Batch(batch.name, (point,)) for point in batch.points]
             else:
                 store(batch, [failure(answer)] if isinstance(answer, str) else answer)
+            follow_oldest()
         if alone:
             compute(alone)
 
@@ -180,7 +211,9 @@ def _compute_missing(
             if key not in reused:
                 writer.add(batch, [failure(cause)])
         stored.update(plan.refused)
-        progress.begin(Counter(batch.name for batch in missing(plan.batches) for _ in batch.points))
+        rows = Counter(batch.name for batch in missing(plan.batches) for _ in batch.points)
+        progress.planned(announce(plan, rows, reused))
+        progress.begin(rows)
         compute([batch for batch in plan.batches if batch.name not in waiting])
         compute([batch for batch in plan.batches if batch.name in waiting])
     except BaseException:
