@@ -42,7 +42,7 @@ def run(
     ] = False,
 ) -> None:
     """Optimize the protocols and compute the bounds of a config. Run it again to resume."""
-    with command(STOPPED) as (console, errors):
+    with command("Stopped." if dry_run else STOPPED) as (console, errors):
         from lochtorch.runs.announcement import prospects
         from lochtorch.runs.loading import load_config
         from lochtorch.runs.runner import make_plan, run_config

@@ -112,7 +112,9 @@ def test_no_command_takes_it_for_a_result(folder, change):
     assert "ladder" not in checked.stdout
     resumed = cli("run", folder / "config.yaml", "--out", folder)
     assert (resumed.exit_code > 0, "error: " in resumed.stderr) == (True, True)
-    assert "0.9876" not in resumed.stdout + cli("show", folder).stdout
+    assert "0.9876" not in resumed.stdout
+    shown = cli("show", folder)
+    assert "its ladder" in shown.stdout or "is damaged" in shown.stderr
 
 
 def test_verify_says_what_it_checked_and_what_not(folder):
