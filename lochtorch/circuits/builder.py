@@ -8,6 +8,7 @@ from lochtorch.circuits import noise
 from lochtorch.circuits.file_format import AGREE, CircuitData, Operation
 from lochtorch.circuits.hardware import Hardware
 from lochtorch.quantum.alignment import Unitaries
+from lochtorch.quantum.arrays import PAULIS
 
 HADAMARD = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
 IDLE = np.array([np.eye(2), np.eye(2)], dtype=np.complex128)
@@ -55,6 +56,10 @@ class Builder:
         self.turn(target, bilateral(HADAMARD))
         self.cz(control, target)
         self.turn(target, bilateral(HADAMARD))
+
+    def flip(self, register: int) -> None:
+        """X at both parties."""
+        self.turn(register, bilateral(PAULIS[0]))
 
     def measure(self, register: int, keep: tuple[int, ...] = AGREE) -> None:
         """A check in the Z basis."""
@@ -104,3 +109,18 @@ def rewritten(
             builder.turn(register, IDLE if given is None else first[given])
     builder.turn(0, IDLE)
     return builder.finish(keep_idle=trainable)
+
+
+def keeping_zero(circuit: CircuitData) -> CircuitData:
+    """The circuit whose checks keep only 0. One that kept only 1 flips its qubits first."""
+    builder = Builder(circuit.registers, circuit.hardware)
+    for operation, given in circuit.steps():
+        if operation.kind == "local":
+            builder.turn(operation.registers[0], given)
+        elif operation.kind == "measure":
+            if operation.keep == (1,):
+                builder.flip(operation.registers[0])
+            builder.measure(operation.registers[0], (0,))
+        else:
+            builder.add(operation)
+    return builder.finish()

@@ -25,7 +25,8 @@ class Circuit(OnCpu, SelfStarting):
     """Circuits of one- and two-qubit gates and checks, for two parties who distil qubit pairs.
 
     The first copies start in the registers, a measured register takes the next copy, and register
-    0 is the output. A circuit succeeds if the two outcomes of every measurement agree.
+    0 is the output. A circuit succeeds if the two outcomes of every measurement agree. Under the
+    rule "zero" both must be 0, and under "best" a check may keep one outcome or both.
 
     Args:
         registers: The most qubits that each party may use.
@@ -62,11 +63,11 @@ class Circuit(OnCpu, SelfStarting):
         copies = qubit_pairs(task)
         if len(copies) > MAX_PAIRS:
             raise TooLargeError(f"a circuit may take {MAX_PAIRS} copies, got {len(copies)}")
-        if task.success not in ("agree", "best"):
+        if task.success not in ("agree", "zero", "best"):
             rule = task.success if isinstance(task.success, str) else "a list of histories"
             raise InputError(
                 f"a circuit succeeds when the parties' outcomes agree, but success is {rule}: "
-                "set success to agree"
+                "set success to agree, zero or best"
             )
 
     def search(self, task: Task, settings: Settings, report: Report) -> Result:

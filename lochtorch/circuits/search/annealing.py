@@ -8,7 +8,7 @@ import numpy as np
 
 from lochtorch.circuits.search.compiled import CHECK, FIELDS, REGISTER, SKIP, Archive, Model, walk
 
-FEW_PAIRS = (2, 3, 4)
+FEW_PAIRS = (3, 4)
 """Training can gain more on circuits this small than further pairs do."""
 
 # More skeletons, or ones further below the floor, may win after training, and each needs its own.
@@ -74,7 +74,7 @@ def shortlist(skeletons: list[Skeleton], floor: float) -> list[Skeleton]:
     above = _distinct([one for one in skeletons if one.probability >= floor])
     below = _distinct([one for one in skeletons if _NEAR_FLOOR * floor < one.probability < floor])
     chosen = above[:_SKELETONS] + below[:2]
-    for pairs in FEW_PAIRS:
+    for pairs in (2, *FEW_PAIRS):
         chosen += [one for one in above if one.pairs == pairs][:1]
     return list({id(one): one for one in chosen}.values())
 

@@ -3,34 +3,36 @@
 import time
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
-import torch
 
 from lochtorch.circuits import noise
-from lochtorch.circuits.builder import rewritten
+from lochtorch.circuits.builder import keeping_zero, rewritten
 from lochtorch.circuits.file_format import AGREE, CircuitData
 from lochtorch.circuits.hardware import Hardware
 from lochtorch.circuits.protocol import CircuitProtocol, qubit_pairs
 from lochtorch.circuits.search.annealing import FEW_PAIRS, Skeleton, anneal, shortlist
+from lochtorch.circuits.search.scored import (
+    LEAST_PROBABILITY,
+    TIE,
+    Scored,
+    preferred,
+    scored,
+    value_of,
+)
 from lochtorch.circuits.search.skeleton import circuit_of, is_twirled, twirled_model
-from lochtorch.circuits.search.training import Gates, Training
+from lochtorch.circuits.search.training import Training
+from lochtorch.circuits.search.two_pairs import TwoPairs
 from lochtorch.circuits.textbook import known_circuits
 from lochtorch.errors import ComputationError
-from lochtorch.optim.objective import Candidates, Objective
 from lochtorch.optim.result import Result, Status
 from lochtorch.optim.settings import Report, Settings
-from lochtorch.optim.stages.polish import Polished
 from lochtorch.optim.stages.race import AGREEMENT
 from lochtorch.protocols.alignment import Alignment
 from lochtorch.quantum.alignment import Unitaries
 from lochtorch.tasks import Distillation, Task
 
 _RESTARTS = 8
-# A longer circuit must gain more than this.
-_TIE = 1e-9
-_LEAST_PROBABILITY = 1e-10
 # The most rounds of training, how many may gain nothing, and how many circuits go on in each. More
 # find better gates for states that are no Bell mixtures, and each round costs as much as the first.
 _ROUNDS = 5
@@ -44,15 +46,6 @@ _WORK = 2**21
 _STEPS = 100
 
 
-class Scored(NamedTuple):
-    """A circuit with its true score. The value is -inf if it misses the floor."""
-
-    circuit: CircuitData
-    value: float
-    probability: float
-    training: Polished | None = None
-
-
 class CircuitSearch:
     """One task's search. The annealer proposes circuits, and the task's own score compares them."""
 
@@ -61,7 +54,8 @@ class CircuitSearch:
     ) -> None:
         self._task, self._hardware, self._settings, self._report = task, hardware, settings, report
         self._registers = min(registers, len(task.shared_states()))
-        self._floor = max(task.min_success_probability or 0, _LEAST_PROBABILITY)
+        self._floor = max(task.min_success_probability or 0, LEAST_PROBABILITY)
+        self._score = partial(scored, task, settings.device)
         self._random = np.random.default_rng(settings.seed)
 
     def run(self, *, align: bool, train: bool) -> Result:
@@ -71,25 +65,16 @@ class CircuitSearch:
         aligned = [copy.numpy() for copy in alignment.copies] or copies
         known = self._known(copies, []) + self._known(aligned, alignment.turns)
         restarts = self._anneal(aligned, 0.5 if train else 1.0)
-        chosen = shortlist([one for found in restarts for one in found], self._floor)
+        chosen = shortlist([one for own in restarts for one in own], self._floor)
         skeletons = [self._realised(skeleton, alignment.turns) for skeleton in chosen]
-        scored = known + skeletons
+        found = known + skeletons
         if train:
-            entrants = skeletons + [one for one in known if not _agrees(one.circuit)][-1:]
-            # The annealer and the aligning know only the fidelity with Φ+.
-            fidelity = type(self._task).score is Distillation.score
-            if not fidelity:
-                entrants.append(
-                    max((one for one in known if one.circuit.registers == 1), key=_value)
-                )
-            rounds = 1 if fidelity and is_twirled(aligned, self._hardware) else _ROUNDS
-            scored += self._train(entrants, max(map(_value, scored)), rounds)
-        if (highest := max(map(_value, scored))) == -np.inf:
+            found += self._trained(known, skeletons, aligned)
+        if (best := preferred(found)).value == -np.inf:
             raise ComputationError("the objective was NaN or infinite for every circuit")
-        best = min((one for one in scored if one.value >= highest - _TIE), key=_length)
         tops = [
-            max((one.fidelity for one in found if one.probability >= self._floor), default=0)
-            for found in restarts
+            max((one.fidelity for one in own if one.probability >= self._floor), default=0)
+            for own in restarts
         ] or [0]
         self._report(1.0)
         counts = len(tops), sum(top >= max(tops) - AGREEMENT for top in tops)
@@ -101,22 +86,30 @@ class CircuitSearch:
 
     def _known(self, copies: list[np.ndarray], turns: list[Unitaries]) -> list[Scored]:
         circuits = known_circuits(copies, self._registers, self._hardware)
-        allowed = circuits if self._task.success == "best" else filter(_agrees, circuits)
-        return [self._score(rewritten(circuit, turns)) for circuit in allowed]
+        allowed = filter(_agrees, circuits) if self._task.success == "agree" else circuits
+        return [self._placed(circuit, turns) for circuit in allowed]
 
-    def _score(self, circuit: CircuitData, training: Polished | None = None) -> Scored:
-        device = self._settings.device
-        objective = Objective([self._task], Gates(circuit, self._task, device), device)
-        one = Candidates.at(torch.tensor(circuit.unitaries, device=device).view(1, 1, -1))
-        score = objective.score(one)
-        value, probability = float(objective.usable(score, one.problems)), float(score.probability)
-        value = value if probability >= _LEAST_PROBABILITY else -np.inf
-        return Scored(circuit, value, probability, training)
+    def _placed(self, circuit: CircuitData, turns: list[Unitaries]) -> Scored:
+        """A circuit for the aligned copies, as one for the task's own copies and rule."""
+        circuit = rewritten(circuit, turns)
+        return self._score(keeping_zero(circuit) if self._task.success == "zero" else circuit)
+
+    def _dejmps_is_best(self, mixtures: list[np.ndarray], untrained: list[Scored]) -> bool:
+        """Whether the Bell mixtures are equal and entangled, and no floor or wait hinders it."""
+        first, zero = mixtures[0], self._task.success == "zero"
+        checks = (one for one in untrained if one.length == (1, 2))
+        return bool(
+            np.abs(np.array(mixtures) - first).max() < 1e-9
+            and first[::3, ::3].real.sum() / 2 > 0.5
+            and not noise.decays(self._hardware)
+            and all(one.value > -np.inf for one in checks if zero or _agrees(one.circuit))
+        )
 
     def _anneal(self, copies: list[np.ndarray], share: float) -> list[list[Skeleton]]:
         if self._registers < 2:
             return []
-        model = twirled_model(copies, self._registers, self._hardware, self._floor)
+        keep = (0,) if self._task.success == "zero" else AGREE
+        model = twirled_model(copies, self._registers, self._hardware, self._floor, keep)
         count = self._settings.restarts or _RESTARTS
 
         def advance(restart: int, fraction: float) -> None:
@@ -128,7 +121,23 @@ class CircuitSearch:
         """A skeleton's circuit, whose output waits in the best of three frames."""
         rests = (3, 1, 2) if noise.decays(self._hardware) else (3,)
         circuits = (circuit_of(skeleton.genes, self._hardware, rest) for rest in rests)
-        return max((self._score(rewritten(circuit, turns)) for circuit in circuits), key=_value)
+        return max((self._placed(circuit, turns) for circuit in circuits), key=value_of)
+
+    def _trained(
+        self, known: list[Scored], skeletons: list[Scored], aligned: list[np.ndarray]
+    ) -> list[Scored]:
+        """The skeletons after training, and the best circuits on two pairs."""
+        task, untrained = self._task, known + skeletons
+        # The annealer and the aligning know only the fidelity with Φ+.
+        fidelity = type(task).score is Distillation.score
+        twirled = fidelity and is_twirled(aligned, self._hardware)
+        entrants = [one for one in skeletons if one.circuit.pairs != 2]
+        if not fidelity:
+            entrants.append(max((one for one in known if one.circuit.registers == 1), key=value_of))
+        trained = self._train(entrants, max(map(value_of, untrained)), 1 if twirled else _ROUNDS)
+        if twirled and self._dejmps_is_best(aligned, untrained):
+            return trained
+        return trained + TwoPairs(task, self._hardware, self._settings, untrained + trained).run()
 
     def _train(self, entrants: list[Scored], untrained: float, rounds: int) -> list[Scored]:
         """Race the circuits, give the leaders more starts, and polish those that have gained."""
@@ -146,31 +155,21 @@ class CircuitSearch:
             trainings.sort(key=lambda training: -training.merit)
             if turn >= _PATIENCE and records[-1] < records[-1 - _PATIENCE] + AGREEMENT:
                 break
-        scored, record = [], records[-1]
+        found, record = [], records[-1]
         for training in trainings[:_LEADERS]:
-            if training.merit > max(untrained + _TIE, record - _REACH * abs(1 - record) - 1e-6):
-                scored.append(self._score(*training.polish()))
-                record = max(record, scored[-1].value)
-        return scored
-
-
-def _value(one: Scored) -> float:
-    return one.value
+            if training.merit > max(untrained + TIE, record - _REACH * abs(1 - record) - 1e-6):
+                found.append(self._score(*training.polish()))
+                record = max(record, found[-1].value)
+        return found
 
 
 def _contenders(ranked: list[Training]) -> list[Training]:
-    """The leaders, and the best of each small size. Two pairs need no second round."""
+    """The leaders, and the best of each small size."""
     chosen = ranked[:_LEADERS]
-    for pairs in FEW_PAIRS[1:]:
+    for pairs in FEW_PAIRS:
         chosen += [training for training in ranked if training.pairs == pairs][:1]
     return list(dict.fromkeys(chosen))
 
 
 def _agrees(circuit: CircuitData) -> bool:
     return all(operation.keep == AGREE for operation in circuit.operations)
-
-
-def _length(one: Scored) -> tuple[float, ...]:
-    circuit, trained = one.circuit, one.training is not None
-    likelihood = round(one.probability, 9)
-    return circuit.two_qubit_gates, circuit.pairs, trained, -likelihood, len(circuit.operations)

@@ -24,15 +24,19 @@ _CONJUGATE = np.array([1, 1, -1, 1])
 
 
 def twirled_model(
-    copies: Sequence[np.ndarray], registers: int, hardware: Hardware, floor: float
+    copies: Sequence[np.ndarray],
+    registers: int,
+    hardware: Hardware,
+    floor: float,
+    keep: tuple[int, ...] = AGREE,
 ) -> Model:
-    """The Bell weights of the copies, and the Pauli part of the noise."""
+    """The Bell weights of the copies, and the Pauli part of the noise and of the checks."""
     weights = np.array([noise.expectations(copy).diagonal() * _CONJUGATE for copy in copies])
     gate = np.ones((4, 4))
     for party, name in enumerate(hardware.gate):
         factors = noise.gate_noise(hardware, party).diagonal().reshape(4, 4)
         gate *= factors[:, [0, 3, 2, 1]] if name == "cx" else factors
-    check = noise.effect(noise.passing(hardware, AGREE)).diagonal()[[0, 3]]
+    check = noise.effect(noise.passing(hardware, keep)).diagonal()[[0, 3]]
     rates = np.zeros(2)
     if noise.decays(hardware):
         for t1, t2 in zip(hardware.t1, hardware.t2, strict=True):
