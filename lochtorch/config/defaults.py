@@ -5,9 +5,10 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any
 
+from lochtorch.config.entries import PROTOCOLS, SearchSpec
 from lochtorch.config.sections import Config
 from lochtorch.config.sweep import describe
-from lochtorch.errors import InputError, LochtorchWarning
+from lochtorch.errors import InputError, LochtorchWarning, TooLargeError
 
 Choice = dict[str, dict[str, Any]]
 """The kinds of bound at one point, each with its options."""
@@ -65,7 +66,29 @@ def _usual_protocols(config: Config) -> dict[str, Any]:
         if not protocols:
             raise
         warnings.warn(f"the auto row is left out: {error}", LochtorchWarning, stacklevel=2)
+    for name in list(protocols) if "auto" in protocols else ():
+        entry = PROTOCOLS[protocols[name]["kind"]].parse(protocols[name])
+        if isinstance(entry, SearchSpec) and not _fits_somewhere(config, entry):
+            message = f"the {name} row is left out, as too large for this task"
+            warnings.warn(message, LochtorchWarning, stacklevel=2)
+            del protocols[name]
     return protocols
+
+
+def _fits_somewhere(config: Config, entry: SearchSpec) -> bool:
+    from lochtorch.optim import batch_size
+
+    for point in range(len(config.sweep)):
+        with config.explaining(point):
+            task = config.task(point)
+        try:
+            batch_size(task, entry.scheme())
+        except TooLargeError:
+            continue
+        except InputError:  # The plan reports it, with its place in the config.
+            pass
+        return True
+    return False
 
 
 def _choose(config: Config, point: int, *, every: bool) -> Choice:

@@ -45,8 +45,8 @@ def prospects(plan: Plan, names: Iterable[str]) -> Iterator[str]:
     """Say how many copies the searches of these names take, if not all, and which bounds fit."""
     for name in names:
         if limited := sorted(plan.searched.get(name, ())):
-            shares = _listed(f"{taken} of the {given}" for given, taken in limited)
-            yield f"For {name}, the search among trees takes {shares} copies."
+            shares = _listed(f"{taken} of the {given} copies" for given, taken in limited)
+            yield f"For {name}, the search among trees takes at most {shares}."
     yield _bounds(plan)
 
 

@@ -164,9 +164,7 @@ class Plan:
 
         if (label := (name, effort, task.shape_key)) not in self._sized:
             self._sized.add(label)
-            if (
-                taken := getattr(solving, "searched_copies", lambda *_: None)(task, effort)
-            ) is not None:
+            if (taken := solving.searched_copies(task, effort)) is not None:
                 given = len(task.copies)  # type: ignore[attr-defined]
                 self.searched.setdefault(name, set()).add((given, taken))
 

@@ -197,7 +197,9 @@ def _check_record(run: RunFolder, row: Row) -> Iterator[str]:
         stated, stored = getattr(row, key), getattr(record, key)
         if stated != stored:
             yield f"{key} is {written(stated)}, but the run stored {written(stored)}"
-    if row.operations or row.costs or "operations" in (record.details or {}):
+    # An `auto` row may turn out a circuit, in a table that has no columns for circuits.
+    foreseen = "operations" in (record.details or {}) and run.entry(row).kind != "auto"
+    if row.operations or row.costs or foreseen:
         cells = {"operations": row.operations, **row.costs}
         for key, stored in circuit_cells(row.kind, record).items():
             if cells.get(key) != stored:

@@ -171,7 +171,7 @@ def test_a_fault_from_set_says_so(tmp_path):
 
 
 def test_a_fault_in_a_default_entry_says_so(tmp_path):
-    text = "task: {kind: distillation, copies: {state: bell, repeat: 40}}"
+    text = "task: {kind: coherent_information, copies: {state: bell, repeat: 40}}"
     result = cli("run", write(tmp_path, text), "--dry-run")
     assert (result.exit_code, "protocols.locc (chosen by default)" in result.stderr) == (2, True)
 

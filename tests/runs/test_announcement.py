@@ -45,10 +45,8 @@ def by_copies(monkeypatch):
 
 
 def test_each_bound_is_named_with_its_points(tmp_path, stopped, by_copies, monkeypatch):
-    monkeypatch.setattr(
-        solving, "searched_copies", lambda t, e: 2 if len(t.copies) > 2 else None, raising=False
-    )
-    limit = "For best, the search among trees takes 2 of the 3 copies."
+    monkeypatch.setattr(solving, "searched_copies", lambda t, e: 2 if len(t.copies) > 2 else None)
+    limit = "For best, the search among trees takes at most 2 of the 3 copies."
     bounds = "Bounds that fit: ppt at 1 point, separable at 1 point. At 1 point there is none."
     first, *others = stopped("run", write(tmp_path, COPIES), "--out", tmp_path / "out")
     assert first == "Computing 5 rows: best (3), ppt (1), separable (1)."
@@ -97,3 +95,12 @@ def test_the_share_of_a_batch_is_heard_from_any_worker(tmp_path, workers):
     runner.run_config(config, tmp_path / "out", workers=workers, progress=Listener())
     assert heard[0] == ("search", 0)
     assert any(0 < fraction < 1 for _, fraction in heard)
+
+
+@pytest.mark.parametrize("rule", ["", ", success: best, min_success_probability: 0.1"])
+def test_a_bare_config_with_64_copies_is_left_to_auto(tmp_path, rule):
+    text = f"task: {{kind: distillation, copies: {{state: gadc, gamma: 0.2, repeat: 64}}{rule}}}"
+    result = cli("run", write(tmp_path, text), "--dry-run")
+    assert (result.exit_code, "row is left out, as too large" in result.stderr) == (0, True)
+    assert "# 1 point, 1 row" in result.stdout
+    assert "of the 64 copies.\n# No bound fits" in result.stdout

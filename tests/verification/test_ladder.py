@@ -4,11 +4,13 @@ import json
 import shutil
 import sqlite3
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import pytest
 from run_helpers import cli, write
 
+from lochtorch import solving
 from lochtorch.runs.folder import RunFolder
 from lochtorch.runs.runner import run_config
 from lochtorch.verification.ladder import read_ladder
@@ -126,3 +128,17 @@ def test_verify_says_what_it_checked_and_what_not(folder):
         "Not checked",
         "1 lower rung",
     ]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("hardware", ["", "hardware: {gate_error: 0.01}"])
+def test_an_auto_row_may_be_a_circuit(tmp_path, monkeypatch, hardware):
+    monkeypatch.setattr(solving, "solve", partial(solving.solve, registers=2))
+    config = """\
+task: {kind: distillation, copies: {state: isotropic, fidelity: 0.8, repeat: 2}, success: agree}
+protocols: {best: {kind: auto, effort: 0.01}, textbook: dejmps}
+bounds: {}
+"""
+    run_config(write(tmp_path, config + hardware), tmp_path / "out")
+    found = verify_run(tmp_path / "out")
+    assert (found.problems, found.ladders, found.circuits) == ([], 1, 1 + bool(hardware))
