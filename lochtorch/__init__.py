@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from lochtorch.circuits.scheme import Circuit
     from lochtorch.manifold import ComplexStiefel
     from lochtorch.optim import Result, Status, optimize, optimize_batch
+    from lochtorch.protocols.broadcast import Broadcast
     from lochtorch.protocols.instrument import OneWayInstrument
     from lochtorch.protocols.known import textbook
     from lochtorch.protocols.schemes import CMPS, IPS, LOCC
@@ -50,6 +51,7 @@ __all__ = [
     "IPS",
     "LOCC",
     "Answer",
+    "Broadcast",
     "Circuit",
     "CircuitProtocol",
     "CoherentInformation",
@@ -103,6 +105,7 @@ _MEMBERS = {
     "circuits.scheme": ("Circuit",),
     "manifold": ("ComplexStiefel",),
     "optim": ("Result", "Status", "optimize", "optimize_batch"),
+    "protocols.broadcast": ("Broadcast",),
     "protocols.instrument": ("OneWayInstrument",),
     "protocols.schemes": ("CMPS", "IPS", "LOCC"),
     "protocols.tree": ("ProtocolTree",),

@@ -15,7 +15,7 @@ NAMES = (
     "training",
     "stages",
     "contraction",
-    "copies",
+    "copies", "rates",
     "bounds",
     "solvers",
     "panel",

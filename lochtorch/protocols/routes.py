@@ -1,6 +1,6 @@
 """Each party's operators, composed along the success branches on that party's own space."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from functools import lru_cache
 from math import prod
 from typing import NamedTuple
@@ -41,6 +41,17 @@ class Branches(NamedTuple):
             return tensor
         total = tensor.new_zeros(*self.operators[party].shape[:2], *tensor.shape[2:])
         return total.index_add_(1, picks, tensor)
+
+    def halves(self) -> Iterator["Branches"]:
+        """The first half of the branches and the second, each with just its own operators."""
+        picks = [
+            torch.arange(k.shape[1], device=k.device) if own is None else own
+            for k, own in zip(self.operators, self.picks, strict=True)
+        ]
+        for half in zip(*(own.tensor_split(2) for own in picks), strict=True):
+            distinct, places = zip(*(own.unique(return_inverse=True) for own in half), strict=True)
+            operators = (k[:, own] for k, own in zip(self.operators, distinct, strict=True))
+            yield Branches(tuple(operators), places, complete=False)
 
     def discarding_outputs(self) -> "Branches":
         """The same branches with nothing kept, whose output "states" are their probabilities."""

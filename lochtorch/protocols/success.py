@@ -1,6 +1,7 @@
 """Which outcome histories count as success."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from math import prod
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 import torch
 
 from lochtorch.errors import InputError
+from lochtorch.protocols.file_format import ProtocolData
 from lochtorch.quantum.checks import listed, refusal, whole_number
 
 Success = str | tuple[tuple[int, ...], ...]
@@ -107,6 +109,22 @@ def coin(chance: float, dim: int) -> np.ndarray:
     """The step that has outcome 0 with this chance, and leaves the state as it is."""
     amplitudes = np.sqrt([chance, 1 - chance]).reshape(1, 2, 1, 1, 1)
     return np.asarray(amplitudes * np.eye(dim, dtype=np.complex128))
+
+
+def with_shares(data: ProtocolData, shares: np.ndarray) -> ProtocolData:
+    """The protocol that keeps each history with this chance: 0, 1, or that of a coin of A's."""
+    data = replace(data, success=shares == 1)
+    if not (partial := set(shares[(shares > 0) & (shares < 1)].tolist())):
+        return data
+    (chance,) = partial
+    own = [step for party, step in zip(data.parties, data.steps, strict=True) if party == 0]
+    return replace(
+        data,
+        parties=(*data.parties, 0),
+        steps=(*data.steps, coin(chance, own[-1].shape[3] if own else data.dims_in[0])),
+        success=np.stack([shares > 0, shares == 1], 1).ravel(),
+        fixed=(*data.fixed, len(data.steps)),
+    )
 
 
 def is_coin(step: np.ndarray) -> bool:

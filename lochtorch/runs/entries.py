@@ -92,7 +92,9 @@ class AutoJob(Job):
             )
         except Exception as error:
             return replace(failure(error), proofs=tuple(proofs))
-        ladder = {"ladder": [rung._asdict() for rung in answer.ladder]}
+        ladder: dict[str, Any] = {"ladder": [rung._asdict() for rung in answer.ladder]}
+        if answer.searched_copies is not None:
+            ladder["searched_copies"] = answer.searched_copies
         return replace(_found(self, self.tasks[index], answer.result, ladder), proofs=tuple(proofs))
 
 
@@ -201,7 +203,7 @@ def _details(protocol: Any, task: Task, search: Any = None) -> dict[str, Any] | 
     from lochtorch.quantum.tomography.posterior import central
     from lochtorch.tasks.inputs import is_measured
 
-    details = _costs(protocol, task) or search
+    details = {**(_costs(protocol, task) or {}), **(search or {})} or None
     if not is_measured(task):
         return details
     score = task.sampled(protocol, getattr(protocol, "success", None))

@@ -3,3 +3,4 @@
 from lochtorch.solving.answer import Answer
 from lochtorch.solving.rungs import Rung
 from lochtorch.solving.solver import check_solvable, solve
+from lochtorch.solving.subsets import searched_copies

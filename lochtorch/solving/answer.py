@@ -15,13 +15,16 @@ class Answer:
     """The best protocol found, and how much better any other can be.
 
     Attributes:
-        result: The simplest protocol within 1e-7 of the best, simplified, with its value.
+        result: Of the protocols within 1e-7 of the best, the likeliest and then the simplest,
+            simplified, with its value.
         scheme: The scheme of that protocol, before it was simplified.
         bound: The tightest bound that was worth its cost, or None if the task has none that fits.
         ladder: What more rounds bought. Each rung is above the one before, and the last is the
             result.
         interval: For measured states, the central 90 % of the result's value. The bound and the
             ladder are then those of the estimated states.
+        searched_copies: How many copies the search among trees took, if it could not take all.
+            Known protocols, circuits on perfect hardware and the bound may use more.
     """
 
     result: Result
@@ -29,6 +32,7 @@ class Answer:
     bound: Bound | None
     ladder: tuple[Rung, ...]
     interval: tuple[float, float] | None = None
+    searched_copies: int | None = None
 
     def __post_init__(self) -> None:
         value, bound = self.result.value, self.bound
@@ -63,6 +67,8 @@ class Answer:
         if self.bound is not None:
             value, kind = self.bound.value, self.bound.kind
             lines.append(f"{value:.7f} is the {kind} bound, so the gap is {self.gap:.1e}")
+        if self.searched_copies is not None:
+            lines.append(f"The search among trees took {self.searched_copies} of the copies")
         if self.interval is not None:
             lines.append(
                 "That holds for the estimated state. On the true one, the protocol gives "

@@ -11,6 +11,9 @@ from lochtorch.optim.dense_trees import DenseTrees
 from lochtorch.protocols.schemes import IPS
 from lochtorch.tasks.task import Task
 
+SEARCH_SHARE = 0.2
+"""The share of the budget that the search of one scheme may take."""
+
 # The work at an effort of 1 for two qubit pairs, and the most by which larger inputs multiply it.
 _SECONDS = 25.0
 _LARGEST_FACTOR = 3.0
@@ -33,12 +36,12 @@ class Effort:
         self, task: Task, level: float, apart: float, progress: Callable[[float], None] | None
     ) -> None:
         self.budget = self.left = search_budget(task, level)
-        self._level, self._total, self._progress = level, self.budget + apart, progress
+        self.level, self._total, self._progress = level, self.budget + apart, progress
         self._done = self._shown = 0.0
 
     def scaled(self, count: int) -> int:
         """A number of starts, steps or tries that grows with an effort above the default."""
-        return round(count * max(self._level, 1))
+        return round(count * max(self.level, 1))
 
     def spend(self, work: float) -> None:
         """Count work of the search."""

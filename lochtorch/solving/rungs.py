@@ -5,9 +5,11 @@ from math import prod
 from typing import NamedTuple
 
 from lochtorch import limits
+from lochtorch.protocols.broadcast import Broadcast
+from lochtorch.protocols.file_format import ProtocolData
+from lochtorch.protocols.layout import StepShape
 from lochtorch.protocols.schemes import CMPS, IPS, LOCC, Scheme
-from lochtorch.protocols.success import Success, unless_given_up
-from lochtorch.protocols.tree import ProtocolTree
+from lochtorch.protocols.success import Success, is_coin, unless_given_up
 from lochtorch.quantum.parties import party_name
 from lochtorch.tasks.task import Task
 
@@ -50,7 +52,7 @@ def first_rungs(task: Task) -> Iterator[Alternatives]:
             yield [Attempt(CMPS(), rule)]
 
 
-def further_rungs(task: Task, grows: bool) -> Iterator[Alternatives]:
+def further_rungs(task: Task, grows: bool, max_rounds: int | None) -> Iterator[Alternatives]:
     """One speaker, then all at once, then all in turn, and longer unless a tree ``grows``."""
     rule = task.success
     if not isinstance(rule, str):
@@ -72,6 +74,10 @@ def further_rungs(task: Task, grows: bool) -> Iterator[Alternatives]:
             Attempt(IPS(count), agreeing if rule == "best" else rule, 2 * _SLIGHT),
             Attempt(IPS(2), "agree", 2 * _SLIGHT),
         ]
+    if rule != "agree" and max_rounds is not None and max_rounds < len(speakers) > 2:
+        discarded = zip(task.frame.dims_work, task.dims_out, strict=True)
+        at_once = Broadcast([work // kept for work, kept in discarded])
+        yield [Attempt(at_once, rule)] if max(at_once.outcomes) > 1 else []
     for order in orders if len(speakers) > 1 else []:
         counts = [_outcomes(task, party) for party in order]
         if rule == "best":
@@ -130,13 +136,19 @@ def _ranks(task: Task) -> list[int]:
     return sorted({enough, min(enough, 2), 1}, reverse=True)
 
 
-def scheme_containing(protocol: ProtocolTree) -> Scheme:
-    """The scheme of a known protocol, in which each party has one step."""
-    shapes = protocol.operators().shapes
+def scheme_containing(data: ProtocolData) -> Scheme:
+    """The scheme of a known protocol, apart from a last coin."""
+    steps = data.steps[:-1] if data.steps and is_coin(data.steps[-1]) else data.steps
+    shapes = [StepShape(p, *step.shape) for p, step in zip(data.parties, steps, strict=False)]
+    measuring = [shape for shape in shapes if shape.outcomes > 1]
+    rank = max((shape.rank for shape in shapes), default=1)
     if all(shape.histories == 1 for shape in shapes):
-        return IPS(max(shape.outcomes for shape in shapes))
-    order, outcomes = [party_name(s.party) for s in shapes], [s.outcomes for s in shapes]
-    return LOCC(order, outcomes, response_rank=0)
+        return IPS(max((shape.outcomes for shape in shapes), default=1), rank)
+    counts = {shape.party: shape.outcomes for shape in measuring if shape.histories == 1}
+    if len(counts) == len(measuring) > 1:
+        return Broadcast([counts.get(party, 1) for party in range(len(data.dims_in))])
+    order, outcomes = [party_name(s.party) for s in measuring], [s.outcomes for s in measuring]
+    return LOCC(order, outcomes, rank, rank * (len(measuring) < len(shapes)))
 
 
 def rounds_of(scheme: Scheme) -> int:
@@ -156,4 +168,8 @@ def describe(scheme: Scheme) -> str:
         return f"order {', '.join(scheme.order)} with {', '.join(map(str, scheme.counts))} outcomes"
     if isinstance(scheme, IPS) and scheme.outcomes > 1:
         return f"IPS with {scheme.outcomes} outcomes"
+    if isinstance(scheme, Broadcast):
+        speaking = {party_name(p): count for p, count in enumerate(scheme.outcomes) if count > 1}
+        counts = ", ".join(map(str, speaking.values()))
+        return f"{', '.join(speaking)} at once with {counts} outcomes"
     return "CMPS" if isinstance(scheme, CMPS) else "local operations"

@@ -17,22 +17,24 @@ from lochtorch.optim.result import Status
 from lochtorch.optim.run import optimize
 from lochtorch.optim.sizing import search_size
 from lochtorch.protocols.schemes import IPS
+from lochtorch.protocols.subsets import leaves_out, on_all
+from lochtorch.protocols.tree import ProtocolTree
 from lochtorch.quantum.checks import check_progress, random_seed, real_number, whole_number
 from lochtorch.quantum.devices import on_cpu
 from lochtorch.solving import proof
 from lochtorch.solving.answer import Answer
+from lochtorch.solving.climb import climb, expected_work
 from lochtorch.solving.effort import Effort
-from lochtorch.solving.ladder import TIE, Ladder
+from lochtorch.solving.ladder import TIE, Found, Ladder
 from lochtorch.solving.rungs import Rung, describe, first_rungs, further_rungs, rounds_of
 from lochtorch.solving.simplify import simplify
+from lochtorch.solving.subsets import copies_that_fit, on_chosen, searched_copies
 from lochtorch.tasks.inputs import is_measured
 from lochtorch.tasks.task import Task, checked_task
 from lochtorch.words import count
 
 # A certified bound may be this far above the optimum of its program.
 _MET = 1e-6
-# The share of the effort that fixed schemes leave for growing trees.
-_FOR_GROWTH = 0.4
 _MOST_EFFORT = 1000
 
 
@@ -52,8 +54,9 @@ def solve(
 ) -> Answer:
     """Find the best protocol for ``task`` without being told a scheme, and bound all others.
 
-    It climbs from cheap schemes to rich ones, and then grows the best decision trees one outcome
-    at a time. It stops when the bound is met, the effort is spent, or nothing gains any more.
+    It starts from the known protocols, climbs from cheap schemes to rich ones, and then grows the
+    best decision trees one outcome at a time. It stops when the bound is met, the effort is spent,
+    or nothing gains any more. Of many copies, the search among trees takes the best that fit.
 
     Args:
         task: What is wanted of which states. With post-selection, ``success="best"`` leaves the
@@ -85,15 +88,15 @@ def solve(
     check_progress(progress)
     effort = float(effort)
     seed, device, proofs = random_seed(seed), resolve_device(device), _Proofs(task, effort, prove)
-    account = Effort(task, effort, sum(plan.work for plan in proofs.planned), progress)
+    apart = sum(plan.work for plan in proofs.planned)
+    apart += expected_work(task, effort) if circuit is None else 0
+    account = Effort(task, effort, apart, progress)
     if circuit is None:
-        answer = _climb(task, Ladder(task, account, max_rounds, seed, device), proofs, account)
+        answer = _ideal(Ladder(task, account, max_rounds, seed, device), proofs)
     else:
         starts, report = math.ceil(8 * effort), account.following(account.budget)
         result = optimize(task, circuit, seed=seed, device=device, restarts=starts, progress=report)
-        data = result.protocol.to_data()
-        words = f"circuit with {count(data.two_qubit_gates, 'two-qubit gate')} per party"
-        rung = Rung(min(data.count("measure"), 1), words, result.value, result.success_probability)
+        rung = _rung(Found(result, circuit, min(result.protocol.to_data().count("measure"), 1)))
         proofs.tighten(result.value, account)
         answer = Answer(result, circuit, proofs.bound, (rung,))
     optimal = answer.result.value >= min(task.ceiling - _MET, proofs.aim)
@@ -124,9 +127,11 @@ def check_solvable(
         if not most:
             raise InputError("a circuit compares its outcomes in one round, but max_rounds is 0")
         return circuit.check(task)
+    if chosen := copies_that_fit(task, effort):
+        task = on_chosen(task, chosen)
     IPS(outcomes=1).layout(task)  # Even doing nothing may be too large.
     refusals = []
-    for alternatives in (*first_rungs(task), *further_rungs(task, grows=True)):
+    for alternatives in (*first_rungs(task), *further_rungs(task, True, max_rounds)):
         for scheme, success, _ in alternatives:
             if rounds_of(scheme) <= most:
                 try:
@@ -157,8 +162,8 @@ class _Proofs:
         """The value from which a protocol is optimal."""
         return min(self._task.ceiling - TIE, self.bound.value - _MET if self.bound else math.inf)
 
-    def tighten(self, value: float, account: Effort, most_work: float = math.inf) -> None:
-        """Compute those that take no more than this work, until ``value`` is proved optimal."""
+    def tighten(self, value: float, account: Effort, most_work: float = math.inf) -> float:
+        """Compute those within this work, until ``value`` is proved optimal. Gives the new aim."""
         planned = self.planned
         while planned and planned[0].work <= most_work and not (self.bound and value >= self.aim):
             kind, options, work = planned.pop(0)
@@ -169,30 +174,42 @@ class _Proofs:
                 warnings.warn(f"the {kind} bound is left out: {error}", LochtorchWarning, 4)
             else:
                 self.bound = min(self.bound or bound, bound, key=lambda one: one.value)
+        return self.aim
 
 
-def _climb(task: Task, ladder: Ladder, proofs: _Proofs, account: Effort) -> Answer:
-    """The best ideal protocol, from the known ones, then fixed schemes, and then growing trees."""
-    grows = task.success in ("all", "best") and task.symmetric_in_histories
-    grows = grows and ladder.max_rounds != 0
-    ladder.add_known()
-    for alternatives in first_rungs(task):
-        ladder.search(alternatives)
-    proofs.tighten(ladder.value, account, proof.CHEAP)
-    for alternatives in further_rungs(task, grows):
-        if ladder.value < proofs.aim:
-            ladder.search(alternatives, _FOR_GROWTH * account.budget * grows)
+def _ideal(ladder: Ladder, proofs: _Proofs) -> Answer:
+    """The best ideal protocol, simplified, with the rungs below it."""
+    task = ladder.task
+    climb(ladder, lambda value, work: proofs.tighten(value, ladder.effort, work))
     if not ladder.found:
         cause = f": {ladder.failure}" if ladder.failure else ""
         raise ComputationError(f"no protocol was found for this task{cause}")
-    proofs.tighten(ladder.value, account)
-    if grows and ladder.value < proofs.aim:
-        ladder.grow(proofs.aim)
+    proofs.tighten(ladder.value, ladder.effort)
     *lower, top = ladder.rungs()
-    result = top.result.handing_out(simplify(top.result.protocol, task), task)
+    result = top.result
+    if isinstance(result.protocol, ProtocolTree):
+        result = result.handing_out(_simplified(result.protocol, task), task)
     result = replace(result, starts=max(ladder.starts, 1), agreed=max(result.agreed, 1))
-    rungs = tuple(
-        Rung(rounds_of(scheme), describe(scheme), own.value, own.success_probability)
-        for own, scheme in (*lower, top._replace(result=result))
-    )
-    return Answer(result, top.scheme, proofs.bound, rungs)
+    searched = searched_copies(task, ladder.effort.level)
+    if searched and result.status != Status.COLLAPSED:
+        result = replace(result, status=Status.BUDGET_EXHAUSTED)
+    rungs = tuple(map(_rung, (*lower, top._replace(result=result))))
+    return Answer(result, top.scheme, proofs.bound, rungs, searched_copies=searched)
+
+
+def _simplified(protocol: ProtocolTree, task: Task) -> ProtocolTree:
+    """Simplified on the copies that it takes, and then written on all unless they are many."""
+    protocol = simplify(protocol, task)
+    if protocol.copies is None or leaves_out(task):
+        return protocol
+    return ProtocolTree.from_data(on_all(protocol.to_data(), task.shared_states()))
+
+
+def _rung(found: Found) -> Rung:
+    result, scheme, rounds = found
+    if isinstance(scheme, Circuit):
+        gates = count(result.protocol.to_data().two_qubit_gates, "two-qubit gate")
+        words = f"circuit with {gates} per party"
+    else:
+        words = describe(scheme) + ", some at once" * (rounds < rounds_of(scheme))
+    return Rung(rounds, words, result.value, result.success_probability)

@@ -9,6 +9,7 @@ from torch import Tensor
 
 from lochtorch.errors import InputError
 from lochtorch.protocols.routes import Branches
+from lochtorch.protocols.subsets import are_many
 from lochtorch.quantum.checks import whole_number
 from lochtorch.quantum.state import State
 from lochtorch.quantum.states import maximally_entangled
@@ -87,9 +88,11 @@ class Distillation(Conversion):
         return None
 
     def columns(self) -> dict[str, float]:
-        if self.copies[0].dims != self.dims_out or type(self).score is not Distillation.score:
+        if type(self).score is not Distillation.score:
             return Task.columns(self)
         # The other copies, however many, are only discarded.
+        if self.copies[0].dims != self.dims_out:
+            return Task.columns(self.on_copies(self.copies[:2]) if are_many(self.copies) else self)
         return {"doing_nothing": float((self.targets[0] * self.copies[0]).sum().real)}
 
     def on_copies(self, copies: Sequence[State]) -> "Distillation":

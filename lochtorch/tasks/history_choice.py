@@ -14,7 +14,7 @@ from torch import Tensor
 
 from lochtorch.errors import InputError
 from lochtorch.protocols.routes import Branches, Route
-from lochtorch.protocols.success import coin, meets_floor
+from lochtorch.protocols.success import meets_floor, with_shares
 from lochtorch.protocols.tree import ProtocolTree
 from lochtorch.tasks.task import Score, Task
 
@@ -149,15 +149,4 @@ def _flipped(
 
 def keeping(protocol: ProtocolTree, shares: np.ndarray) -> ProtocolTree:
     """The protocol with these histories flagged. For one that is kept in part, A tosses a coin."""
-    data = replace(protocol.to_data(), success=shares == 1)
-    if partial := shares[(shares > 0) & (shares < 1)].tolist():
-        (chance,) = partial
-        own = [step for party, step in zip(data.parties, data.steps, strict=True) if party == 0]
-        data = replace(
-            data,
-            parties=(*data.parties, 0),
-            steps=(*data.steps, coin(chance, own[-1].shape[3] if own else data.dims_in[0])),
-            success=np.stack([shares > 0, shares == 1], 1).ravel(),
-            fixed=(*data.fixed, len(data.steps)),
-        )
-    return ProtocolTree.from_data(data)
+    return ProtocolTree.from_data(with_shares(protocol.to_data(), shares))

@@ -12,6 +12,7 @@ from lochtorch.circuits.file_format import CircuitData, is_circuit_file, read_ci
 from lochtorch.circuits.hardware import Hardware
 from lochtorch.circuits.protocol import CircuitProtocol
 from lochtorch.config.entries import (
+    AutoSpec,
     BaselineSpec,
     BoundSpec,
     CircuitSpec,
@@ -27,7 +28,7 @@ from lochtorch.runs.folder import RunFolder
 from lochtorch.runs.table import COST_COLUMNS, INTERVAL_COLUMNS, Row
 from lochtorch.tasks import Task
 from lochtorch.tasks.inputs import on_samples
-from lochtorch.verification import separable, simulator
+from lochtorch.verification import relative_entropy, separable, simulator
 from lochtorch.verification.circuit_simulator import simulate_circuit
 from lochtorch.verification.conclusions import rounding
 from lochtorch.verification.differences import sampled_values
@@ -139,8 +140,11 @@ def _check_circuit(run: RunFolder, row: Row, task: Task, data: CircuitData) -> I
     yield from _check_score(row, task, entry, value, probability)
     for key, cost in zip(COST_COLUMNS, costs, strict=True):
         found = cost if math.isfinite(cost) else None
-        yield from differs(key, row.costs.get(key), found, cost * rounding(probability))
-    if isinstance(entry, CircuitSpec):
+        if row.costs or not isinstance(entry, AutoSpec):  # A table may lack the columns for it.
+            yield from differs(key, row.costs.get(key), found, cost * rounding(probability))
+    if isinstance(entry, AutoSpec):
+        hardware = Hardware()
+    elif isinstance(entry, CircuitSpec):
         hardware = entry.device_model(run.config.inputs) or Hardware()
         if data.registers > entry.registers:
             yield f"the circuit has {data.registers} registers, and the config {entry.registers}"
@@ -182,6 +186,9 @@ def _check_certificate(row: Row, task: Task, entry: BoundSpec, path: Path) -> It
     full = separable.check_separable(task, path)
     if full is not None and not full <= bound.value + separable.TOLERANCE:
         yield f"in the full space, the certificate proves only {full!r}"
+    plain = relative_entropy.check_relative_entropy(task, path)
+    if plain is not None and not plain <= bound.value + relative_entropy.TOLERANCE:
+        yield f"by its definition, the certificate's sigma proves only {plain!r}"
     settings = {"kind": entry.kind, **entry.options()}
     for key in ("kind", "sender", "failure_branch"):
         if key in settings and settings[key] != getattr(bound, key):

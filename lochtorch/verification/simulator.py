@@ -10,6 +10,7 @@ import numpy as np
 
 from lochtorch.errors import InputError
 from lochtorch.protocols.file_format import ProtocolData
+from lochtorch.protocols.subsets import are_many
 from lochtorch.protocols.success import NEGLIGIBLE_PROBABILITY
 from lochtorch.quantum.state import State
 from lochtorch.tasks import (
@@ -115,7 +116,7 @@ def _distillation(task: Distillation, data: ProtocolData) -> Simulation:
 
 def _distillation_columns(task: Distillation) -> dict[str, float]:
     if task.copies[0].dims != task.dims_out:
-        return _doing_nothing(task)
+        return _doing_nothing(task.on_copies(task.copies[:2]) if are_many(task.copies) else task)
     # A bound may have more copies than any protocol could hold.
     target = _ghz(task.target_dim, task.parties).ravel()
     return {"doing_nothing": float((target @ task.copies[0].numpy() @ target).real)}

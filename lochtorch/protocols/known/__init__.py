@@ -46,19 +46,37 @@ def kinds(family: str) -> tuple[str, ...]:
 def known_tree(kind: str, task: Any, *, align: bool = False, **options: Any) -> ProtocolTree:
     """The ideal protocol of this name for a task. Raises ``InputError`` if it does not apply."""
     from lochtorch.protocols.known import aligned, repeater, textbook
+    from lochtorch.protocols.subsets import leaves_out
 
     if KNOWN[kind].family == "repeater":
         return repeater.for_task(kind, task)
     if KNOWN[kind].family == "aligned":
         return aligned.local_unitaries(task)
+    needed = range(KNOWN[kind].pairs or 1)
+    if hasattr(task, "target_dim") and len(task.copies) > len(needed) and leaves_out(task):
+        tree = known_tree(kind, task.on_copies(task.copies[: len(needed)]), align=align, **options)
+        tree.copies = tuple(needed)
+        return tree
     if align:
         return aligned.textbook_protocol(kind, task)
     return textbook.for_task(kind, task, **options)
 
 
 def known_trees(task: Any) -> Iterator[ProtocolTree]:
-    """Doing nothing, and then every ideal protocol that applies to a task, on aligned copies."""
-    yield task.do_nothing()
-    for kind in (*kinds("aligned"), *kinds("textbook"), *kinds("repeater")):
+    """Doing nothing, and then every ideal protocol that applies to a task, on aligned copies.
+
+    Each may take only some of the copies.
+    """
+    from lochtorch.protocols.known import adaptive, aligned, codes, concentration, levels, network
+    from lochtorch.protocols.subsets import leaves_out
+    from lochtorch.protocols.tree import ProtocolTree
+
+    if not leaves_out(task):
+        yield task.do_nothing()
+    for kind in (*kinds("aligned"), *kinds("repeater")):
         with suppress(InputError):
-            yield known_tree(kind, task, align=True)
+            yield known_tree(kind, task)
+    for family in aligned, codes, concentration, network:
+        yield from map(ProtocolTree.from_data, family.protocols_for(task))
+    yield from map(ProtocolTree.from_data, levels.protocols_for(task, known_trees))
+    yield from adaptive.protocols_for(task)

@@ -1,5 +1,7 @@
 """Protocols that begin by turning each copy toward the target."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -7,9 +9,12 @@ import numpy as np
 
 from lochtorch.errors import InputError
 from lochtorch.protocols.alignment import Alignment, preceded, towards_target
-from lochtorch.protocols.known import textbook
+from lochtorch.protocols.file_format import ProtocolData
+from lochtorch.protocols.known import KNOWN, kinds, textbook
+from lochtorch.protocols.subsets import leaves_out, on_all, taking
 from lochtorch.protocols.tree import ProtocolTree
-from lochtorch.quantum.alignment import target_ket
+from lochtorch.quantum.alignment import aligning_unitaries, target_ket
+from lochtorch.quantum.state import State
 
 
 def textbook_protocol(kind: str, task: Any) -> ProtocolTree:
@@ -19,19 +24,59 @@ def textbook_protocol(kind: str, task: Any) -> ProtocolTree:
     return ProtocolTree.from_data(alignment.restored(protocol.to_data()))
 
 
+def protocols_for(task: Any) -> Iterator[ProtocolData]:
+    """A product state, and the textbook protocols on the first copies and on the best ones."""
+    if hasattr(task, "targets"):
+        yield taking(_product_state(task), task.copies, [0])
+    if not hasattr(task, "target_dim"):
+        return
+    ranked = best_first(task.copies, task.target_dim)
+    for kind in kinds("textbook"):
+        needed = KNOWN[kind].pairs or 1
+        for chosen in dict.fromkeys([tuple(sorted(ranked)[:needed]), tuple(ranked[:needed])]):
+            with suppress(InputError):
+                fewer = task.on_copies([task.copies[index] for index in chosen])
+                yield taking(textbook_protocol(kind, fewer).to_data(), task.copies, chosen)
+
+
+def _product_state(task: Any) -> ProtocolData:
+    """Each party discards its share of the first copy, and prepares its part of the nearest one."""
+    kets, dims = [np.ones(1)] * task.parties, task.copies[0].dims
+    for target in task.targets:
+        turns = aligning_unitaries(target.numpy(), target.dims, np.eye(len(target))[0])
+        kets = [np.kron(ket, turn[0].conj()) for ket, turn in zip(kets, turns, strict=True)]
+    steps = (np.einsum("i,tx->tix", ket, np.eye(dim)) for ket, dim in zip(kets, dims, strict=True))
+    own = tuple(step[None, None] for step in steps)
+    return ProtocolData(tuple(range(len(dims))), own, dims, task.dims_out, np.ones(1, dtype=bool))
+
+
 def local_unitaries(task: Any) -> ProtocolTree:
-    """Hand out the copy that is best after local unitaries, among those shaped like the first."""
-    alignment, dims = _alignment("local_unitaries", task), task.copies[0].dims
-    ket = target_ket(dims, min(task.target_dim, *(dim for dim in dims if dim > 1)))
-    values = [np.vdot(ket, c.numpy() @ ket).real if c.dims == dims else 0 for c in alignment.copies]
-    best, protocol, unitaries = int(np.argmax(np.round(values, 12))), task.do_nothing(), []
-    for party, (turn, size) in enumerate(zip(alignment.turns[best], task.dims_in, strict=True)):
-        rows = np.eye(size).reshape(*(copy.dims[party] for copy in task.copies), size)
-        unitaries.append(np.tensordot(turn, rows.swapaxes(0, best), 1).reshape(size, size))
-    return ProtocolTree.from_data(preceded(protocol.to_data(), unitaries))
+    """Hand out the copy that is best after local unitaries."""
+    _check("local_unitaries", task)
+    best = best_first(task.copies, task.target_dim)[0]
+    alone = task.on_copies([task.copies[best]])
+    data = preceded(alone.do_nothing().to_data(), _alignment("local_unitaries", alone).turns[0])
+    data = taking(data, task.copies, [best])
+    return ProtocolTree.from_data(data if leaves_out(task) else on_all(data, task.copies))
+
+
+def best_first(copies: Sequence[State], target_dim: int | None = None) -> list[int]:
+    """The places of the copies, by their fidelity with Φ after local unitaries."""
+    values = []
+    for copy in Alignment(copies, partial(towards_target, target_dim=target_dim)).copies:
+        levels = min(
+            dim for dim in (target_dim or len(copy), *copy.dims) if dim > 1 or len(copy) == 1
+        )
+        ket = target_ket(copy.dims, levels)
+        values.append(np.vdot(ket, copy.numpy() @ ket).real * levels / (target_dim or levels))
+    return np.argsort(-np.round(values, 12), kind="stable").tolist()
 
 
 def _alignment(kind: str, task: Any) -> Alignment:
+    _check(kind, task)
+    return Alignment(task.copies, partial(towards_target, target_dim=task.target_dim))
+
+
+def _check(kind: str, task: Any) -> None:
     if not hasattr(task, "target_dim"):
         raise InputError(f"{kind} is for distillation, but the task is not distillation")
-    return Alignment(task.copies, partial(towards_target, target_dim=task.target_dim))

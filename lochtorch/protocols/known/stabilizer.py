@@ -7,8 +7,9 @@ fidelity is therefore P(S) / P(normalizer of S): a sum of 2^(M+1) products of Be
 A Pauli string is an integer with two bits per copy, X and then Z, and copy 1 most significant.
 """
 
-from collections.abc import Sequence
-from functools import reduce
+from collections.abc import Iterable, Sequence
+from functools import lru_cache, reduce
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -21,26 +22,69 @@ _X_BITS = 0x55555555
 _CHAINS = 64
 
 
-def clifford_protocols(
-    copies: Sequence[np.ndarray], count: int, seed: int, outputs: int = 1
-) -> Operators:
-    """The ``count`` best codes found for these 4 x 4 states, as measurements of A and of B.
+class Code(NamedTuple):
+    """A code on aligned pairs.
 
-    The first ``outputs`` pairs are kept.
+    Attributes:
+        basis: The strings Z_M ... Z_1, X_1 ... X_M. The outputs have the lowest numbers.
+        weights: The Bell weights of each pair.
+        turns: A's and B's unitaries that align all pairs.
     """
+
+    basis: np.ndarray
+    weights: Sequence[np.ndarray]
+    turns: Sequence[np.ndarray]
+
+    def measurements(self, outputs: int = 1) -> list[np.ndarray]:
+        """A's and B's operators, of shape (outcomes, kept, input)."""
+        decoder = _decoder(self.basis)
+        unitaries = decoder @ self.turns[0], decoder.conj() @ self.turns[1]
+        return [own.reshape(2**outputs, -1, len(own)).swapaxes(0, 1) for own in unitaries]
+
+    def syndromes(self) -> np.ndarray:
+        """For one output, the probability of each XOR of the outcomes with I, Z, X and Y on it."""
+        size = len(self.weights)
+        errors = _group([*self.basis[: size + 1], *self.basis[:size:-1]])
+        return np.asarray(
+            reduce(np.kron, self.weights)[errors].reshape(2 ** (size - 1), 4, -1).sum(2)
+        )
+
+
+def codes(copies: Sequence[np.ndarray], seed: int = 0, outputs: int = 1) -> list[Code]:
+    """The codes found for these 4 x 4 states, with the best when all outcomes agree first."""
     frames = [aligning_unitaries(copy, (2, 2)) for copy in copies]
     weights = []
     for copy, (a, b) in zip(copies, frames, strict=True):
         kets = BELL_KETS / np.sqrt(2) @ np.kron(a, b).conj()
         weights.append(np.einsum("ki,ij,kj->k", kets.conj(), copy, kets).real.clip(0))
-    bases = _anneal(weights, np.random.default_rng(seed), outputs)[:count]
-    decoders = np.stack([_decoder(basis) for basis in bases])
-    steps = []
-    for party, unitaries in enumerate([decoders, decoders.conj()]):
-        unitaries = unitaries @ reduce(np.kron, [frame[party] for frame in frames])
-        rows = torch.from_numpy(unitaries).unflatten(1, (2**outputs, -1))
-        steps.append(rows.transpose(1, 2)[:, None, :, None])
+    turns = [reduce(np.kron, own) for own in zip(*frames, strict=True)]
+    return [
+        Code(basis, weights, turns)
+        for basis in _annealed(tuple(map(tuple, weights)), seed, outputs)
+    ]
+
+
+def clifford_protocols(
+    copies: Sequence[np.ndarray], count: int, seed: int, outputs: int = 1
+) -> Operators:
+    """The ``count`` best codes as measurements of A and of B, which keep ``outputs`` pairs."""
+    found = [code.measurements(outputs) for code in codes(copies, seed, outputs)[:count]]
+    steps = (torch.from_numpy(np.stack(own))[:, None, :, None] for own in zip(*found, strict=True))
     return Operators((0, 1), tuple(steps))
+
+
+@lru_cache(maxsize=32)
+def _annealed(weights: tuple[tuple[float, ...], ...], seed: int, outputs: int) -> np.ndarray:
+    """One `solve` asks for the same codes in each of its searches."""
+    return _anneal(list(map(np.array, weights)), np.random.default_rng(seed), outputs)
+
+
+def _group(strings: Iterable[int]) -> np.ndarray:
+    """All products of the strings, of which the first is the lowest bit of the index."""
+    group = np.zeros(1, dtype=np.int32)
+    for string in strings:
+        group = np.concatenate([group, group ^ string])
+    return group
 
 
 def _transvect(strings: np.ndarray, axes: np.ndarray) -> np.ndarray:
@@ -57,9 +101,7 @@ def _anneal(
     table = reduce(np.kron, weights)
     singles = 1 << 2 * np.arange(size, dtype=np.int32)
     basis = np.concatenate([2 * singles, singles[::-1]])
-    group = np.zeros(1, dtype=np.int32)
-    for string in basis[: size + outputs]:
-        group = np.concatenate([group, group ^ string])
+    group = _group(basis[: size + outputs])
     # Each chain carries its basis, and behind it the normalizer, which begins with S.
     strings = np.tile(np.concatenate([basis, group]), (_CHAINS, 1))
 

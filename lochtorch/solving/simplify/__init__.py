@@ -39,12 +39,13 @@ def simplify(protocol: ProtocolTree, task: Task) -> ProtocolTree:
     checked_task(task)
     if not isinstance(protocol, ProtocolTree):
         raise refusal("protocol", "a ProtocolTree, not a circuit or a result", protocol)
+    task = task.taken_by(protocol)
     task.check_protocol(protocol)
     editor = Editor(protocol.to_data(), task)
     if not _gains_nothing(editor) and _normalize(editor):
         _improve(editor, copy_factors(task))
         _finish(editor)
-    simplified = ProtocolTree.from_data(editor.data)
+    simplified = ProtocolTree.from_data(replace(editor.data, copies=protocol.copies))
     with torch.no_grad():
         simplified.labels = task.labels(simplified) or simplified.labels
     return simplified

@@ -7,6 +7,7 @@ Neither a Kronecker product of Kraus operators nor the joint state of the copies
 from collections.abc import Sequence
 from math import prod
 
+import torch
 from torch import Tensor
 
 from lochtorch.protocols.outputs import branch_outputs
@@ -16,6 +17,9 @@ from lochtorch.tasks.contraction.vectors import through_vectors
 from lochtorch.tasks.copies import Dims
 
 Sizes = Sequence[Sequence[int]]
+
+# The branches of a larger protocol are taken a few at a time.
+_MOST_ENTRIES = 2**23
 
 
 def output_states(
@@ -28,6 +32,10 @@ def output_states(
         outputs = branch_outputs(branches, dims, states)
         return outputs.sum(1) if summed else outputs
     sizes = [operators.shape[1:] for operators in branches.operators]
+    count = sizes[0][0] if branches.picks[0] is None else len(branches.picks[0])
+    if count > 1 and count * min(_vector_entries(sizes), _operator_entries(sizes)) > _MOST_ENTRIES:
+        halves = [output_states(half, dims, states, summed=summed) for half in branches.halves()]
+        return halves[0] + halves[1] if summed else torch.cat(halves, 1)
     if _vector_entries(sizes) <= _operator_entries(sizes) and len(dims) > 1:
         outputs = through_vectors(branches, dims, states)
         return outputs.sum(1) if summed else outputs

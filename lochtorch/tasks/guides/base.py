@@ -6,7 +6,7 @@ from typing import Generic, NamedTuple, TypeVar
 from torch import Tensor
 
 from lochtorch.protocols.alignment import Alignment
-from lochtorch.protocols.layout import Operators
+from lochtorch.protocols.layout import Layout, Operators
 from lochtorch.protocols.schemes import Scheme
 from lochtorch.tasks.task import Task
 
@@ -47,6 +47,10 @@ class Guide(Generic[T]):
 
     def starts(self, seed: int) -> Operators | None:
         """A batch of good starts that need no search on the manifold."""
+        return None
+
+    def contained(self, layout: Layout) -> Operators | None:
+        """The best known protocol that has this layout, as a batch of one."""
         return None
 
     def relabelings(self) -> list[Tensor]:
