@@ -88,6 +88,10 @@ class CoherentInformation(Task):
     def payoffs(self, branches: Branches, data: Sequence[Tensor]) -> Tensor | None:
         return self._rates(branches, data) / len(self.copies) if self.direction == "best" else None
 
+    def branch_ebits(self, branches: Branches) -> Tensor:
+        """p_j I_j in the task's direction, of shape (batch, branches)."""
+        return self._rates(branches, [self.data[0][None].to(branches.operators[0])]).amax(-1)
+
     def _rates(self, branches: Branches, data: Sequence[Tensor]) -> Tensor:
         """p_j I_j for each choice that the direction allows: (batch, branches, choices).
 
