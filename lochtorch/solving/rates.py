@@ -4,7 +4,7 @@ A rate is a sum over branches, and over blocks of copies that are treated apart.
 is left with a small state, and each small block, can get the best protocol for that state alone.
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from functools import reduce
 from math import prod
@@ -26,6 +26,7 @@ from lochtorch.solving.growth.grower import MOST_HISTORIES
 from lochtorch.solving.growth.narrow import Narrow, Part, narrowed, widened
 from lochtorch.solving.growth.tree import from_protocol, scheme_of, to_protocol
 from lochtorch.solving.ladder import TIE, Ladder
+from lochtorch.solving.proof import CHEAP
 from lochtorch.tasks import CoherentInformation
 
 # The largest joint dimension that is searched by itself, and the starts and steps of that search.
@@ -48,7 +49,7 @@ _ROUNDING = 1e-12
 _FROM_SCRATCH = 2**12
 
 
-def search_on(ladder: Ladder, aim: float) -> None:
+def search_on(ladder: Ladder, aim: Callable[[float, float], float]) -> None:
     """Add blocks side by side and the known protocols with better branches, each after a descent.
 
     It does nothing for other tasks, or for rates that are small enough to be searched as a whole.
@@ -56,13 +57,15 @@ def search_on(ladder: Ladder, aim: float) -> None:
     task = ladder.task
     if type(task) is not CoherentInformation or ladder.max_rounds in (0, 1):
         return
-    if len(task.copies) < 2 or prod(task.dims_in) <= _SMALL or ladder.value >= aim:
+    if len(task.copies) < 2 or prod(task.dims_in) <= _SMALL:
+        return
+    if ladder.value >= (optimal := aim(ladder.value, CHEAP)):
         return
     search, known = _Search(ladder, task), ladder.rungs()
     search.blocks()
     reserve = max(ladder.effort.left - _FOR_BRANCHES * ladder.effort.budget, 0)
     for found in reversed(known):
-        if found.rounds and ladder.value < aim:
+        if found.rounds and ladder.value < optimal:
             search.branches(found.result.protocol.to_data(), reserve)
     if task.data[0].numel() > _FROM_SCRATCH * ladder.effort.scaled(1) ** 2:
         ladder.effort.spend(max(ladder.effort.left, 0))
