@@ -11,7 +11,7 @@ from lochtorch.circuits.scheme import Circuit
 from lochtorch.errors import ComputationError, InputError
 from lochtorch.optim.run import optimize
 from lochtorch.protocols.subsets import are_many
-from lochtorch.solving import proof
+from lochtorch.solving import proof, rates
 from lochtorch.solving.effort import search_budget
 from lochtorch.solving.ladder import Found, Ladder
 from lochtorch.solving.likeliest import make_likeliest
@@ -72,6 +72,7 @@ def _all_copies(ladder: Ladder, aim: Aim) -> None:
         behind = pairs > _MANY_PAIRS and bool(fewer.found) and fewer.rungs()[-1].rounds > 1
         _search(ladder, aim, first=not behind, further=not ladder.grows)
     else:
+        rates.search_on(ladder, aim)
         _search(ladder, aim)
         for chosen in subsets:
             if ladder.value < aim(ladder.value, 0) and _is_close(ladder, chosen, aim):

@@ -7,7 +7,8 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from lochtorch.errors import InputError
+from lochtorch.errors import InputError, TooLargeError
+from lochtorch.limits import MAX_STATE_DIMENSION
 from lochtorch.protocols.routes import Branches
 from lochtorch.protocols.subsets import are_many
 from lochtorch.quantum.checks import whole_number
@@ -63,6 +64,11 @@ class Distillation(Conversion):
                 f"copies[0] must have dimension 2 or more for every party, got {list(first)}"
             )
         self.target_dim = whole_number("target_dim", min(first) if target is None else target, 2)
+        if self.target_dim ** len(first) > MAX_STATE_DIMENSION:
+            raise TooLargeError(
+                f"target_dim {self.target_dim} gives {len(first)} parties a target of more than "
+                f"the {MAX_STATE_DIMENSION} dimensions that a state may have"
+            )
         return (maximally_entangled(self.target_dim, len(first)),)
 
     def _handed_out(self, dims_out: Dims) -> tuple[Dims, list[State]]:
