@@ -71,4 +71,5 @@ def _left_out(found: "Verification") -> Iterator[_Item]:
     unbounded = found.protocols + found.circuits - found.compared
     yield unbounded, "value", "no bound here applies, so the distance from the optimum is unknown"
     yield found.lower_rungs, "lower rung", "not recomputed, as only a ladder's last has a file"
+    yield found.ladders, "ladder", "the scheme and the rounds of each rung are taken as stored"
     yield found.curves, "training curve", "only the search itself could repeat it"

@@ -119,6 +119,17 @@ def test_no_command_takes_it_for_a_result(folder, change):
     assert "its ladder" in shown.stdout or "is damaged" in shown.stderr
 
 
+@pytest.mark.slow
+def test_deleting_the_rows_file_mends_its_ladder(folder):
+    edit(folder, list.reverse)
+    arguments = "run", folder / "config.yaml", "--out", folder
+    (path,) = folder.glob("protocols/best*")
+    assert f"Delete {path}" in cli(*arguments).stderr
+    path.unlink()
+    assert cli(*arguments).exit_code == 0
+    assert verify_run(folder).ladders == 1
+
+
 def test_verify_says_what_it_checked_and_what_not(folder):
     first, *lines = cli("verify", folder).stdout.splitlines()
     assert first == "4 rows verified."
@@ -126,7 +137,7 @@ def test_verify_says_what_it_checked_and_what_not(folder):
         "Checked",
         *("1 protocol", "2 circuits", "1 certificate", "3 values", "1 ladder", "4 rows"),
         "Not checked",
-        "1 lower rung",
+        *("1 lower rung", "1 ladder"),
     ]
 
 
