@@ -22,6 +22,7 @@ _ADVICE = {
     r"\b([Gg]ive(?: its)?) dims\b": r"\1 --dims",
     r"\bgive total_counts\b": "give --total-counts",
     r"\bSet repair to true\b": "Add --repair",
+    r"\btarget_dim\b": "--target-dim",
     r", or say with among who shares them": "",
     r"\buse fewer copies(,| or) [a-z, ]+": "use fewer or smaller copies",
 }

@@ -83,7 +83,7 @@ def _conclusions(
             terms, rows, best, compare(run, rows)["best"], "circuit" in run.names
         )
         for remark in search_remarks(run, best, terms.nouns[1]):
-            yield f"{remark[0].upper()}{remark[1:]}, since more do not fit it."
+            yield f"{remark[0].upper()}{remark[1:]}."
     else:
         yield "The search for the best protocol failed, so the table may be far from the best."
     yield from _of_the_baseline(terms)
@@ -115,6 +115,7 @@ def _of_the_best(
     rivals = f"no LOCC protocol on {copies} that {terms.succeeds}"
     if gains(row, baseline):
         proof = _left_open(best, rivals, "it") or f"it {terms.succeeds}"
+        proof = f"that is optimal: {proof}" if bound and best.met else proof
         claim = f"the best protocol raises the fidelity from {start} to {end}, and {proof}"
         yield _sentence(terms, ideal, claim + terms.named(baseline))
     else:
@@ -123,7 +124,7 @@ def _of_the_best(
         yield _sentence(terms, ideal, claim, f"and {terms.succeeds}{terms.named()}")
         best = replace(best, value=max(best.value, baseline.value))
         if proof := _left_open(best, rivals, baseline.words):
-            yield _sentence(terms, proof)
+            yield _sentence(terms, proof, "so that is optimal" * bool(best.met))
     failed = [other for other in rows if other.kind == "upper_bound" and other.failed]
     if bound is None and not terms.lack_of_entanglement():
         causes = [f"The {other.name} bound failed ({other.message})" for other in failed]
@@ -136,7 +137,7 @@ def _left_open(found: Comparison, rivals: str, it: str) -> str:
         return ""
     if found.met is not None:
         within = power_above(found.distance(bound))
-        return f"that is optimal: {rivals} gains more than {within} on {it}"
+        return f"{rivals} gains more than {within} on {it}"
     gap = scientific(_two_digits_above(found.distance(bound)))
     return f"{rivals} can gain more than {gap} on {it}"
 

@@ -68,7 +68,8 @@ def print_table(
         texts = [HEAD, *intervals, *(interval_text(row.interval()) for row in rows)]
         heads = {"fidelity": 10, HEAD: max(map(len, texts)), "probability": 11}
     named = labelled(terms, rows)
-    table = Table(console, [line[0] for line in (*plain, *named)], heads, "")
+    labels = [label for label, _, _ in plain] + [label for label, _ in named]
+    table = Table(console, labels, heads, "")
     for (label, value, _), ends in zip(plain, intervals, strict=True):
         cells = {"fidelity": value_text(value), HEAD: ends, "probability": probability_text(1.0)}
         table.row(label, cells)

@@ -200,7 +200,7 @@ def _scope(run: RunFolder, row: Row, estimated: bool) -> list[str]:
         return [f"BELOW {COLUMN_LABELS[column].upper()}: run lochtorch verify"]
     if sender := conclusions.sender_of(entry):
         scope = f"one round from {sender}"
-    elif row.success_probability is None or entry.kind == "rains":
+    elif row.success_probability is None or entry.kind in ("rains", "relative_entropy"):
         scope = "every protocol"
     elif row.success_probability < 1:
         scope = "every protocol that succeeds this often"
@@ -263,8 +263,8 @@ class _Tally:
             self.claims["BELOW WHAT NEEDS NO PROTOCOL"] += 1
         if row.operations:
             self.stops[f"{row.operations} operations"] += 1
-        if row.operations == "noisy" and row.kind == "achieved":
-            self.claims["no circuit beats one pair"] += row.costs.get("two_qubit_gates") == 0
+        if row.kind == "achieved" and row.costs.get("two_qubit_gates") == 0:
+            self.claims["no circuit beats one pair"] += 1
         if found is None:
             return
         self.probabilities.add(row.success_probability)
@@ -286,8 +286,7 @@ class _Tally:
 
     def remarks(self) -> Iterator[str]:
         for phrase, points in (*self.claims.items(), *self.stops.most_common()):
-            if points:
-                yield f"{phrase} at {count(points, 'point')}"
+            yield f"{phrase} at {count(points, 'point')}"
         if 0 < self.gaps.size < self.values.size:
             yield f"no bound applies at {count(self.values.size - self.gaps.size, 'point')}"
         if self.widths.size:

@@ -168,7 +168,7 @@ def test_the_copies_that_are_taken_have_the_users_numbers():
     data = dataclasses.replace(lt.textbook.bbpssw().to_data(), copies=(1, 3))
     text = "\n".join(describe(data, lt.Distillation(pairs, "agree")))
     assert text.startswith("It takes copies 2 and 4 of 5, and discards the rest.")
-    assert "of its qubits of copies 2 and 4" in text and "fidelity 0.735294" in text
+    assert "probability 0.34, fidelity 0.735294" in text
     swap = np.eye(4, dtype=complex)[None, None, None, [0, 2, 1, 3]]
     data = ProtocolData((0, 1), (swap, swap), (4, 4), (2, 2), np.ones(1, bool), copies=(1, 4))
     assert "Each party keeps its qubit of copy 5." in describe(data, lt.Distillation(pairs))

@@ -13,8 +13,9 @@ from lochtorch.tasks import CustomTask, Discrimination, Task
 from lochtorch.verification.branch_states import Copy, branch_states
 
 _MAX_SUMMED = 64
-_MAX_RANKED = 2**28
-"""The most success histories, times the dimension of the input, whose odds are all computed."""
+_MAX_RANKED = 2**16
+_MAX_WORK = 2**24
+"""For ranking the successes: the operations that they use, times the dimension of the input."""
 
 
 def probability_words(probability: float) -> str:
@@ -34,7 +35,8 @@ class Figures:
         self._data, self._task, self._tree = data, task, ProtocolTree.from_data(data)
         task.check_protocol(self._tree)
         successes = np.flatnonzero(data.success)
-        cheap = len(successes) * max(prod(data.dims_in), 2**12) <= _MAX_RANKED
+        operations = min(len(successes), sum(prod(step.shape[:2]) for step in data.steps))
+        cheap = len(successes) <= _MAX_RANKED and operations * prod(data.dims_in) <= _MAX_WORK
         self.odds = self._probabilities(successes) if cheap else None
 
     def success(self, history: int) -> str:

@@ -240,10 +240,10 @@ def _systems(places: Sequence[int], factors: Factors) -> str:
     sizes = {factors[place] for place in places if place < len(factors)}
     noun = {2: "qubit", 3: "qutrit"}.get(sizes.pop(), "system") if len(sizes) == 1 else "system"
     noun += "s" * (len(places) > 1)
-    if isinstance(factors, Shares):
-        return f"its {noun} of {copy_numbers([factors.copies[place] for place in places])}"
     if len(places) >= len(factors):
         return f"its {noun}"
+    if isinstance(factors, Shares):
+        return f"its {noun} of {copy_numbers([factors.copies[place] for place in places])}"
     return f"its {listed([_ORDINALS[place] for place in places])} {noun}"
 
 
