@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import torch
 from dense import joint_state, outputs, random_state, rotated
+from network_helpers import random_network
 
 import lochtorch as lt
 from lochtorch.circuits.textbook import known_circuits
@@ -61,9 +62,13 @@ def dense(task, rounds):
     return lt.optimize(task, lt.LOCC("AB"[:rounds] if task.success != "agree" else "AB"), **options)
 
 
-def sparse(task, rounds):
+def unbounded(task, effort, **options):
     with patch("lochtorch.solving.proof.planned_bounds", lambda task, effort: []):
-        return lt.solve(task, effort=0.06, max_rounds=1 if rounds == 1 else None).result
+        return lt.solve(task, effort=effort, **options)
+
+
+def sparse(task, rounds):
+    return unbounded(task, 0.06, max_rounds=1 if rounds == 1 else None).result
 
 
 def circuit(task, rounds):
@@ -152,14 +157,8 @@ def test_a_value_does_not_rise_with_the_floor(path):
     assert solved(path, floor=0.9)[1].value <= solved(path)[1].value + ROUNDING
 
 
-NO_RATE_STARTS = pytest.mark.xfail(
-    reason="rates have no known protocol to start from, so a short search depends on the order",
-    strict=False,  # On another machine it may happen on the better basin.
-)
-
-
 @pytest.mark.slow
-@every(pytest.param(path, marks=[NO_RATE_STARTS] * (path.task == "rate")) for path in PATHS)
+@every(PATHS)
 def test_a_value_is_the_same_in_other_bases_and_in_another_order(path):
     task, result = solved(path)
     if path.task == "merging":
@@ -178,51 +177,77 @@ def test_a_default_search_finds_the_rate_in_other_bases_and_in_another_order():
 
 
 def links(*ends):
-    return [lt.State(lt.states.isotropic(0.9), among=pair) for pair in ends]
+    return [lt.State(rotated(ISOTROPIC, seed), among=pair) for seed, pair in enumerate(ends)]
 
 
-def missing(cause, *case, id):
-    return pytest.param(*case, id=id, marks=pytest.mark.xfail(reason=cause, strict=True))
+def turned(state, count):
+    return [rotated(state, seed) for seed in range(count)]
 
 
+ISOTROPIC = lt.states.isotropic(0.9)
 S60 = lt.State(0.6 * PHI + 0.4 * lt.State([1, 0, 0, 0]))
-KNOWN = [
-    missing(
-        "solve has no start that uses more than two pairs, and affords no search of seven",
-        lt.Distillation([lt.states.isotropic(0.9)] * 7, "best", 0.5),
-        {},
-        0.9985,
-        id="seven pairs",
-    ),
-    missing(
-        "solve knows no protocol for rates",
-        lt.CoherentInformation([lt.states.isotropic(0.8)] * 3, "best"),
+CHAIN = lt.Conversion(links("AB", "BC", "CD"), lt.State(PHI, among="AD"))
+RING = lt.Conversion(
+    links("AB", "BC", "CD", "AD"), lt.states.maximally_entangled(2, 4), "best", 0.5
+)
+KNOWN = {
+    "seven pairs": (lt.Distillation(turned(ISOTROPIC, 7), "best", 0.5), {}, 0.998737, 0.5),
+    "the rate of three copies": (
+        lt.CoherentInformation(turned(lt.states.isotropic(0.8), 3), "best"),
         {},
         0.100650,
-        id="the rate of three copies",
+        1,
     ),
-    missing(
-        "solve does not let the middle parties measure at once",
-        lt.Conversion(links("AB", "BC", "CD"), lt.State(PHI, among="AD")),
-        {"max_rounds": 1},
-        0.738222,
-        id="swapping along three links",
+    "swapping along three links": (CHAIN, {"max_rounds": 1}, 0.738222, 1),
+    "a ring of four": (RING, {}, 0.845819, 0.782084),
+    "Vidal's probability": (
+        lt.Distillation(turned(lt.State([2, 0, 0, 1]), 2), "best", 0.5),
+        {},
+        1,
+        0.72,
     ),
-    missing(
-        "the annealer sees only Bell weights, which do not show this circuit",
-        lt.Distillation([S60] * 2, "best", 0.25),
+    "LOCCNet's circuit": (
+        lt.Distillation(turned(S60, 2), "best", 0.25),
         {"registers": 2},
         0.958258,
-        id="LOCCNet's circuit",
+        0.25,
     ),
-]
+}
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("task", "options", "known"), KNOWN)
-def test_a_value_is_not_below_the_literature(task, options, known):
-    with patch("lochtorch.solving.proof.planned_bounds", lambda task, effort: []):
-        assert lt.solve(task, effort=0.1, **options).result.value >= known - 1e-6
+@pytest.mark.parametrize("name", KNOWN)
+def test_a_value_is_not_below_the_literature(name):
+    task, options, value, probability = KNOWN[name]
+    result = unbounded(task, 0.1, **options).result
+    assert result.value >= value - 1e-6
+    assert result.success_probability >= probability - 1e-6
+    assert plainly(task, result.protocol)[0] == pytest.approx(result.value, abs=ROUNDING)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("shape", "parties"),
+    [("tree", 3), ("tree", 4), ("path", 3), ("path", 4), ("ring", 3), ("ring", 4)],
+)
+def test_a_random_network_gives_its_textbook_value_in_one_round(shape, parties):
+    task, textbook = random_network(shape, parties, seed=parties)
+    answer = unbounded(task, 0.02, max_rounds=1)
+    value, probability = plainly(task, answer.result.protocol)
+    assert value == pytest.approx(answer.result.value, abs=ROUNDING)
+    assert value >= textbook - ROUNDING
+    assert probability >= (task.min_success_probability or 1) - ROUNDING
+    assert answer.ladder[-1].rounds == 1
+
+
+@pytest.mark.slow
+def test_a_copy_that_adds_nothing_takes_nothing_away():
+    useless = lt.State(np.eye(4) / 4)
+    fewer, more = (
+        unbounded(lt.Distillation(copies, "best", 0.5), 0.06).result.value
+        for copies in (COPIES, [useless, *COPIES])
+    )
+    assert more >= fewer - 1e-7
 
 
 class Squeezed(lt.Distillation):

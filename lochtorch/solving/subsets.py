@@ -11,13 +11,13 @@ from lochtorch.optim.sizing import FEWEST_RESTARTS, search_size
 from lochtorch.protocols.known.aligned import best_first
 from lochtorch.protocols.known.network import connects
 from lochtorch.protocols.schemes import CMPS
-from lochtorch.protocols.subsets import LARGEST_WHOLE
 from lochtorch.quantum.devices import on_cpu
 from lochtorch.solving.effort import SEARCH_SHARE, search_budget
 from lochtorch.tasks import Conversion, Task
 
-# Up to this joint dimension, six qubit pairs, a search is always made.
+# Up to this joint dimension, six qubit pairs, a search is always made, and past the other never.
 _ALWAYS = 2**12
+_NEVER = 2**20
 
 
 def on_chosen(task: Task, chosen: Sequence[int]) -> Conversion:
@@ -58,9 +58,12 @@ def searched_copies(task: Task, effort: float = 1.0) -> int | None:
 
 def _fits(task: Conversion, chosen: list[int], effort: float) -> bool:
     """Whether the cheapest scheme that compares outcomes is within the share of one search."""
-    size = prod(len(task.copies[index]) for index in chosen)
-    if size <= _ALWAYS or (size > 2**4 * LARGEST_WHOLE and len(chosen) > 2):
-        return size <= _ALWAYS
+    copies = [task.copies[index] for index in chosen]
+    if (size := prod(map(len, copies))) <= _ALWAYS:
+        return True
+    # In a network, comparing outcomes is not the protocol to search.
+    if size > _NEVER or any(1 in copy.dims for copy in copies):
+        return False
     fewer = on_chosen(task, chosen)
     rule = task.success if task.success == "zero" else "agree"
     try:

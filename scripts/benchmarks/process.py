@@ -1,4 +1,4 @@
-"""The cost of `lochtorch run`, from start to exit."""
+"""The cost of a command, from start to exit."""
 
 import subprocess
 import sys
@@ -19,17 +19,23 @@ class Cost(NamedTuple):
     seconds: float
     megabytes: float
     values: list[float]
+    named: dict[str, float]
 
 
 def timed_run(config: str, *options: str, verify: bool = False) -> Cost:
     """Run the text of a config into a new folder. Verifying it is not timed."""
+    return timed("run", "config.yaml", config, *options, verify=verify)
+
+
+def timed(command: str, name: str, text: str, *options: str, verify: bool = False) -> Cost:
+    """Give a command a file with this name and text, and a new folder to write."""
     with tempfile.TemporaryDirectory() as directory:
-        path, out = Path(directory, "config.yaml"), Path(directory, "out")
-        path.write_text(config)
+        path, out = Path(directory, name), Path(directory, "out")
+        path.write_text(text)
         program = [sys.executable, "-m", "lochtorch"]
-        command = [*program, "run", str(path), "--out", str(out), *options]
+        words = [*program, command, str(path), "--out", str(out), *options]
         began, peak = time.perf_counter(), 0
-        with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+        with subprocess.Popen(words, stdout=subprocess.DEVNULL) as process:
             watched = psutil.Process(process.pid)
             while process.poll() is None:
                 with suppress(psutil.NoSuchProcess):
@@ -37,8 +43,8 @@ def timed_run(config: str, *options: str, verify: bool = False) -> Cost:
                 time.sleep(0.02)
         seconds = time.perf_counter() - began
         if process.returncode:
-            raise subprocess.CalledProcessError(process.returncode, command)
+            raise subprocess.CalledProcessError(process.returncode, words)
         if verify:
             subprocess.run([*program, "verify", str(out)], stdout=subprocess.DEVNULL, check=True)
-        values = [row.value for row in RunFolder(out).rows() if row.value is not None]
-        return Cost(seconds, peak / 2**20, values)
+        rows = [(row.name, row.value) for row in RunFolder(out).rows() if row.value is not None]
+        return Cost(seconds, peak / 2**20, [value for _, value in rows], dict(rows))

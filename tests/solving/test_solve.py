@@ -172,7 +172,8 @@ def test_what_cannot_be_solved_is_refused_at_once():
     with pytest.raises(lt.InputError, match="task must be"):
         lt.solve(np.eye(4) / 4)
     with pytest.raises(lt.TooLargeError):
-        check_solvable(lt.Distillation([PHI] * 20, "best", 0.5))
+        check_solvable(lt.CoherentInformation([PHI] * 20))
+    check_solvable(lt.Distillation([PHI] * 64, "best", 0.5))
     with pytest.raises(lt.InputError, match="max_rounds is 2"):
         check_solvable(lt.Distillation([PHI], [[0, 0, 1]]), max_rounds=2)
 

@@ -31,6 +31,8 @@ def protocols_for(task: Any) -> Iterator[ProtocolData]:
     if not hasattr(task, "target_dim"):
         return
     ranked = best_first(task.copies, task.target_dim)
+    if task.copies[ranked[0]].dims != task.copies[0].dims:
+        yield _handing_out(task, ranked[0])
     for kind in kinds("textbook"):
         needed = KNOWN[kind].pairs or 1
         for chosen in dict.fromkeys([tuple(sorted(ranked)[:needed]), tuple(ranked[:needed])]):
@@ -51,22 +53,32 @@ def _product_state(task: Any) -> ProtocolData:
 
 
 def local_unitaries(task: Any) -> ProtocolTree:
-    """Hand out the copy that is best after local unitaries."""
+    """Hand out the copy that is best after local unitaries, among those shaped like the first."""
     _check("local_unitaries", task)
-    best = best_first(task.copies, task.target_dim)[0]
-    alone = task.on_copies([task.copies[best]])
-    data = preceded(alone.do_nothing().to_data(), _alignment("local_unitaries", alone).turns[0])
-    data = taking(data, task.copies, [best])
+    ranked, dims = best_first(task.copies, task.target_dim), task.copies[0].dims
+    data = _handing_out(task, next(i for i in ranked if task.copies[i].dims == dims))
     return ProtocolTree.from_data(data if leaves_out(task) else on_all(data, task.copies))
+
+
+def _handing_out(task: Any, best: int) -> ProtocolData:
+    """Doing nothing, with this copy aligned and put first."""
+    order = list(range(len(task.copies)))
+    order[0], order[best] = best, 0
+    if task.copies[best].dims == task.dims_out:
+        order = order[:1]
+    elif leaves_out(task):  # Where doing nothing puts a spare level depends on the next copies.
+        order = order[:2]
+    fewer = task.on_copies([task.copies[index] for index in order])
+    turns = zip(towards_target(task.copies[best], task.target_dim), fewer.dims_in, strict=True)
+    unitaries = [np.kron(turn, np.eye(size // len(turn))) for turn, size in turns]
+    return taking(preceded(fewer.do_nothing().to_data(), unitaries), task.copies, order)
 
 
 def best_first(copies: Sequence[State], target_dim: int | None = None) -> list[int]:
     """The places of the copies, by their fidelity with Φ after local unitaries."""
     values = []
     for copy in Alignment(copies, partial(towards_target, target_dim=target_dim)).copies:
-        levels = min(
-            dim for dim in (target_dim or len(copy), *copy.dims) if dim > 1 or len(copy) == 1
-        )
+        levels = min(target_dim or len(copy), *(dim for dim in copy.dims if dim > 1), len(copy))
         ket = target_ket(copy.dims, levels)
         values.append(np.vdot(ket, copy.numpy() @ ket).real * levels / (target_dim or levels))
     return np.argsort(-np.round(values, 12), kind="stable").tolist()
