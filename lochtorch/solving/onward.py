@@ -58,7 +58,7 @@ def trained(
         near = perturb(model, start.expand(1, len(spreads), -1), generator, spreads)
     starts = Candidates.at(near if spreads else start, multiplier=multiplier)
     stop = Stop(steps, gradient=1e-8, gain=1e-12, fall=0.3)
+    objective.report = lambda: effort.spend(step_work)
     (best,) = polish(objective, starts, stop, QuasiNewton(), start if spreads else None)
-    effort.spend(best.iterations * step_work)
     found = model.decode(best.point[None]).steps
     return best.result(), replace(data, steps=tuple(step[0].numpy() for step in found), labels=None)

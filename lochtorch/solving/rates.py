@@ -27,20 +27,24 @@ from lochtorch.solving.growth.narrow import Narrow, Part, narrowed, widened
 from lochtorch.solving.growth.tree import from_protocol, scheme_of, to_protocol
 from lochtorch.solving.ladder import TIE, Ladder
 from lochtorch.solving.proof import CHEAP
+from lochtorch.solving.rungs import Attempt
 from lochtorch.tasks import CoherentInformation
 
 # The largest joint dimension that is searched by itself, and the starts and steps of that search.
 _SMALL = 16
 _RESTARTS = 16
 _ITERATIONS = 100
-# The shares of the effort for the branches of all known protocols, and for one descent of a tree.
+# The shares of the effort for the branches of all known protocols, one descent, and growth.
 _FOR_BRANCHES = 0.4
 _FOR_DESCENT = 0.12
+_FOR_GROWTH = 0.3
 _STEPS = 300
 _FEWEST_STEPS = 8
+# What part of the best gain so far a known protocol may lack, and still be improved.
+_BEHIND = 0.4
 # In the units of the effort: a small search, and what a leaf and a product add to a step.
-_SEARCH_SECONDS = 0.8
-_WARM = 3
+_SEARCH_SECONDS = 1.4
+_WARM = 2
 _LEAF_SECONDS = 3e-4
 _PRODUCT_SECONDS = 1e-9
 _ROUNDING = 1e-12
@@ -52,7 +56,8 @@ _FROM_SCRATCH = 2**12
 def search_on(ladder: Ladder, aim: Callable[[float, float], float]) -> None:
     """Add blocks side by side and the known protocols with better branches, each after a descent.
 
-    It does nothing for other tasks, or for rates that are small enough to be searched as a whole.
+    From three copies on it then grows the best trees, and leaves no effort for the usual schemes.
+    It does nothing for other tasks, or for rates that are small enough for those.
     """
     task = ladder.task
     if type(task) is not CoherentInformation or ladder.max_rounds in (0, 1):
@@ -64,11 +69,12 @@ def search_on(ladder: Ladder, aim: Callable[[float, float], float]) -> None:
     search, known = _Search(ladder, task), ladder.rungs()
     search.blocks()
     reserve = max(ladder.effort.left - _FOR_BRANCHES * ladder.effort.budget, 0)
+    least = ladder.value - _BEHIND * (ladder.value - known[0].result.value)
     for found in reversed(known):
-        if found.rounds and ladder.value < optimal:
+        if found.rounds and least <= found.result.value and ladder.value < optimal:
             search.branches(found.result.protocol.to_data(), reserve)
-    if task.data[0].numel() > _FROM_SCRATCH * ladder.effort.scaled(1) ** 2:
-        ladder.effort.spend(max(ladder.effort.left, 0))
+    if len(task.copies) > 2 and ladder.starts and ladder.value < optimal:
+        search.whole(optimal)
 
 
 class _Discarding(CoherentInformation):
@@ -118,6 +124,16 @@ class _Search:
         if not self._add(self._improved(root, self._whole, reserve)):
             self._add(root)
 
+    def whole(self, optimal: float) -> None:
+        """The one scheme that is worth a search from scratch, and then growing trees."""
+        task, effort = self._task, self._effort
+        if task.data[0].numel() <= _FROM_SCRATCH * effort.scaled(1) ** 2:
+            schemes = (_in_turn(task, most) for most in (8, 4))
+            self._ladder.search([Attempt(scheme, "all") for scheme in schemes])
+        effort.spend(max(effort.left - _FOR_GROWTH * effort.budget, 0))
+        self._ladder.grow(optimal)
+        effort.spend(max(effort.left, 0))
+
     def _improved(self, part: Part, operators: Sequence[np.ndarray], reserve: float) -> Part:
         if prod(part.dims) > _SMALL:
             later = zip(part.children, part.branches(operators), strict=True)
@@ -140,13 +156,12 @@ class _Search:
         return best if self._gains[family] > TIE else part
 
     def _best(self, task: CoherentInformation, *, warm: bool) -> tuple[float, Part]:
-        """The ebits of a small task, and their protocol. The sender speaks last, to discard."""
+        """The ebits of a small task, and their protocol."""
         if prod(task.dims_in) > _SMALL:
             return len(task.copies) * task.columns()["doing_nothing"], Part(task.dims_in)
-        order, outcomes = "AB" if task.direction == "reverse" else "BA", min(max(task.dims_in), 4)
         result = optimize(
             task,
-            LOCC(order, outcomes, response_rank=0),
+            _in_turn(task, 4),
             seed=self._ladder.seed,
             device=self._ladder.device,
             restarts=_RESTARTS,
@@ -207,6 +222,12 @@ class _Search:
         for reset, rank in zip(resets, ranks, strict=True):
             reset[0, levels % rank, levels - levels % rank, levels] = 1
         return replace(data, parties=(*data.parties, sender), steps=(*data.steps, resets))
+
+
+def _in_turn(task: CoherentInformation, most: int) -> LOCC:
+    """Two rounds of at most so many outcomes. The sender speaks last, and so can discard."""
+    order = "AB" if task.direction == "reverse" else "BA"
+    return LOCC(order, min(max(task.dims_in), most), response_rank=0)
 
 
 def _step_seconds(root: Part, rank: int) -> float:

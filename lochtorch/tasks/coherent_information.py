@@ -22,8 +22,9 @@ from lochtorch.tasks.task import Score, Task
 _DIRECTIONS = ("forward", "reverse", "best")
 _LABELS = ("forward", "reverse", "discard")
 _NEGLIGIBLE_EIGENVALUE = 1e-15
-# The joint dimension from which the ranks of operators are used, and the entries scored at once.
-_LARGE = 64
+# The ranks of operators are used from so many products in the input's Gram matrix on, which three
+# pairs of full rank take. No more entries than the second number are then scored at once.
+_LARGE = 2**18
 _PIECE = 2**20
 
 
@@ -95,11 +96,11 @@ class CoherentInformation(Task):
     def _rates(self, branches: Branches, data: Sequence[Tensor]) -> Tensor:
         """p_j I_j for each choice that the direction allows: (batch, branches, choices).
 
-        A branch that has measured much has operators of low rank. From three pairs on, it pays to
+        A branch that has measured much has operators of low rank. On a large input, it pays to
         score each branch on the range of its operators, together with those of the same ranks.
         """
         (factor,) = data
-        if prod(self.dims_in) < _LARGE:
+        if factor[0].numel() * factor.shape[-1] < _LARGE:
             return self._dense_rates(branches, factor)
         narrowed = [_narrowed(operators) for operators in branches.operators]
         first, second = (branches.per_branch(p, own) for p, (own, _) in enumerate(narrowed))

@@ -111,7 +111,7 @@ def test_operators_of_low_rank_get_the_dense_value_and_gradient(direction, monke
         value = task.evaluate(protocol)
         return [value, *torch.autograd.grad(value, list(protocol.parameters()))]
 
-    narrow = scored()
-    monkeypatch.setattr("lochtorch.tasks.coherent_information._LARGE", 10**6)
-    for found, expected in zip(narrow, scored(), strict=True):
+    dense = scored()
+    monkeypatch.setattr("lochtorch.tasks.coherent_information._LARGE", 0)
+    for found, expected in zip(scored(), dense, strict=True):
         assert torch.allclose(found, expected, rtol=0, atol=1e-10)
