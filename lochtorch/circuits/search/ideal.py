@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from itertools import permutations
+from itertools import chain, permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -18,8 +18,8 @@ from lochtorch.protocols.schemes import CMPS
 from lochtorch.quantum.alignment import fidelities
 from lochtorch.tasks import Conversion, CustomTask, Task
 
-# Of many different copies, so many are tried for their fidelity, and so many for it after filters.
-_PROMISING = 4
+# So many different copies are paired with each other. The work grows with the square.
+_PROMISING = 6
 _SWAP = np.eye(4)[[0, 2, 1, 3]]
 
 
@@ -77,9 +77,11 @@ def _orders(copies: list[np.ndarray]) -> list[list[tuple[int, int]]]:
     """For each two states, the earliest places from which they reach the registers 0 and 1."""
     firsts: dict[bytes, int] = {}
     kinds = [firsts.setdefault(copy.tobytes(), place) for place, copy in enumerate(copies)]
-    chosen: set[int] = set()
-    for merit in (lambda copy: fidelities(copy, (2, 2))[1], _filtered_fidelity):
-        chosen.update(sorted(firsts.values(), key=lambda k: -merit(copies[k]))[:_PROMISING])
+    rankings = [
+        sorted(firsts.values(), key=lambda place: -merit(copies[place]))
+        for merit in (_aligned_fidelity, _filtered_dejmps)
+    ]
+    chosen = list(dict.fromkeys(chain(*zip(*rankings, strict=True))))[:_PROMISING]
     found: dict[frozenset[int], dict[int, tuple[int, int]]] = {}
     places = [place for place, kind in enumerate(kinds) if kind in chosen]
     for kept, spent in sorted(permutations(places, 2), key=max):
@@ -89,8 +91,15 @@ def _orders(copies: list[np.ndarray]) -> list[list[tuple[int, int]]]:
     return [list(both.values()) for both in found.values()]
 
 
-def _filtered_fidelity(copy: np.ndarray) -> float:
-    """The largest Bell weight in the normal form under local filters, from Wootters's spectrum."""
+def _aligned_fidelity(copy: np.ndarray) -> float:
+    return fidelities(copy, (2, 2))[1]
+
+
+def _filtered_dejmps(copy: np.ndarray) -> float:
+    """What DEJMPS makes of two such copies, once filters have turned them into Bell mixtures.
+
+    Their weights are in proportion to the numbers in Wootters's formula for the concurrence.
+    """
     flip = TWO_QUBITS[10]
-    weights = np.sqrt(np.abs(np.linalg.eigvals(copy @ flip @ copy.conj() @ flip)))
-    return float(weights.max() / (weights.sum() + 1e-6))
+    d, c, b, a = np.sort(np.abs(np.linalg.eigvals(copy @ flip @ copy.conj() @ flip))) ** 0.5
+    return float((a**2 + d**2) / ((a + d) ** 2 + (b + c) ** 2 + 1e-6))

@@ -63,13 +63,13 @@ class CircuitSearch:
         began, copies = time.perf_counter(), qubit_pairs(self._task)
         alignment = Alignment(self._task.shared_states() if align else ())
         aligned = [copy.numpy() for copy in alignment.copies] or copies
-        known = self._known(copies, []) + self._known(aligned, alignment.turns)
+        as_given, known = self._known(copies, []), self._known(aligned, alignment.turns)
         restarts = self._anneal(aligned, 0.5 if train else 1.0)
         chosen = shortlist([one for own in restarts for one in own], self._floor)
         skeletons = [self._realised(skeleton, alignment.turns) for skeleton in chosen]
-        found = known + skeletons
+        found = as_given + known + skeletons
         if train:
-            found += self._trained(known, skeletons, aligned)
+            found += self._trained(found, known, skeletons, aligned)
         if (best := preferred(found)).value == -np.inf:
             raise ComputationError("the objective was NaN or infinite for every circuit")
         tops = [
@@ -124,18 +124,24 @@ class CircuitSearch:
         return max((self._placed(circuit, turns) for circuit in circuits), key=value_of)
 
     def _trained(
-        self, known: list[Scored], skeletons: list[Scored], aligned: list[np.ndarray]
+        self,
+        untrained: list[Scored],
+        known: list[Scored],
+        skeletons: list[Scored],
+        aligned: list[np.ndarray],
     ) -> list[Scored]:
         """The skeletons after training, and the best circuits on two pairs."""
-        task, untrained = self._task, known + skeletons
+        task = self._task
         # The annealer and the aligning know only the fidelity with Φ+.
         fidelity = type(task).score is Distillation.score
         twirled = fidelity and is_twirled(aligned, self._hardware)
         entrants = [one for one in skeletons if one.circuit.pairs != 2]
         if not fidelity:
-            entrants.append(max((one for one in known if one.circuit.registers == 1), key=value_of))
+            entrants.append(
+                max((one for one in untrained if one.circuit.registers == 1), key=value_of)
+            )
         trained = self._train(entrants, max(map(value_of, untrained)), 1 if twirled else _ROUNDS)
-        if twirled and self._dejmps_is_best(aligned, untrained):
+        if twirled and self._dejmps_is_best(aligned, known + skeletons):
             return trained
         return trained + TwoPairs(task, self._hardware, self._settings, untrained + trained).run()
 

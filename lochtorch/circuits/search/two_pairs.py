@@ -30,6 +30,8 @@ from lochtorch.tasks import Distillation, Task
 _IDEALS = 6
 # The random starts for one, two and three gates. Only one gate cannot start at the ideal optimum.
 _FRESH = {1: 15, 2: 3, 3: 3}
+# Waits and channels prefer some axes, which splits each optimum into many of nearly equal value.
+_FRESH_IF_UNEVEN = {1: 47, 2: 23, 3: 7}
 _RACE_STEPS = 160
 _POLISH_STEPS = 400
 # Prices of 1/p. The first carries a point along a ridge of equal values, the next back onto it.
@@ -46,6 +48,7 @@ class TwoPairs:
         self._task, self._hardware, self._settings = task, hardware, settings
         self._found, self._random = list(found), np.random.default_rng(settings.seed)
         self._tried: list[tuple[Scored, Ideal]] = []
+        self._uneven = noise.decays(hardware) or any(hardware.gate_channel)
 
     def run(self) -> list[Scored]:
         """Train the skeletons of the best ideal protocols, the shortest first."""
@@ -55,12 +58,22 @@ class TwoPairs:
         ideals.sort(key=lambda ideal: (-round(ideal.value, 9), max(ideal.places)))
         for ideal, gates in product(ideals[:_IDEALS], _FRESH):
             if self._may_win(ideal, gates):
-                circuit = circuit_from(ideal, gates, self._hardware)
+                circuit = self._start(ideal, gates)
                 self._tried.append((self._train(circuit, ideal), ideal))
         for rule in rules:
             self._vary([pair for pair in self._tried if pair[1].rule == rule])
         self._make_likelier()
         return self._found[before:]
+
+    def _bits(self, ideal: Ideal) -> list[int]:
+        """The outcomes that a check may keep alone, first the one that is less often wrong."""
+        errors = self._hardware.readout_error
+        if ideal.rule != "zero" or self._task.success != "best" or all(a == b for a, b in errors):
+            return [0]
+        return sorted(range(2), key=lambda bit: sum(own[1 - bit] for own in errors))
+
+    def _start(self, ideal: Ideal, gates: int) -> CircuitData:
+        return circuit_from(ideal, gates, self._hardware, bit=self._bits(ideal)[0])
 
     def _may_win(self, ideal: Ideal, gates: int) -> bool:
         best, hardware = preferred(self._found), self._hardware
@@ -68,15 +81,14 @@ class TwoPairs:
             length = gates, max(ideal.places) + 1
             better = (length, -ideal.probability / LIKELIER) < (best.length, -best.probability)
             return better and ideal.value >= best.value - AGREEMENT / 10
-        if gates == 1 or any(hardware.gate_channel):  # A channel may turn the gate into another.
-            return True
         if gates == 3 and (ideal.rule == "zero" or type(self._task).score is Distillation.score):
-            return False
-        if noise.decays(hardware):
+            # Two gates do it all, unless a channel turns them into others.
+            return any(hardware.gate_channel) and best.length[0] == 2
+        if gates == 1 or self._uneven:
             return True
         # Training takes back only a little of the errors of gates and of readout.
         with torch.no_grad():
-            start = self._task.evaluate(CircuitProtocol(circuit_from(ideal, gates, hardware)))
+            start = self._task.evaluate(CircuitProtocol(self._start(ideal, gates)))
         return (ideal.value + float(start)) / 2 > best.value
 
     def _vary(self, tried: list[tuple[Scored, Ideal]]) -> None:
@@ -84,9 +96,8 @@ class TwoPairs:
         if not tried:
             return
         (leader, ideal), hardware = max(tried, key=lambda pair: pair[0].value), self._hardware
-        biased = any(zero != one for zero, one in hardware.readout_error)
-        bits = range(1 + (biased and ideal.rule == "zero" and self._task.success == "best"))
-        for bit, control in list(product(bits, range(1 + any(hardware.gate_channel))))[1:]:
+        controls = range(1 + any(hardware.gate_channel))
+        for bit, control in list(product(self._bits(ideal), controls))[1:]:
             circuit = circuit_from(ideal, leader.length[0], hardware, bit=bit, control=control)
             self._train(circuit, ideal)
 
@@ -121,7 +132,7 @@ class TwoPairs:
         return one
 
     def _fresh(self, circuit: CircuitData) -> Tensor:
-        count = _FRESH[min(circuit.two_qubit_gates, 3)]
+        count = (_FRESH_IF_UNEVEN if self._uneven else _FRESH)[circuit.two_qubit_gates]
         normal = self._random.normal(size=(count, *circuit.unitaries.shape, 2)) @ np.array([1, 1j])
         return orthonormalize(torch.from_numpy(normal)).reshape(1, count, -1)
 
