@@ -9,8 +9,10 @@ from folder_helpers import folder, printed
 import lochtorch as lt
 from lochtorch.config.distill import distill_config
 from lochtorch.config.readings import file_lines
+from lochtorch.protocols.known import known_tree
 from lochtorch.runs.folder import RunFolder
 from lochtorch.runs.store import Record
+from lochtorch.tasks.references import references
 from lochtorch.views.answer import print_answer, print_last_word
 from lochtorch.views.plots import draw
 from lochtorch.views.report import print_report
@@ -71,7 +73,7 @@ def test_the_floor_is_part_of_a_claim_that_dejmps_seems_to_contradict(tmp_path):
     made(tmp_path, [iso(0.9)], 1, one_pair=0.9, dejmps=(0.9264, 0.87556), best=0.9, ppt=0.9)
     text = said(tmp_path)
     assert "beats one pair as it is, at fidelity 0.9000, and always succeeds" in text
-    assert "no LOCC protocol on 2 copies that always succeeds gains more than 1e-8" in text
+    assert "No LOCC protocol on 2 copies that always succeeds gains more than 1e-8" in text
     assert "DEJMPS reaches 0.9264, but only with probability 0.8755" in text
     report = said(tmp_path, print_report)
     assert report.count("optimal to 1e-8 at success probability 1") == report.count("optimal") == 2
@@ -239,6 +241,16 @@ def test_the_line_on_a_file_agrees_with_the_table(tmp_path, state, dims, target_
     assert line.endswith(ending)
     plain = float(line.split("fidelity ")[1].split()[0])
     assert plain == pytest.approx(config.task(0).columns()["doing_nothing"], abs=5e-5)
+
+
+@pytest.mark.parametrize("copies", [1, 2, 3, 20])
+def test_a_baseline_has_the_value_of_its_row(copies):
+    turn = np.kron(np.eye(3)[[1, 0, 2]], np.eye(3))
+    task = lt.Distillation([lt.State(turn @ LEAKAGE @ turn.T)] * copies, target_dim=2)
+    plain, turned, _ = references(task)
+    assert plain.value == pytest.approx(task.columns()["doing_nothing"], abs=1e-12)
+    row = task.evaluate(known_tree("local_unitaries", task)).item()
+    assert turned.value == pytest.approx(row, abs=1e-12) and row > 0.85
 
 
 def test_the_plot_has_the_words_of_the_table(tmp_path):

@@ -77,6 +77,7 @@ def projectors(basis):
         ([np.eye(4)[[0, 2, 1, 3]]], 2, "A swaps its second qubit into first place."),
         ([np.eye(4)[[0, 2, 1, 3]]], 4, "A swaps its qubits."),
         ([np.eye(9)[np.arange(9).reshape(3, 3).T.ravel()]], 3, "swaps its second qutrit"),
+        ([np.eye(4)[:, :2]], 2, "A discards what it holds, and prepares |0>."),
         ([np.eye(6)], 2, "A does nothing but keep its first qubit."),
         ([np.kron(1j * X, ONE)], 2, "A applies the Pauli X to its first qubit."),
         ([np.kron(ONE, H)], 4, "A applies the Clifford gate H to its second qubit."),

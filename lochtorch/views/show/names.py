@@ -94,6 +94,9 @@ def name_channel(kraus: np.ndarray, factors: Factors) -> str:
     rank, reached = len(sparse_kraus(kraus, TOLERANCE)), round(effects(kraus).trace().real)
     if reached == 1:
         return "prepares its output"
+    left = effects(dagger(kraus))
+    if np.linalg.matrix_rank(left, TOLERANCE) == 1:
+        return f"discards what it holds, and prepares {_ket(left, outputs)}"
     if rank == 1 and reached < size:
         return "moves what is left into its output"
     if rank * kept == size == reached and rank > 1:
