@@ -30,14 +30,15 @@ from lochtorch.solving.proof import CHEAP
 from lochtorch.solving.rungs import Attempt
 from lochtorch.tasks import CoherentInformation
 
-# The largest joint dimension that is searched by itself, and the starts and steps of that search.
+# The largest joint dimension that is searched by itself, and the starts and steps for a branch.
+# A block gets warm starts too, and twice as many of both.
 _SMALL = 16
-_RESTARTS = 16
-_ITERATIONS = 100
-# The shares of the effort for the branches of all known protocols, one descent, and growth.
-_FOR_BRANCHES = 0.4
-_FOR_DESCENT = 0.12
-_FOR_GROWTH = 0.3
+_RESTARTS = 8
+_ITERATIONS = 40
+# The shares of the effort for branches per copy but one, for one descent, and for growth.
+_FOR_BRANCHES = 0.1
+_FOR_DESCENT = 0.08
+_FOR_GROWTH = 0.2
 _STEPS = 300
 _FEWEST_STEPS = 8
 # What part of the best gain so far a known protocol may lack, and still be improved.
@@ -48,9 +49,9 @@ _WARM = 2
 _LEAF_SECONDS = 3e-4
 _PRODUCT_SECONDS = 1e-9
 _ROUNDING = 1e-12
-# Past this size of the purification, three pairs of full rank, searches from scratch gain nothing
-# at the default effort.
-_FROM_SCRATCH = 2**12
+# At the default effort, a search from scratch pays only up to this size of the purification. Three
+# pairs of rank 2 are within it, and three of full rank from an effort of 2.
+_FROM_SCRATCH = 2**10
 
 
 def search_on(ladder: Ladder, aim: Callable[[float, float], float]) -> None:
@@ -68,7 +69,8 @@ def search_on(ladder: Ladder, aim: Callable[[float, float], float]) -> None:
         return
     search, known = _Search(ladder, task), ladder.rungs()
     search.blocks()
-    reserve = max(ladder.effort.left - _FOR_BRANCHES * ladder.effort.budget, 0)
+    share = _FOR_BRANCHES * (len(task.copies) - 1)
+    reserve = max(ladder.effort.left - share * ladder.effort.budget, 0)
     least = ladder.value - _BEHIND * (ladder.value - known[0].result.value)
     for found in reversed(known):
         if found.rounds and least <= found.result.value and ladder.value < optimal:
@@ -159,15 +161,16 @@ class _Search:
         """The ebits of a small task, and their protocol."""
         if prod(task.dims_in) > _SMALL:
             return len(task.copies) * task.columns()["doing_nothing"], Part(task.dims_in)
+        scale = _WARM if warm else 1
         result = optimize(
             task,
             _in_turn(task, 4),
             seed=self._ladder.seed,
             device=self._ladder.device,
-            restarts=_RESTARTS,
+            restarts=_RESTARTS * scale,
             warm_starts=warm,
-            max_iterations=_ITERATIONS,
-            progress=self._effort.following(_SEARCH_SECONDS * (_WARM if warm else 1)),
+            max_iterations=_ITERATIONS * scale,
+            progress=self._effort.following(_SEARCH_SECONDS * scale),
         )
         self._ladder.starts += result.starts
         tree = from_protocol(result.protocol.to_data(), task.frame)
