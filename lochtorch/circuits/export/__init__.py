@@ -55,6 +55,9 @@ def to_qiskit(protocol: ProtocolTree | CircuitProtocol, task: Task | None = None
                 f"the protocol is too large to synthesise: {error}. Use fewer copies or outcomes, "
                 "or search for a circuit with the scheme `circuit`"
             ) from None
+        if protocol.copies:
+            numbers = ", ".join(str(index + 1) for index in protocol.copies)
+            value.append(f"Of the task's copies it takes only {numbers}, which count from 1 below.")
     circuit.metadata["notes"] = value + circuit.metadata["notes"]
     return circuit
 

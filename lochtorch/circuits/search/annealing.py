@@ -69,11 +69,14 @@ def anneal(
 
 
 def shortlist(skeletons: list[Skeleton], floor: float) -> list[Skeleton]:
-    """The best few, two that training may lift onto the floor, and the best of few pairs."""
+    """The best few, three that training may lift onto the floor, and the best of few pairs."""
     skeletons = sorted(skeletons, key=lambda s: (-round(s.fidelity, 10), len(s.genes), s.pairs))
     above = _distinct([one for one in skeletons if one.probability >= floor])
     below = _distinct([one for one in skeletons if _NEAR_FLOOR * floor < one.probability < floor])
     chosen = above[:_SKELETONS] + below[:2]
+    # More copies bring better skeletons that are further below. The nearest must not drop out.
+    gaining = [one for one in below if not above or one.fidelity > above[0].fidelity]
+    chosen += sorted(gaining, key=lambda one: -one.probability)[:1]
     for pairs in (2, *FEW_PAIRS):
         chosen += [one for one in above if one.pairs == pairs][:1]
     return list({id(one): one for one in chosen}.values())

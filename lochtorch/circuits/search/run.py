@@ -3,6 +3,7 @@
 import time
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -53,23 +54,40 @@ class CircuitSearch:
         self, task: Task, registers: int, hardware: Hardware, settings: Settings, report: Report
     ) -> None:
         self._task, self._hardware, self._settings, self._report = task, hardware, settings, report
-        self._registers = min(registers, len(task.shared_states()))
+        self._registers, self._span = registers, (0.0, 1.0)
         self._floor = max(task.min_success_probability or 0, LEAST_PROBABILITY)
         self._score = partial(scored, task, settings.device)
         self._random = np.random.default_rng(settings.seed)
+        # The annealer and the aligning know only the fidelity with Φ+.
+        self._is_fidelity = type(task).score is Distillation.score
 
     def run(self, *, align: bool, train: bool) -> Result:
         """The best circuit, and the shortest among equals."""
         began, copies = time.perf_counter(), qubit_pairs(self._task)
         alignment = Alignment(self._task.shared_states() if align else ())
-        aligned = [copy.numpy() for copy in alignment.copies] or copies
-        as_given, known = self._known(copies, []), self._known(aligned, alignment.turns)
-        restarts = self._anneal(aligned, 0.5 if train else 1.0)
-        chosen = shortlist([one for own in restarts for one in own], self._floor)
-        skeletons = [self._realised(skeleton, alignment.turns) for skeleton in chosen]
-        found = as_given + known + skeletons
-        if train:
-            found += self._trained(found, known, skeletons, aligned)
+        aligned, turns = [copy.numpy() for copy in alignment.copies] or copies, alignment.turns
+        known = self._known(aligned, turns)
+        textbook = self._known(copies, []) + known
+        # Where Bell weights do not tell what training will gain, the first few copies are searched
+        # on their own, exactly as if there were no more.
+        twirled = self._is_twirled(aligned)
+        sizes = [size for size in FEW_PAIRS if train and not twirled and size < len(copies)]
+        found: list[Scored] = []
+        for stage, (done, size) in enumerate(pairwise([0, *sizes, len(copies)])):
+            self._span = stage / (len(sizes) + 1), (stage + 1) / (len(sizes) + 1)
+            restarts = self._anneal(aligned[:size], 0.5 if train else 1.0)
+            chosen = shortlist([one for own in restarts for one in own], self._floor)
+            skeletons = [self._realised(skeleton, turns) for skeleton in chosen]
+            found += [one for one in textbook if done < one.circuit.pairs <= size] + skeletons
+            if train:
+                entrants = [one for one in skeletons if one.circuit.pairs > max(done, 2)]
+                if not (self._is_fidelity or done):
+                    alone = (one for one in textbook if one.circuit.registers == 1)
+                    entrants.append(max(alone, key=value_of))
+                rounds = 1 if self._is_twirled(aligned[:size]) else _ROUNDS
+                found += self._train(entrants, max(map(value_of, found)), rounds)
+        if train and not (twirled and self._dejmps_is_best(aligned, known + skeletons)):
+            found += TwoPairs(self._task, self._hardware, self._settings, found).run()
         if (best := preferred(found)).value == -np.inf:
             raise ComputationError("the objective was NaN or infinite for every circuit")
         tops = [
@@ -83,6 +101,13 @@ class CircuitSearch:
         result = result.handing_out(CircuitProtocol(best.circuit), self._task)
         probability = result.success_probability if best.circuit.count("measure") else 1.0
         return replace(result, success_probability=probability, seconds=time.perf_counter() - began)
+
+    def _advance(self, fraction: float) -> None:
+        first, last = self._span
+        self._report(min(first + (last - first) * fraction, last))
+
+    def _is_twirled(self, copies: list[np.ndarray]) -> bool:
+        return self._is_fidelity and is_twirled(copies, self._hardware)
 
     def _known(self, copies: list[np.ndarray], turns: list[Unitaries]) -> list[Scored]:
         circuits = known_circuits(copies, self._registers, self._hardware)
@@ -106,14 +131,14 @@ class CircuitSearch:
         )
 
     def _anneal(self, copies: list[np.ndarray], share: float) -> list[list[Skeleton]]:
-        if self._registers < 2:
+        if (registers := min(self._registers, len(copies))) < 2:
             return []
         keep = (0,) if self._task.success == "zero" else AGREE
-        model = twirled_model(copies, self._registers, self._hardware, self._floor, keep)
+        model = twirled_model(copies, registers, self._hardware, self._floor, keep)
         count = self._settings.restarts or _RESTARTS
 
         def advance(restart: int, fraction: float) -> None:
-            self._report(share * (restart + fraction) / count)
+            self._advance(share * (restart + fraction) / count)
 
         return [anneal(model, i, self._random, partial(advance, i)) for i in range(count)]
 
@@ -123,28 +148,6 @@ class CircuitSearch:
         circuits = (circuit_of(skeleton.genes, self._hardware, rest) for rest in rests)
         return max((self._placed(circuit, turns) for circuit in circuits), key=value_of)
 
-    def _trained(
-        self,
-        untrained: list[Scored],
-        known: list[Scored],
-        skeletons: list[Scored],
-        aligned: list[np.ndarray],
-    ) -> list[Scored]:
-        """The skeletons after training, and the best circuits on two pairs."""
-        task = self._task
-        # The annealer and the aligning know only the fidelity with Φ+.
-        fidelity = type(task).score is Distillation.score
-        twirled = fidelity and is_twirled(aligned, self._hardware)
-        entrants = [one for one in skeletons if one.circuit.pairs != 2]
-        if not fidelity:
-            entrants.append(
-                max((one for one in untrained if one.circuit.registers == 1), key=value_of)
-            )
-        trained = self._train(entrants, max(map(value_of, untrained)), 1 if twirled else _ROUNDS)
-        if twirled and self._dejmps_is_best(aligned, known + skeletons):
-            return trained
-        return trained + TwoPairs(task, self._hardware, self._settings, untrained + trained).run()
-
     def _train(self, entrants: list[Scored], untrained: float, rounds: int) -> list[Scored]:
         """Race the circuits, give the leaders more starts, and polish those that have gained."""
         most = 2 * (self._settings.restarts or _RESTARTS)
@@ -152,12 +155,12 @@ class CircuitSearch:
         records, budget, spent = [untrained], _WORK * most * rounds, 0
         for turn in range(rounds):
             records.append(records[-1])
-            for training in _contenders(trainings) if turn else trainings:
+            for training in trainings[:_LEADERS] if turn else trainings:
                 if spent < budget or training.pairs <= max(FEW_PAIRS):
                     count = min(max(_WORK * most // (_STEPS * training.size), 1), most)
                     spent += training.size * training.add_starts(count, records[-1], self._random)
                     records[-1] = max(records[-1], training.merit)
-                self._report(0.5 + 0.4 * max(min(spent / budget, 1), turn / rounds))
+                self._advance(0.5 + 0.4 * max(min(spent / budget, 1), turn / rounds))
             trainings.sort(key=lambda training: -training.merit)
             if turn >= _PATIENCE and records[-1] < records[-1 - _PATIENCE] + AGREEMENT:
                 break
@@ -167,14 +170,6 @@ class CircuitSearch:
                 found.append(self._score(*training.polish()))
                 record = max(record, found[-1].value)
         return found
-
-
-def _contenders(ranked: list[Training]) -> list[Training]:
-    """The leaders, and the best of each small size."""
-    chosen = ranked[:_LEADERS]
-    for pairs in FEW_PAIRS:
-        chosen += [training for training in ranked if training.pairs == pairs][:1]
-    return list(dict.fromkeys(chosen))
 
 
 def _agrees(circuit: CircuitData) -> bool:
