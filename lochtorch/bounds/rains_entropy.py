@@ -41,7 +41,7 @@ def search(copies: Sequence[State], options: SolverOptions) -> tuple[list[np.nda
         report(0.99 * (len(found) + fraction) / len(distinct))
 
     for key, copy in distinct.items():
-        rho = copy.numpy()
+        rho: np.ndarray = copy.numpy()
         rho = rho.real if options.symmetry and not rho.imag.any() else rho
         steps, tolerance = _steps(len(rho), options), float(options.tolerance or _TOLERANCE)
         best = best_sigma(rho, copy.dims, steps, tolerance, advance)
