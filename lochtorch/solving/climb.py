@@ -10,10 +10,11 @@ from lochtorch.circuits.as_tree import tree_of
 from lochtorch.circuits.scheme import Circuit
 from lochtorch.errors import ComputationError, InputError
 from lochtorch.optim.run import optimize
+from lochtorch.protocols.known.codes import MOST_PAIRS
 from lochtorch.protocols.subsets import are_many
 from lochtorch.solving import proof, rates
 from lochtorch.solving.effort import search_budget
-from lochtorch.solving.ladder import Found, Ladder
+from lochtorch.solving.ladder import TIE, Found, Ladder
 from lochtorch.solving.likeliest import make_likeliest
 from lochtorch.solving.onward import SPREADS
 from lochtorch.solving.rungs import first_rungs, further_rungs
@@ -35,14 +36,13 @@ _CLEAR = 0.75
 # so it goes on from that, with this share of the effort.
 _MANY_PAIRS = 5
 _FOR_MANY = 0.4
-_REGISTERS = (3, 4)
-_CIRCUIT_WORK = 10.0
+_CIRCUIT_WORK = 20.0
 
 
 def expected_work(task: Task, effort: float) -> float:
     """About what :func:`climb` takes beyond the budget of one search, for progress bars."""
-    if (pairs := _pairs(task)) >= _MANY_PAIRS:
-        return search_budget(task, effort) + len(_REGISTERS) * _CIRCUIT_WORK * (pairs / 8) ** 0.5
+    if _pairs(task) >= _MANY_PAIRS:
+        return search_budget(task, effort) + 2 * _CIRCUIT_WORK
     return _GLANCE * search_budget(task, effort) * (prod(task.dims_in) > _THOROUGH)
 
 
@@ -55,21 +55,26 @@ def climb(ladder: Ladder, aim: Aim) -> None:
         ladder.add_known()
         if ladder.value < aim(ladder.value, proof.CHEAP):
             _fewer_copies(ladder, chosen, aim)
-    if _pairs(ladder.task) >= _MANY_PAIRS and ladder.max_rounds != 0:
-        for registers in _REGISTERS:
-            if ladder.value < aim(ladder.value, 0):
-                _add_circuit(ladder, Circuit(registers))
+    if (pairs := _pairs(ladder.task)) < _MANY_PAIRS or ladder.max_rounds == 0:
+        return
+    # A fourth register costs several times the time. It pays where the codes run out of pairs.
+    behind = _has_grown(ladder)
+    schemes = [Circuit(3), *[Circuit(4, train=not behind)] * (pairs > MOST_PAIRS or not behind)]
+    for scheme in schemes:
+        if ladder.value < aim(ladder.value, 0):
+            _add_circuit(ladder, scheme)
 
 
 def _all_copies(ladder: Ladder, aim: Aim) -> None:
     ladder.add_known()
+    if ladder.value >= ladder.task.ceiling - TIE and not ladder.rungs()[-1].rounds:
+        return
     subsets = one_fewer(ladder.task) if prod(ladder.task.dims_in) > _THOROUGH else []
     if subsets and (pairs := _pairs(ladder.task)) >= _MANY_PAIRS:
         fewer = _fewer_copies(ladder, subsets[0], aim)
         if ladder.grows:
             ladder.effort.left = _FOR_MANY * ladder.effort.budget
-        # Where grown trees have overtaken the protocols of one round, those do not catch up.
-        behind = pairs > _MANY_PAIRS and bool(fewer.found) and fewer.rungs()[-1].rounds > 1
+        behind = pairs > _MANY_PAIRS and _has_grown(fewer)
         _search(ladder, aim, first=not behind, further=not ladder.grows)
     else:
         rates.search_on(ladder, aim)
@@ -110,6 +115,11 @@ def _is_close(ladder: Ladder, chosen: list[int], aim: Aim) -> bool:
     glance.add_known()
     _search(glance, lambda value, work: aim(value, 0))
     return 1 - ladder.value > _CLEAR * (1 - glance.value)
+
+
+def _has_grown(ladder: Ladder) -> bool:
+    """Whether longer trees have overtaken the protocols of one round, which seldom catch up."""
+    return any(found.rounds > 1 for found in ladder.rungs())
 
 
 def _pairs(task: Task) -> int:

@@ -13,7 +13,9 @@ from lochtorch.protocols.subsets import taking
 from lochtorch.protocols.success import with_shares
 from lochtorch.quantum.alignment import aligning_unitaries
 
-_MOST_PAIRS = 8
+MOST_PAIRS = 8
+"""The largest code that is tried."""
+
 # A code is left out if scoring it takes more entries: those of eight pairs with two syndromes.
 _MOST_ENTRIES = 2**26
 _CORRECTIONS = np.array([[[1, 0], [0, 1]], [[1, 0], [0, -1]], [[0, 1], [1, 0]], [[0, 1], [-1, 0]]])
@@ -26,7 +28,7 @@ def protocols_for(task: Any) -> Iterator[ProtocolData]:
     chosen = [index for index in best_first(task.copies, 2) if task.copies[index].dims == (2, 2)]
     floor, record = floor_of(task), (0.0, 0.0)
     turn = aligning_unitaries(task.targets[0].numpy(), (2, 2))
-    for size in range(2, min(len(chosen), _MOST_PAIRS) + 1):
+    for size in range(2, min(len(chosen), MOST_PAIRS) + 1):
         copies = [task.copies[index].numpy() for index in chosen[:size]]
         codes = stabilizer.codes(copies)
         fitting = (
