@@ -26,6 +26,8 @@ Aim = Callable[[float, float], float]
 
 # The share of the effort that fixed schemes leave for growing trees.
 _FOR_GROWTH = 0.4
+# Past this joint dimension, converging a scheme of one round costs more than all the growing.
+_POLISHED = 64
 # Up to this joint dimension, the search of all copies is thorough enough to need none of fewer.
 _THOROUGH = 16
 # A glance at fewer copies takes this share of the effort. They get a search of their own unless
@@ -33,9 +35,9 @@ _THOROUGH = 16
 _GLANCE = 0.12
 _CLEAR = 0.75
 # From so many qubit pairs a search from scratch seldom passes the best protocol for one pair less,
-# so it goes on from that, with this share of the effort.
+# so it goes on from that, and grows it with this share of the effort.
 _MANY_PAIRS = 5
-_FOR_MANY = 0.4
+_FOR_MANY = 0.25
 _CIRCUIT_WORK = 20.0
 
 
@@ -72,10 +74,12 @@ def _all_copies(ladder: Ladder, aim: Aim) -> None:
     subsets = one_fewer(ladder.task) if prod(ladder.task.dims_in) > _THOROUGH else []
     if subsets and (pairs := _pairs(ladder.task)) >= _MANY_PAIRS:
         fewer = _fewer_copies(ladder, subsets[0], aim)
+        if pairs == _MANY_PAIRS or not _has_grown(fewer):
+            for alternatives in first_rungs(ladder.task):
+                ladder.search(alternatives, _FOR_GROWTH * ladder.effort.budget * ladder.grows)
         if ladder.grows:
-            ladder.effort.left = _FOR_MANY * ladder.effort.budget
-        behind = pairs > _MANY_PAIRS and _has_grown(fewer)
-        _search(ladder, aim, first=not behind, further=not ladder.grows)
+            ladder.effort.spend(max(ladder.effort.left - _FOR_MANY * ladder.effort.budget, 0))
+        _search(ladder, aim, first=False, further=not ladder.grows)
     else:
         rates.search_on(ladder, aim)
         _search(ladder, aim)
@@ -89,12 +93,13 @@ def _all_copies(ladder: Ladder, aim: Aim) -> None:
 def _search(ladder: Ladder, aim: Aim, *, first: bool = True, further: bool = True) -> None:
     """Fixed schemes, then the best known protocol in its own shape, and then growing trees."""
     task, known = ladder.task, ladder.rungs()[-1:]
+    reserve = _FOR_GROWTH * ladder.effort.budget * ladder.grows
     for alternatives in first_rungs(task) if first else ():
-        ladder.search(alternatives)
+        ladder.search(alternatives, reserve * (prod(task.dims_in) > _POLISHED))
     optimal = aim(ladder.value, proof.CHEAP)
     for alternatives in further_rungs(task, ladder.grows, ladder.max_rounds) if further else ():
         if ladder.value < optimal:
-            ladder.search(alternatives, _FOR_GROWTH * ladder.effort.budget * ladder.grows)
+            ladder.search(alternatives, reserve)
     if ladder.value < optimal and known and known[0] in ladder.rungs() and known[0].rounds:
         ladder.train(known[0], spreads=SPREADS)
     if ladder.found and ladder.value < (optimal := aim(ladder.value, math.inf)):
