@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 
 _CUTOFF = 1e-5
 _INDENT = "  "
+_ALWAYS_NAMED, _FEW_OPERATORS = 64, 80
 _MAX_TRIED = 4096
 """Of the histories that count as success, at most so many are looked at."""
 
@@ -89,7 +90,7 @@ class _Description:
             self._figures = Figures(data, task)
             self._factors = [_shares(own, data.copies) for own in copy_factors(task)]
         self._at_once = _at_once(data)
-        if max(data.dims_in) <= names.MAX_DIMENSION:
+        if _can_be_named(data):
             with suppress(TooLargeError):
                 data, self._named = normal_form(data, _CUTOFF), True
         self._data = data
@@ -214,6 +215,12 @@ class _Description:
             figures = self._figures and self._figures.failure(first, prod(later))
             case = got(node.failing[0]) if len(node.failing) == 1 else "Otherwise"
             yield f"{indent}{case}: failure{figures or ''}."
+
+
+def _can_be_named(data: ProtocolData) -> bool:
+    """Whether the normal form is quick to find. Past six qubits, that takes few operators."""
+    size, operators = max(data.dims_in), sum(prod(step.shape[:3]) for step in data.steps)
+    return size <= _ALWAYS_NAMED or (size <= names.MAX_DIMENSION and operators <= _FEW_OPERATORS)
 
 
 def _shares(factors: tuple[int, ...], copies: tuple[int, ...] | None) -> tuple[int, ...]:
