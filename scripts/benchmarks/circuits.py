@@ -41,7 +41,7 @@ def panel_state(kind: str, random: np.random.Generator) -> np.ndarray:
             damped = lt.channels.apply_local(damped, damping, party)
         state = damped.numpy()
     elif kind == "Bell mixture":
-        state = lt.states.bell_diagonal(random.dirichlet([8, 1, 1, 1])).numpy()
+        state = lt.states.bell_diagonal(random.dirichlet([8, 1, 1, 1]).tolist()).numpy()
     else:
         columns = random.normal(size=(4, 4 if kind == "random" else 1, 2)) @ np.array([1, 1j])
         share = 0 if kind == "pure" else random.uniform(0.4, 0.85)

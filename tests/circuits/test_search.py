@@ -245,3 +245,14 @@ def test_a_circuit_without_checks_can_be_trained():
 def test_a_trained_circuit_of_fewer_pairs_is_not_overlooked():
     """The best Clifford circuit for these five pairs gives 0.9808."""
     assert found(lt.Distillation([lt.states.amplitude_damping(0.3)] * 5, "agree"), 3).value > 0.983
+
+
+@slow
+def test_more_copies_of_a_general_state_never_give_less():
+    values, fractions = [], []
+    for pairs in (2, 3, 4, 6):
+        task, fractions = lt.Distillation([lab_state(1, 0.2)] * pairs, "agree", 0.5), []
+        options = {"restarts": 1, "max_iterations": 24, "progress": fractions.append}
+        values.append(lt.optimize(task, lt.Circuit(3), **options).value)
+    assert min(np.diff(values)) > -1e-9 and values[-1] > values[0] + 0.02
+    assert fractions == sorted(fractions) and fractions[-1] == 1
