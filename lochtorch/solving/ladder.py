@@ -17,6 +17,7 @@ from lochtorch.protocols.alignment import Alignment
 from lochtorch.protocols.broadcast import rounds_in
 from lochtorch.protocols.file_format import ProtocolData
 from lochtorch.protocols.known import known_trees
+from lochtorch.protocols.routes import Route
 from lochtorch.protocols.schemes import Scheme
 from lochtorch.protocols.subsets import on_all, taking
 from lochtorch.protocols.success import meets_floor, success_mask
@@ -52,6 +53,8 @@ _PATIENCE = 12
 # histories are chosen anew on the true state.
 _MIXED = 2**8
 _CHOSEN = 2**18
+# A known protocol is passed over if one branch takes more entries to score.
+_MOST_SCORED = 2**25
 
 
 class Found(NamedTuple):
@@ -138,6 +141,8 @@ class Ladder:
         task, floor = self.task, self.task.min_success_probability or 0.0
         small = prod(task.dims_in) <= _MIXED
         for protocol in known_trees(task):
+            if self.found and _scoring(task, protocol) > _MOST_SCORED:
+                continue
             data = protocol.to_data()
             if data.copies and (small or not getattr(task, "is_plain", False)):
                 data = self._whole(data)
@@ -287,3 +292,10 @@ class Ladder:
         usable = result.success_probability > 0 and abs(result.value) < torch.inf
         if usable and meets_floor(result.success_probability, task.min_success_probability):
             self.found.append(Found(result, scheme, rounds))
+
+
+def _scoring(task: Task, protocol: ProtocolTree) -> int:
+    """The entries that one branch of a protocol takes to score."""
+    shapes, flags = protocol.operators().shapes, protocol.success.numpy()
+    route = Route(shapes, protocol.dims_in, protocol.dims_out, flags, merge=False)
+    return task.taken_by(protocol).cost(route) // route.count

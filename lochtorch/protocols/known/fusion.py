@@ -36,15 +36,13 @@ class Link(NamedTuple):
 def link_of(copy: int, matrix: np.ndarray, shares: dict[int, np.ndarray]) -> Link:
     """The link that these operators make of a density matrix."""
     kraus = reduce(np.kron, shares.values())
-    state = (kraus @ matrix @ kraus.conj().mT).sum(0)
     levels = next(iter(shares.values())).shape[1]
-    errors = np.zeros((levels,) * len(shares))
-    for phase, *shifts in np.ndindex(errors.shape):
-        ket, values = np.zeros(errors.shape, complex), np.arange(levels)
-        places = (values, *((values + shift) % levels for shift in shifts))
-        ket[places] = _fourier(levels)[phase]
-        errors[phase, *shifts] = max(np.vdot(ket, state @ ket.ravel()).real, 0)
-    return Link(copy, shares, errors)
+    shape, values = (levels,) * len(shares), np.arange(levels)
+    shifts = np.indices((1, *shape[1:])).reshape(len(shape), -1, 1)
+    rows = kraus[:, np.ravel_multi_index(tuple(shifts + values), shape, "wrap")]
+    bras = (_fourier(levels).conj() @ rows).swapaxes(1, 2).reshape(len(kraus), -1, len(matrix))
+    errors = ((bras @ matrix) * bras.conj()).real.sum((0, 2))
+    return Link(copy, shares, errors.clip(0).reshape(shape))
 
 
 def reached(links: Sequence[Link], root: int) -> set[int]:
@@ -98,14 +96,16 @@ class Fusion:
         checks, shifts = self._sums
         firsts = np.eye(len(self._shares), dtype=int)[[self._held[p][0] for p in self._keepers]]
         sums = np.concatenate([checks, firsts[1:] - firsts[0] - shifts])
-        table = np.zeros((self._levels,) * (len(sums) + 1))
-        table.flat[0], axes = 1, range(table.ndim)
-        for index, link in enumerate(self.links):
+        shape = (self._levels,) * (len(sums) + 1)
+        spectrum = np.ones(shape, complex)
+        for index, link in enumerate(self.links):  # Errors add up, so their spectra multiply.
             own = sums[:, [place for place, (_, i) in enumerate(self._shares) if i == index][1:]]
-            before, table = table, np.zeros_like(table)
-            for (phase, *error), weight in np.ndenumerate(link.errors):
-                table += weight * np.roll(before, (*own @ error, phase), tuple(axes))
-        return table.reshape(self._levels ** len(checks), -1)
+            phases, *errors = np.indices(link.errors.shape).reshape(link.errors.ndim, -1)
+            places = np.ravel_multi_index((*own @ errors, phases), shape, "wrap")
+            weights = np.bincount(places, link.errors.ravel(), spectrum.size)
+            spectrum *= np.fft.fftn(weights.reshape(shape))
+        table = np.fft.ifftn(spectrum).real.clip(0)
+        return np.asarray(table.reshape(self._levels ** len(checks), -1))
 
     def protocol(self, floor: float, parties: int) -> tuple[ProtocolData, np.ndarray]:
         """The protocol on the links in their order, and the chance to keep each history."""
