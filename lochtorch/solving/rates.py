@@ -27,7 +27,6 @@ from lochtorch.solving.growth.narrow import Narrow, Part, narrowed, widened
 from lochtorch.solving.growth.tree import from_protocol, scheme_of, to_protocol
 from lochtorch.solving.ladder import TIE, Ladder
 from lochtorch.solving.proof import CHEAP
-from lochtorch.solving.rungs import Attempt
 from lochtorch.tasks import CoherentInformation
 
 # The largest joint dimension that is searched by itself, and the starts and steps for a branch.
@@ -41,23 +40,24 @@ _FOR_DESCENT = 0.08
 _FOR_GROWTH = 0.2
 _STEPS = 300
 _FEWEST_STEPS = 8
-# What part of the best gain so far a known protocol may lack, and still be improved.
-_BEHIND = 0.4
 # In the units of the effort: a small search, and what a leaf and a product add to a step.
 _SEARCH_SECONDS = 1.4
 _WARM = 2
 _LEAF_SECONDS = 3e-4
 _PRODUCT_SECONDS = 1e-9
 _ROUNDING = 1e-12
-# At the default effort, a search from scratch pays only up to this size of the purification. Three
-# pairs of rank 2 are within it, and three of full rank from an effort of 2.
-_FROM_SCRATCH = 2**10
+# Growth gets a larger share up to this size of the purification, as for three pairs of rank 2.
+_CHEAP_LEAVES = 2**10
+_FOR_CHEAP_GROWTH = 0.5
+# Searches from scratch are slow and seldom gain, so they are made only from this effort on.
+_THOROUGH = 2
 
 
 def search_on(ladder: Ladder, aim: Callable[[float, float], float]) -> None:
     """Add blocks side by side and the known protocols with better branches, each after a descent.
 
-    From three copies on it then grows the best trees, and leaves no effort for the usual schemes.
+    From three copies on it then grows the best trees. Only a high effort leaves some for the usual
+    schemes.
     It does nothing for other tasks, or for rates that are small enough for those.
     """
     task = ladder.task
@@ -71,12 +71,16 @@ def search_on(ladder: Ladder, aim: Callable[[float, float], float]) -> None:
     search.blocks()
     share = _FOR_BRANCHES * (len(task.copies) - 1)
     reserve = max(ladder.effort.left - share * ladder.effort.budget, 0)
-    least = ladder.value - _BEHIND * (ladder.value - known[0].result.value)
     for found in reversed(known):
-        if found.rounds and least <= found.result.value and ladder.value < optimal:
+        if found.rounds and ladder.value < optimal:
             search.branches(found.result.protocol.to_data(), reserve)
-    if len(task.copies) > 2 and ladder.starts and ladder.value < optimal:
-        search.whole(optimal)
+    effort = ladder.effort
+    if len(task.copies) > 2 and effort.level < _THOROUGH and ladder.starts:
+        share = _FOR_GROWTH if task.data[0].numel() > _CHEAP_LEAVES else _FOR_CHEAP_GROWTH
+        effort.spend(max(effort.left - share * effort.budget, 0))
+        if ladder.value < optimal:
+            ladder.grow(optimal)
+        effort.spend(max(effort.left, 0))
 
 
 class _Discarding(CoherentInformation):
@@ -126,16 +130,6 @@ class _Search:
         if not self._add(self._improved(root, self._whole, reserve)):
             self._add(root)
 
-    def whole(self, optimal: float) -> None:
-        """The one scheme that is worth a search from scratch, and then growing trees."""
-        task, effort = self._task, self._effort
-        if task.data[0].numel() <= _FROM_SCRATCH * effort.scaled(1) ** 2:
-            schemes = (_in_turn(task, most) for most in (8, 4))
-            self._ladder.search([Attempt(scheme, "all") for scheme in schemes])
-        effort.spend(max(effort.left - _FOR_GROWTH * effort.budget, 0))
-        self._ladder.grow(optimal)
-        effort.spend(max(effort.left, 0))
-
     def _improved(self, part: Part, operators: Sequence[np.ndarray], reserve: float) -> Part:
         if prod(part.dims) > _SMALL:
             later = zip(part.children, part.branches(operators), strict=True)
@@ -161,10 +155,11 @@ class _Search:
         """The ebits of a small task, and their protocol."""
         if prod(task.dims_in) > _SMALL:
             return len(task.copies) * task.columns()["doing_nothing"], Part(task.dims_in)
+        order = "AB" if task.direction == "reverse" else "BA"  # The sender is last, to discard.
         scale = _WARM if warm else 1
         result = optimize(
             task,
-            _in_turn(task, 4),
+            LOCC(order, min(max(task.dims_in), 4), response_rank=0),
             seed=self._ladder.seed,
             device=self._ladder.device,
             restarts=_RESTARTS * scale,
@@ -225,12 +220,6 @@ class _Search:
         for reset, rank in zip(resets, ranks, strict=True):
             reset[0, levels % rank, levels - levels % rank, levels] = 1
         return replace(data, parties=(*data.parties, sender), steps=(*data.steps, resets))
-
-
-def _in_turn(task: CoherentInformation, most: int) -> LOCC:
-    """Two rounds of at most so many outcomes. The sender speaks last, and so can discard."""
-    order = "AB" if task.direction == "reverse" else "BA"
-    return LOCC(order, min(max(task.dims_in), most), response_rank=0)
 
 
 def _step_seconds(root: Part, rank: int) -> float:

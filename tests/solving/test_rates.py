@@ -53,8 +53,7 @@ def test_trees_side_by_side_add_their_ebits():
 
 def searched_on(task, effort, monkeypatch):
     """The best result before any tree is grown, checked by the plain simulator."""
-    monkeypatch.setattr(rates, "_FROM_SCRATCH", 0)
-    monkeypatch.setattr(rates, "_FOR_GROWTH", 0)
+    monkeypatch.setattr(Ladder, "grow", lambda self, aim: None)
     ladder = Ladder(task, Effort(task, effort, 0, None), None, 0, torch.device("cpu"))
     ladder.add_known()
     rates.search_on(ladder, lambda value, work: np.inf)
