@@ -26,8 +26,6 @@ Aim = Callable[[float, float], float]
 
 # The share of the effort that fixed schemes leave for growing trees.
 _FOR_GROWTH = 0.4
-# Past this joint dimension, converging a scheme of one round costs more than all the growing.
-_POLISHED = 64
 # Up to this joint dimension, the search of all copies is thorough enough to need none of fewer.
 _THOROUGH = 16
 # A glance at fewer copies takes this share of the effort. They get a search of their own unless
@@ -95,7 +93,7 @@ def _search(ladder: Ladder, aim: Aim, *, first: bool = True, further: bool = Tru
     task, known = ladder.task, ladder.rungs()[-1:]
     reserve = _FOR_GROWTH * ladder.effort.budget * ladder.grows
     for alternatives in first_rungs(task) if first else ():
-        ladder.search(alternatives, reserve * (prod(task.dims_in) > _POLISHED))
+        ladder.search(alternatives)
     optimal = aim(ladder.value, proof.CHEAP)
     for alternatives in further_rungs(task, ladder.grows, ladder.max_rounds) if further else ():
         if ladder.value < optimal:
