@@ -98,6 +98,7 @@ CALLS = {
     "Discrimination": lambda: {"hypotheses": [RHO, RHO.T], "priors": [0.4, 0.6], "rewards": None},
     "Merging": lambda: {"input": lt.states.haar(0, (2, 2, 2)), "entanglement_in": 1, "dims": None},
     "LOCC": lambda: {"order": "AB", "outcomes": 2, "kraus_rank": 1, "response_rank": 1},
+    "Broadcast": lambda: {"outcomes": [2, 2]},
     "IPS": lambda: {"outcomes": 2, "kraus_rank": 1},
     "CMPS": lambda: {"kraus_rank": 1, "measurement": np.eye(2)},
     "OneWayInstrument": lambda: {"dims": (2, 2), "sender": "A", "outcomes": 2, "seed": 0},
@@ -182,7 +183,7 @@ def numbers(result):
         return numbers(result[0])
     if isinstance(result, lt.Task):
         return numbers(idle(result))
-    if isinstance(result, lt.LOCC | lt.IPS | lt.CMPS):
+    if isinstance(result, lt.LOCC | lt.IPS | lt.CMPS | lt.Broadcast):
         return numbers(task().evaluate(result.build(task(), seed=0)))
     if isinstance(result, lt.CircuitProtocol):
         return numbers(task().evaluate(result))

@@ -79,7 +79,7 @@ def _all_copies(ladder: Ladder, aim: Aim) -> None:
             ladder.effort.spend(max(ladder.effort.left - _FOR_MANY * ladder.effort.budget, 0))
         _search(ladder, aim, first=False, further=not ladder.grows)
     else:
-        rates.search_on(ladder, aim)
+        rates.search_on(ladder, aim, lambda block: _all_copies(block, lambda *_: math.inf))
         _search(ladder, aim)
         for chosen in subsets:
             if ladder.value < aim(ladder.value, 0) and _is_close(ladder, chosen, aim):

@@ -55,6 +55,7 @@ _MIXED = 2**8
 _CHOSEN = 2**18
 # A known protocol is passed over if one branch takes more entries to score.
 _MOST_SCORED = 2**25
+_UNSEARCHED = Result(0.0, 1.0, Status.BUDGET_EXHAUSTED, None, torch.nan, 0, 0, 0, 0.0)
 
 
 class Found(NamedTuple):
@@ -137,24 +138,33 @@ class Ladder:
 
     def add_known(self) -> None:
         """Add the protocols that need no search."""
-        unsearched = Result(0.0, 1.0, Status.BUDGET_EXHAUSTED, None, torch.nan, 0, 0, 0, 0.0)
-        task, floor = self.task, self.task.min_success_probability or 0.0
-        small = prod(task.dims_in) <= _MIXED
+        task, known = self.task, []
+        small, plain = prod(task.dims_in) <= _MIXED, getattr(task, "is_plain", False)
         for protocol in known_trees(task):
             if self.found and _scoring(task, protocol) > _MOST_SCORED:
                 continue
             data = protocol.to_data()
-            if data.copies and (small or not getattr(task, "is_plain", False)):
-                data = self._whole(data)
-                protocol = ProtocolTree.from_data(data)
-            mixes = task.success == "best" and small and self.found
-            probability = task.success_probability(protocol).item() if mixes else 1
-            if probability < floor * (1 - TIE) < floor < 1:  # A coin decides whether to follow it.
-                certain = self.rungs()[0].result.protocol.to_data()
-                rare, sure = (from_protocol(own, task.frame) for own in (data, certain))
-                tree = mixture((1 - floor) / (1 - probability), rare, sure, task.frame)
-                self.add(unsearched, scheme_of(tree), to_protocol(tree, task.frame))
-            self.add(unsearched, None, data)
+            known.append(self._whole(data) if small or not plain else data)
+            self.add(_UNSEARCHED, None, known[-1])
+        if task.success == "best" and small:
+            self._add_mixtures(known)
+
+    @torch.no_grad()
+    def _add_mixtures(self, known: Sequence[ProtocolData]) -> None:
+        """For each that misses the floor, a coin decides between it and the best certain one."""
+        task, floor = self.task, self.task.min_success_probability or 0.0
+        allowed = (d for d in known if self.max_rounds is None or rounds_in(d) <= self.max_rounds)
+        scored = [
+            (data, *map(float, task.assess(ProtocolTree.from_data(data)))) for data in allowed
+        ]
+        certain = (own for own in scored if own[2] > 1 - TIE)
+        sure, least, _ = max(certain, key=lambda own: round(own[1], 9))
+        for rare, value, probability in scored:
+            if value > least + TIE and probability < floor * (1 - TIE) and floor < 1:
+                first, second = (from_protocol(data, task.frame) for data in (rare, sure))
+                tree = mixture((1 - floor) / (1 - probability), first, second, task.frame)
+                if prod(scheme_of(tree).counts) <= MOST_HISTORIES:
+                    self.add(_UNSEARCHED, scheme_of(tree), to_protocol(tree, task.frame))
 
     def train(self, found: Found, *, steps: int = 400, spreads: tuple[float, ...] = ()) -> None:
         """Search on from a protocol in its own shape, as far as the effort allows."""
@@ -258,7 +268,10 @@ class Ladder:
             wanted = least <= result.value < last - TIE and len(seeds) < _LINES
             if wanted and len(result.protocol.success) <= MOST_HISTORIES:
                 data = self._turned[1].converted(self._whole(result.protocol.to_data()))
-                tree = from_protocol(data, self.task.frame)
+                try:
+                    tree = from_protocol(data, self.task.frame)
+                except TooLargeError:
+                    continue
                 if grower.allows(tree) and grower.affords(tree):
                     seeds.append(tree)
                     last = result.value

@@ -21,9 +21,11 @@ from lochtorch.tasks.task import Task
 # A known protocol is often a saddle, which starts at these distances leave.
 SPREADS = (0.05, 0.2)
 _FEWEST_STEPS = 20
+# The steps that it can take to put the result on a floor.
+_ONTO_FLOOR = 100
 # In the units of the effort: the calls of one step, and each entry of one start.
 _STEP_SECONDS = 1e-3
-_ENTRY_SECONDS = 2e-8
+_ENTRY_SECONDS = 4e-8
 
 
 def trained(
@@ -48,7 +50,7 @@ def trained(
     model = DenseTrees(Layout(task.frame, own.shapes, fixed), merge=task.sums_branches)
     model.idle = own  # The failed branches stay as they are.
     step_work = _STEP_SECONDS + _ENTRY_SECONDS * (1 + len(spreads)) * model.step_work(task)
-    steps = min(steps, int(most_work / step_work))
+    steps = min(steps, int(most_work / step_work) - _ONTO_FLOOR * task.post_selected)
     if not model.size or steps < _FEWEST_STEPS:
         return None
     objective, start = Objective([task], model, device), model.encode(own)[None].to(device)

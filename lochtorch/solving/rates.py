@@ -7,6 +7,7 @@ is left with a small state, and each small block, can get the best protocol for 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from functools import reduce
+from itertools import product
 from math import prod
 
 import numpy as np
@@ -51,13 +52,17 @@ _CHEAP_LEAVES = 2**10
 _FOR_CHEAP_GROWTH = 0.5
 # Searches from scratch are slow and seldom gain, so they are made only from this effort on.
 _THOROUGH = 2
+# Blocks get the search that they would get alone if a short one reaches this share of the best.
+_CLOSE = 0.9
 
 
-def search_on(ladder: Ladder, aim: Callable[[float, float], float]) -> None:
+def search_on(
+    ladder: Ladder, aim: Callable[[float, float], float], climb: Callable[[Ladder], None]
+) -> None:
     """Add blocks side by side and the known protocols with better branches, each after a descent.
 
     From three copies on it then grows the best trees. Only a high effort leaves some for the usual
-    schemes.
+    schemes. ``climb`` is the whole search, for a block.
     It does nothing for other tasks, or for rates that are small enough for those.
     """
     task = ladder.task
@@ -68,7 +73,7 @@ def search_on(ladder: Ladder, aim: Callable[[float, float], float]) -> None:
     if ladder.value >= (optimal := aim(ladder.value, CHEAP)):
         return
     search, known = _Search(ladder, task), ladder.rungs()
-    search.blocks()
+    search.blocks(climb)
     share = _FOR_BRANCHES * (len(task.copies) - 1)
     reserve = max(ladder.effort.left - share * ladder.effort.budget, 0)
     for found in reversed(known):
@@ -96,7 +101,7 @@ class _Search:
         self._whole = [np.eye(dim, dtype=complex) for dim in task.dims_in]
         self._gains: dict[Hashable, float] = {}
 
-    def blocks(self) -> None:
+    def blocks(self, climb: Callable[[Ladder], None]) -> None:
         """The copies two by two, from the worst on. All blocks must hash in one direction."""
         copies, direction = self._task.copies, self._task.direction
         hashing = [CoherentInformation([copy]).columns() for copy in copies]
@@ -114,13 +119,40 @@ class _Search:
             distinct = {task.content_key: task for task in tasks}
             if _WARM * len(distinct) * _SEARCH_SECONDS < self._effort.left:
                 best = {key: self._best(task, warm=True) for key, task in distinct.items()}
-                options.append([best[task.content_key] for task in tasks])
-        chosen = max(options, key=lambda own: sum(worth for worth, _ in own), default=[])
+                options.append((tasks, [best[task.content_key] for task in tasks]))
+        if not options:
+            return
+        tasks, chosen = max(options, key=lambda own: sum(worth for worth, _ in own[1]))
+        self._side_by_side(chosen, order)
+        if sum(worth for worth, _ in chosen) / len(copies) <= max(_CLOSE * self._ladder.value, TIE):
+            return
+        small = {task.content_key: task for task in tasks if prod(task.dims_in) <= _SMALL}
+        rungs = {key: self._rungs(task, climb) for key, task in small.items()}
+        options_of = [
+            [own, *rungs.get(t.content_key, ())] for t, own in zip(tasks, chosen, strict=True)
+        ]
+        # The longest trees may be too large together.
+        for choice in sorted(product(*options_of), key=lambda own: -sum(worth for worth, _ in own)):
+            if self._side_by_side(choice, order):
+                return
+
+    def _rungs(
+        self, task: CoherentInformation, climb: Callable[[Ladder], None]
+    ) -> list[tuple[float, Part]]:
+        """The ebits and the protocol of each rung of a block's own search."""
+        climb(ladder := self._ladder.beside(task))
+        return [_as_part(task, found.result) for found in ladder.rungs()]
+
+    def _side_by_side(self, chosen: Sequence[tuple[float, Part]], order: Sequence[int]) -> bool:
+        """Add the blocks' protocols as one. False if that would gain, but is too large."""
+        copies = self._task.copies
+        if sum(worth for worth, _ in chosen) / len(copies) <= self._ladder.value + TIE:
+            return True
         leaves = prod(sum(not own.blocks for own in part.walk()) for _, part in chosen)
-        rate = sum(worth for worth, _ in chosen) / len(copies)
-        if rate > self._ladder.value + TIE and 1 < leaves <= MOST_HISTORIES:
-            tree = widened(reduce(Part.beside, (part for _, part in chosen)), self._task.dims_in)
-            self._add(narrowed(tree, [_reordering(copies, order, party) for party in (0, 1)]))
+        if not 1 < leaves <= MOST_HISTORIES:
+            return False
+        tree = widened(reduce(Part.beside, (part for _, part in chosen)), self._task.dims_in)
+        return self._add(narrowed(tree, [_reordering(copies, order, party) for party in (0, 1)]))
 
     def branches(self, data: ProtocolData, reserve: float) -> None:
         """A known protocol, in which each small branch goes on as a search finds best."""
@@ -168,8 +200,7 @@ class _Search:
             progress=self._effort.following(_SEARCH_SECONDS * scale),
         )
         self._ladder.starts += result.starts
-        tree = from_protocol(result.protocol.to_data(), task.frame)
-        return len(task.copies) * result.value, narrowed(tree, [np.eye(d) for d in task.dims_in])
+        return _as_part(task, result)
 
     def _ebits(self, operators: Sequence[np.ndarray]) -> np.ndarray:
         """What each branch adds, given each party's operator on each."""
@@ -220,6 +251,11 @@ class _Search:
         for reset, rank in zip(resets, ranks, strict=True):
             reset[0, levels % rank, levels - levels % rank, levels] = 1
         return replace(data, parties=(*data.parties, sender), steps=(*data.steps, resets))
+
+
+def _as_part(task: CoherentInformation, result: Result) -> tuple[float, Part]:
+    tree = from_protocol(result.protocol.to_data(), task.frame)
+    return len(task.copies) * result.value, narrowed(tree, [np.eye(dim) for dim in task.dims_in])
 
 
 def _step_seconds(root: Part, rank: int) -> float:

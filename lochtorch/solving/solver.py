@@ -16,6 +16,7 @@ from lochtorch.optim.devices import resolve_device
 from lochtorch.optim.result import Status
 from lochtorch.optim.run import optimize
 from lochtorch.optim.sizing import search_size
+from lochtorch.protocols.broadcast import rounds_in
 from lochtorch.protocols.schemes import IPS
 from lochtorch.protocols.subsets import leaves_out, on_all
 from lochtorch.protocols.tree import ProtocolTree
@@ -186,14 +187,16 @@ def _ideal(ladder: Ladder, proofs: _Proofs) -> Answer:
         raise ComputationError(f"no protocol was found for this task{cause}")
     proofs.tighten(ladder.value, ladder.effort)
     *lower, top = ladder.rungs()
-    result = top.result
+    result, rounds = top.result, top.rounds
     if isinstance(result.protocol, ProtocolTree):
         result = result.handing_out(_simplified(result.protocol, task), task)
+        rounds = min(rounds, rounds_in(result.protocol.to_data()))  # A turn may need no message.
+        lower = [found for found in lower if found.rounds < rounds]
     result = replace(result, starts=max(ladder.starts, 1), agreed=max(result.agreed, 1))
     searched = searched_copies(task, ladder.effort.level)
     if searched and result.status != Status.COLLAPSED:
         result = replace(result, status=Status.BUDGET_EXHAUSTED)
-    rungs = tuple(map(_rung, (*lower, top._replace(result=result))))
+    rungs = tuple(map(_rung, (*lower, Found(result, top.scheme, rounds))))
     return Answer(result, top.scheme, proofs.bound, rungs, searched_copies=searched)
 
 

@@ -175,7 +175,8 @@ class Task(OnCpu, ABC):
         Guesses and directions stay those that are best for the estimated states.
         """
         if (fewer := self.taken_by(protocol)) is not self:
-            return fewer.sampled(protocol, success)
+            count = max(sum(1 for _ in on_samples(self)), 1)  # Its own copies may all be exact.
+            return Score(*(x.expand(count) for x in fewer.sampled(protocol, success)))
         if not is_measured(self):
             return Score(*(x[None] for x in self.assess(protocol, success=success)))
         if isinstance(protocol, SelfSimulating):

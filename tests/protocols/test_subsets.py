@@ -83,3 +83,10 @@ def test_branches_taken_a_few_at_a_time_give_the_same(scheme, monkeypatch):
     monkeypatch.setattr(contraction, "_MOST_ENTRIES", 1)
     for one, other in zip(whole, scored(), strict=True):
         assert torch.allclose(one, other)
+
+
+def test_it_has_a_value_on_each_sample_even_if_its_own_copies_are_exact():
+    samples = np.stack([random_state(seed, (3, 2)).numpy() for seed in range(3)])
+    task = TASK.on_copies([COPIES[0], COPIES[1].measured(samples), COPIES[2]])
+    tree = lt.ProtocolTree.from_data(on_two(lt.LOCC("A"))[0])
+    assert task.sampled(tree).value.tolist() == [task.evaluate(tree).item()] * 3

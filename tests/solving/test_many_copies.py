@@ -3,10 +3,13 @@
 from unittest.mock import patch
 
 import pytest
+import torch
 from dense import rotated
 
 import lochtorch as lt
 from lochtorch.solving import searched_copies
+from lochtorch.solving.effort import Effort
+from lochtorch.solving.ladder import Ladder
 from lochtorch.solving.subsets import copies_that_fit
 from lochtorch.verification.simulator import simulate
 
@@ -59,3 +62,11 @@ def test_the_floor_is_raised_for_as_long_as_the_value_holds():
     result = solve(lt.Conversion(copies, [0.7**0.5, 0, 0, 0.3**0.5], "best", 0.2), 1).result
     assert result.value >= 1 - 2e-7
     assert result.success_probability == pytest.approx(0.19 / 0.3, rel=5e-3)
+
+
+def test_a_known_protocol_below_the_floor_is_mixed_with_the_best_certain_one():
+    links = [lt.State(ISOTROPIC(0.9, 3), among=ends) for ends in ("AB", "BC")]
+    task = lt.Conversion(links, lt.State([1, 0, 0, 1], among="AC"), "best", 0.5)
+    ladder = Ladder(task, Effort(task, 1, 0, None), None, 0, torch.device("cpu"))
+    ladder.add_known()
+    assert ladder.value > 0.8

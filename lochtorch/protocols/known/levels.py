@@ -18,6 +18,8 @@ from lochtorch.protocols.success import meets_floor
 from lochtorch.protocols.tree import ProtocolTree
 from lochtorch.quantum.state import wrap
 
+_RAREST = 1e-6
+
 
 def protocols_for(
     task: Any, known: Callable[[Any], Iterator[ProtocolTree]]
@@ -36,9 +38,10 @@ def protocols_for(
         cut = reduce(np.kron, cuts[-1])
         matrix = cut @ task.copies[index].numpy() @ cut.conj().T
         weight = matrix.trace().real
-        if weight < floor or prod(len(task.copies[own]) for own in chosen) > LARGEST_WHOLE:
+        if weight < _RAREST or prod(len(task.copies[own]) for own in chosen) > LARGEST_WHOLE:
             return
-        floor, dims = floor / weight, tuple(map(len, cuts[-1]))
+        # Past the floor, a coin can still mix the protocol with a certain one.
+        floor, dims = floor / weight if weight >= floor else _RAREST, tuple(map(len, cuts[-1]))
         smaller.append(wrap((matrix + matrix.conj().T) / (2 * weight), dims, True))
         if best := _best(task.on_copies(smaller).with_success("best", floor), known):
             passing = [reduce(np.kron, own) for own in zip(*cuts, strict=True)]

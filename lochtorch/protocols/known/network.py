@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator, Sequence
 from functools import partial
-from itertools import combinations, permutations
+from itertools import combinations, islice, permutations
 from math import prod
 from typing import Any
 
@@ -19,11 +19,13 @@ from lochtorch.protocols.known.syndromes import floor_of, worth
 from lochtorch.protocols.layout import Operators
 from lochtorch.protocols.subsets import taking
 from lochtorch.protocols.success import with_shares
-from lochtorch.quantum.alignment import qubit_basis
+from lochtorch.quantum.alignment import aligning_unitaries, qubit_basis
 from lochtorch.quantum.state import State
 
 # Every subset of so many links is tried.
 _POOL = 9
+# So many orders are tried in which the targets take their links.
+_ORDERS = 6
 # Checks are added up to so many histories. A tree alone may have more, and scoring it takes its
 # histories times the joint dimension in entries.
 _MOST_CHECKED = 2**10
@@ -37,10 +39,11 @@ def protocols_for(task: Any) -> Iterator[ProtocolData]:
     """Swapping, fusing and checking parities, for targets that are near GHZ states or pairs."""
     targets: Sequence[State] = getattr(task, "targets", ())
     codes_do_better = len(targets) == 1 and task.dims_out == (2, 2) and _are_qubits(task.copies)
-    if not targets or codes_do_better:
+    shared = [index for index, target in enumerate(targets) if len(_holders(target)) > 1]
+    if not shared or codes_do_better:
         return
-    floor = floor_of(task) ** (1 / len(targets))
-    plans = (_plan(task, order, floor) for order in list(permutations(range(len(targets))))[:6])
+    floor = floor_of(task) ** (1 / len(shared))
+    plans = (_plan(task, order, floor) for order in islice(permutations(shared), _ORDERS))
     best = max(filter(None, plans), key=lambda plan: _worth(plan, floor), default=None)
     if best is None:
         return
@@ -85,9 +88,8 @@ def _plan(task: Any, order: Sequence[int], floor: float) -> list[Fusion] | None:
     for index in order:
         target, used = task.targets[index], [x.copy for f in plan.values() for x in f.links]
         keepers = _holders(target)
-        if len(keepers) < 2 or len({target.dims[party] for party in keepers}) > 1:
-            return None
-        links = [own for own in _links(task.copies, max(target.dims)) if own[0].copy not in used]
+        levels = min(target.dims[party] for party in keepers)
+        links = [own for own in _links(task.copies, levels) if own[0].copy not in used]
         fusion = _best_fusion(links, keepers, floor, checks=index == order[-1])
         if fusion is None:
             return None
@@ -178,21 +180,28 @@ def _together(
 ) -> ProtocolData:
     """The fusions side by side: a measurement by each party, and then a turn by each keeper."""
     whole, shares, counts = None, np.ones(1), np.ones(parties, dtype=int)
-    for fusion, target in zip(plan, targets, strict=True):
-        data, own = fusion.protocol(floor, parties)
-        turns = dict(zip(data.parties[parties:], data.steps[parties:], strict=True))
-        idle = np.ones((len(own), 1, 1, 1, 1))
-        ends = [u.conj().T @ turns.get(p, idle) for p, u in enumerate(towards_target(target))]
-        steps = tuple(torch.from_numpy(step + 0j)[None] for step in (*data.steps[:parties], *ends))
+    fusions, nothing = iter(plan), np.ones((1,) * 5)
+    for target in targets:
+        measuring, turns, own = [nothing] * parties, {}, np.ones(1)
+        if len(_holders(target)) > 1:
+            data, own = next(fusions).protocol(floor, parties)
+            measuring = list(data.steps[:parties])
+            turns = dict(zip(data.parties[parties:], data.steps[parties:], strict=True))
+            aligning = towards_target(target)
+        else:  # One party prepares it.
+            aligning = aligning_unitaries(target.numpy(), target.dims, np.eye(len(target))[0])
+        ends = [turns.get(party, nothing.repeat(len(own), 0)) for party in range(parties)]
+        ends = [u[: end.shape[3]].conj().T @ end for u, end in zip(aligning, ends, strict=True)]
+        steps = tuple(torch.from_numpy(step + 0j)[None] for step in (*measuring, *ends))
         part = Operators((*range(parties),) * 2, steps)
         whole = side_by_side(whole, part) if whole else part
-        shares = np.kron(shares.reshape(counts), own.reshape(data.outcomes[:parties]))
+        shares = np.kron(shares.reshape(counts), own.reshape([m.shape[1] for m in measuring]))
         counts = np.array(shares.shape)
     assert whole is not None
     acts = [(p, step[0].numpy()) for p, step in zip(whole.parties, whole.steps, strict=True)]
     dims_in = tuple(step.shape[-1] for _, step in acts[:parties])
-    dims_out = tuple(step.shape[-1] for _, step in acts[parties:])
-    order, arrays = zip(*((p, step) for p, step in acts if step.shape[-1] > 1), strict=True)
+    dims_out = tuple(step.shape[-2] for _, step in acts[parties:])
+    order, arrays = zip(*((p, step) for p, step in acts if max(step.shape[3:]) > 1), strict=True)
     data = ProtocolData(order, arrays, dims_in, dims_out, shares.ravel() > 0)
     if len(plan) > 1:  # One coin cannot stand for several, so a share is kept whole.
         return data

@@ -7,6 +7,7 @@ import numpy as np
 
 from lochtorch.protocols.file_format import ProtocolData
 from lochtorch.protocols.layout import Frame
+from lochtorch.protocols.normal_form import last_steps, normal_form
 from lochtorch.protocols.schemes import LOCC
 from lochtorch.protocols.success import coin
 from lochtorch.quantum.parties import party_index, party_name
@@ -103,7 +104,13 @@ def _outcomes(node: Node) -> Iterator[tuple[np.ndarray, Tree]]:
 
 
 def from_protocol(data: ProtocolData, frame: Frame) -> Tree:
-    """The tree of a scheme's protocol. Kraus rank becomes outcomes."""
+    """The tree of a protocol. Kraus rank becomes outcomes."""
+    last = last_steps(data)
+    for index, (party, step) in enumerate(zip(data.parties, data.steps, strict=True)):
+        on_input = step.shape[3] == frame.dims_in[party] and index != last[party]
+        if frame.dims_work[party] % step.shape[3] and not on_input:  # It is of no scheme.
+            data = normal_form(data)
+            break
 
     def build(index: int, history: int, turns: list[np.ndarray]) -> Tree:
         if index == len(data.steps):

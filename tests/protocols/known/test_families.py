@@ -9,6 +9,8 @@ from network_helpers import random_network
 import lochtorch as lt
 from lochtorch.protocols.broadcast import rounds_in
 from lochtorch.protocols.known import known_trees, network
+from lochtorch.protocols.subsets import on_all
+from lochtorch.solving.growth.tree import from_protocol, to_protocol
 from lochtorch.verification.simulator import simulate
 
 PHI = lt.states.maximally_entangled
@@ -79,6 +81,13 @@ NETWORKS = {
         PHI(2, 4),
         None,
         0.9,
+        1,
+    ),
+    "a target in a larger space, and a local one": (
+        links("AB", "BC"),
+        [lt.State([1, 0, 0, 0, 1, 0], (2, 3), among="AC"), lt.State([1, 1j], (1, 2, 1))],
+        None,
+        swapped(0.9, 2, 2),
         1,
     ),
     "links larger than the target": (
@@ -161,6 +170,24 @@ def test_a_product_state_is_known():
     noise = lt.State(np.eye(4) / 4)
     assert best_known(lt.Distillation([noise]))[0] == 0.5
     assert best_known(lt.Conversion([noise], rotated(lt.State([2, 0, 0, 1]), 0)))[0] == 0.8
+
+
+@pytest.mark.parametrize(
+    "task",
+    [
+        lt.Distillation([QUTRITS] * 2, "best", 0.3, target_dim=2),
+        lt.Conversion(links("AB", "BC"), lt.State([2, 0, 0, 1], among="AC")),
+        lt.Conversion(links("AB", "CD"), lt.State(PHI(), among="AD")),
+        lt.Conversion(links("AB", "BC", state=QUTRITS), lt.State(PHI(), among="AC"), "best", 0.4),
+    ],
+    ids=["qutrits", "a tilted target", "no connection", "qutrit links"],
+)
+def test_every_known_protocol_can_be_grown_from(task):
+    for known in known_trees(task):
+        data = on_all(known.to_data(), task.copies)
+        again = to_protocol(from_protocol(data, task.frame), task.frame)
+        again.check()
+        assert simulate(task, again)[:2] == pytest.approx(simulate(task, data)[:2])
 
 
 def test_a_broadcast_scheme_can_be_trained_from_the_known_protocol():
