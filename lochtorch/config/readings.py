@@ -22,7 +22,7 @@ def file_lines(config: Config) -> list[str]:
 
 def _toward_target(config: Config, spec: FileSpec, line: str) -> str:
     from lochtorch.tasks import Distillation
-    from lochtorch.tasks.references import alone
+    from lochtorch.tasks.references import alone, falls_short
 
     task, state = config.task(0), spec.as_saved(config.inputs)
     held = [dim for dim in state.dims if dim > 1]
@@ -31,6 +31,7 @@ def _toward_target(config: Config, spec: FileSpec, line: str) -> str:
     if not isinstance(task, Distillation) or len(held) != task.parties:
         return f"{line} (with {target_name(min(held), len(held))})"
     if state.dims != task.dims_out:
+        task = task.on_copies([state]) if falls_short(task, state) else task
         same = (n for n, copy in enumerate(task.copies) if copy.dims == state.dims)
         figures = (one.value for one in alone(task, next(same, 0), state))
         line = f"{line.rpartition(f', {FIDELITY}')[0]}, {fidelity_words(*figures)}"

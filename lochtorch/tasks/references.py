@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from math import prod
+from operator import lt
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +27,7 @@ class Reference(NamedTuple):
     Attributes:
         copies: The indices of the copies that are kept. A product state needs none.
         turned: Whether they get local unitaries.
-        task: If one copy is kept, the task in which doing nothing gives this value.
+        task: For a conversion, the task in which doing nothing gives this value.
     """
 
     value: float
@@ -48,8 +49,15 @@ def references(task: Task) -> list[Reference]:
         return []
     firsts = {id(copy): index for index, copy in reversed([*enumerate(task.copies)])}
     pairs = [alone(task, index) for index in sorted(firsts.values())]
+    plain, best = ([own[kind] for own in pairs if own] for kind in range(2))
     product = Reference(prod(map(_product_fidelity, task.targets)))
-    return [*(one for kind in zip(*filter(None, pairs), strict=True) for one in kind), product]
+    return [*plain, *_all_turned(task), *best, product]
+
+
+def falls_short(task: Task, copy: State) -> bool:
+    """Whether the copy is too small for the target, so that doing nothing fills up with others."""
+    several = isinstance(task, Distillation) and len(task.copies) > 1
+    return several and any(map(lt, copy.dims, task.dims_out))
 
 
 def highest(candidates: list[Reference]) -> Reference | None:
@@ -78,6 +86,15 @@ def alone(task: Conversion, index: int, copy: State | None = None) -> tuple[Refe
         return ()
     tasks = (task.on_copies([state, *rest[1:]]) for state in (copy, best))
     return tuple(Reference(_idle(own), (index,), bool(n), own) for n, own in enumerate(tasks))
+
+
+def _all_turned(task: Conversion) -> Iterator[Reference]:
+    """Where doing nothing hands out several copies, each of them after local unitaries."""
+    if falls_short(task, task.copies[0]) and all(min(copy.dims) > 1 for copy in task.copies):
+        distinct = {id(copy): copy for copy in task.copies}
+        best = {key: aligned(copy) for key, copy in distinct.items()}
+        own = task.on_copies([best[id(copy)] for copy in task.copies])
+        yield Reference(_idle(own), tuple(range(len(task.copies))), True, own)
 
 
 def _idle(task: Task) -> float:

@@ -13,6 +13,7 @@ from lochtorch.archive import StrPath
 from lochtorch.circuits.file_format import CircuitData
 from lochtorch.runs.folder import RunFolder
 from lochtorch.runs.table import Row
+from lochtorch.tasks.references import falls_short
 from lochtorch.verification import differences
 from lochtorch.verification.conclusions import (
     OPTIMAL_GAP,
@@ -87,19 +88,45 @@ def _conclusions(
     else:
         yield "The search for the best protocol failed, so the table may be far from the best."
     yield from _of_the_baseline(terms)
-    if (dejmps := done.get("dejmps")) and not ranking.reaches(dejmps, terms.floor):
-        rival = max(best.value or 0 if best else 0, terms.baseline.value)
-        if (dejmps.value or 0) > rival + OPTIMAL_GAP:
-            yield _sentence(
-                terms,
-                "with ideal operations" * ("circuit" in run.names),
-                f"DEJMPS reaches {fidelity_texts(dejmps.value or 0, rival)[0]}",
-                f"but only with probability {_digits_below(dejmps.success_probability or 0)}: "
-                "for that, lower --min-probability",
-            )
+    ideal = "with ideal operations" * ("circuit" in run.names)
+    yield from _at_a_lower_floor(terms, done.get("dejmps"), best, ideal)
     yield from _on_the_samples(run, terms, done, nothing, "best", "protocol", "dejmps")
+    yield from _overtaken(terms, best, done.get("circuit"))
+    yield from _at_a_lower_floor(
+        terms, done.get("noisy_dejmps"), done.get("circuit"), "on your hardware"
+    )
     yield from _with_hardware(run, terms, rows)
     yield from _on_the_samples(run, terms, done, nothing, "circuit", "circuit", "noisy_dejmps")
+
+
+def _at_a_lower_floor(
+    terms: Terms, dejmps: Row | None, best: Row | None, where: str
+) -> Iterator[str]:
+    """Say so if DEJMPS is above the best row only because it misses the floor."""
+    rival = max(best.value or 0 if best else 0, terms.baseline.value)
+    if dejmps is None or ranking.reaches(dejmps, terms.floor):
+        return
+    if (dejmps.value or 0) > rival + OPTIMAL_GAP:
+        yield _sentence(
+            terms,
+            where,
+            f"DEJMPS reaches {fidelity_texts(dejmps.value or 0, rival)[0]}",
+            f"but only with probability {_digits_below(dejmps.success_probability or 0)}: "
+            "for that, lower --min-probability",
+        )
+
+
+def _overtaken(terms: Terms, best: Row | None, circuit: Row | None) -> Iterator[str]:
+    """Ideal operations can imitate noise, so a circuit above them shows a search too short."""
+    if best is None or circuit is None or not ranking.reaches(circuit, terms.floor):
+        return
+    if (circuit.value or 0) > (best.value or 0) + OPTIMAL_GAP:
+        noisy, ideal = fidelity_texts(circuit.value or 0, best.value or 0)
+        yield _sentence(
+            terms,
+            f"the ideal protocol, at {ideal}, is not the best, since the circuit has {noisy} "
+            "even with noise: raise --effort",
+        )
 
 
 def _of_the_best(
@@ -114,16 +141,16 @@ def _of_the_best(
     copies = count(len(terms.task.copies), "copy", "copies")
     rivals = f"no LOCC protocol on {copies} that {terms.succeeds}"
     if gains(row, baseline):
-        proof = _left_open(best, rivals, "it") or f"it {terms.succeeds}"
+        proof = _left_open(best, rivals, "on it") or f"it {terms.succeeds}"
         proof = f"that is optimal: {proof}" if bound and best.met else proof
         claim = f"the best protocol raises the fidelity from {start} to {end}, and {proof}"
         yield _sentence(terms, ideal, claim + terms.named(baseline))
     else:
         start = fidelity_texts(baseline.value)[0]
         claim = f"nothing was found that beats {baseline.words}, at fidelity {start}"
-        yield _sentence(terms, ideal, claim, f"and {terms.succeeds}{terms.named()}")
+        yield _sentence(terms, ideal, claim, f"among protocols with {terms.often}{terms.named()}")
         best = replace(best, value=max(best.value, baseline.value))
-        if proof := _left_open(best, rivals, baseline.words):
+        if proof := _left_open(best, rivals, f"over {baseline.words}"):
             yield _sentence(terms, proof, "so that is optimal" * bool(best.met))
     failed = [other for other in rows if other.kind == "upper_bound" and other.failed]
     if bound is None and not terms.lack_of_entanglement():
@@ -131,15 +158,15 @@ def _of_the_best(
         yield f"{(causes or ['No bound fits this problem'])[0]}, so a better protocol may exist."
 
 
-def _left_open(found: Comparison, rivals: str, it: str) -> str:
+def _left_open(found: Comparison, rivals: str, over: str) -> str:
     """The most that any protocol can gain on a value, if there is a bound."""
     if (bound := found.overall) is None:
         return ""
     if found.met is not None:
         within = power_above(found.distance(bound))
-        return f"{rivals} gains more than {within} on {it}"
+        return f"{rivals} gains more than {within} {over}"
     gap = scientific(_two_digits_above(found.distance(bound)))
-    return f"{rivals} can gain more than {gap} on {it}"
+    return f"{rivals} can gain more than {gap} {over}"
 
 
 def _of_the_baseline(terms: Terms) -> Iterator[str]:
@@ -147,6 +174,8 @@ def _of_the_baseline(terms: Terms) -> Iterator[str]:
     if (rival := terms.rival) is None or rival.copies == (0,):
         return
     before, after = fidelity_texts(terms.nothing or 0, rival.value)
+    if rival.copies and falls_short(terms.task, terms.task.copies[rival.copies[0]]):
+        return
     if rival.copies:
         other, first = (copy_numbers(x, *terms.nouns) for x in (rival.copies, [0]))
         turned = ", with local unitaries," * rival.turned
@@ -233,6 +262,8 @@ def _show(run: RunFolder, row: Row, path: Path, console: Console) -> None:
         say(console, f"{circuit_summary(data)} `lochtorch show {path}` draws it.")
     elif data.two_qubit_gates:
         show_circuit(data, console)
+    else:
+        say(console, "It has no two-qubit gate, and only hands out a pair.")
 
 
 def _two_digits_above(gap: float) -> float:

@@ -43,7 +43,7 @@ def _label(terms: Terms, row: Row) -> str:
         return _LABELS[row.name]
     turned = [one for one in terms.references if one.turned]
     nearest = min(turned, key=lambda one: round(abs(one.value - (row.value or 0)), 9), default=None)
-    return terms.copy_label(nearest.copies[0] if nearest else 0, turned=True)
+    return terms.label(nearest) if nearest else terms.copy_label(0, turned=True)
 
 
 def further_references(terms: Terms, rows: list[Row]) -> list[Reference]:

@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.text import Text
 
 from lochtorch.verification.conclusions import scientific
-from lochtorch.words import printable
+from lochtorch.words import fidelity_texts, printable
 
 _NAME_WIDTH = 16
 _WARNINGS = ("the success probability collapsed", "never succeeds", "no circuit", "the data cannot")
@@ -58,6 +58,15 @@ def _style(phrase: str) -> str:
 def value_text(value: float | None) -> str:
     """Write a value to eight decimals."""
     return "" if value is None else f"{round(value, 8) + 0.0:.8f}"
+
+
+def short_probability(value: float) -> str:
+    """Four digits, or more where a protocol that can fail would seem to be certain.
+
+    >>> short_probability(0.875556), short_probability(0.999987), short_probability(1.0)
+    ('0.8756', '0.999987', '1')
+    """
+    return fidelity_texts(value)[0] if 0.9999 < value < 1 - 1e-8 else f"{value:.4g}"
 
 
 def probability_text(value: float | None) -> str:

@@ -14,6 +14,7 @@ from lochtorch.archive import StrPath
 from lochtorch.config.distill import is_distill
 from lochtorch.errors import InputError, LochtorchWarning
 from lochtorch.runs.folder import HISTORY, PLOT, RunFolder
+from lochtorch.views.columns import short_probability
 from lochtorch.views.heat_maps import draw_maps
 from lochtorch.views.history import draw_history
 from lochtorch.views.map_data import map_variables, read_maps
@@ -131,7 +132,7 @@ def _draw_point(figure: Figure, results: Results, quantity: str) -> None:
                 if results.measured:
                     ends = series.intervals[int(panel == PROBABILITY), :, 0]
                     axes.plot(ends, [place] * 2, marker="|", color=color)
-                text = f"{value:.7f}" if panel == quantity else f"{value:.4g}"
+                text = f"{value:.7f}" if panel == quantity else short_probability(value)
                 if panel == PROBABILITY and series.kind == "upper_bound" and value < 1:
                     text = f"≥ {text}"
                 above = {"xytext": (0, 6), "textcoords": "offset points", "ha": "center"}

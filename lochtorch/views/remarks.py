@@ -6,6 +6,7 @@ from lochtorch.runs.folder import RunFolder
 from lochtorch.runs.table import Row
 from lochtorch.verification.conclusions import OPTIMAL_GAP, Comparison, scientific, without_protocol
 from lochtorch.verification.ladder import read_ladder
+from lochtorch.views.ranking import required
 from lochtorch.views.terms import Baseline, Terms
 from lochtorch.words import count
 
@@ -26,7 +27,8 @@ def circuit_remarks(run: RunFolder, row: Row, terms: Terms | None) -> list[str]:
         alone = "doing nothing"
         if (row.value or 0) > row.columns["doing_nothing"] + OPTIMAL_GAP:
             alone = terms.baseline.words if terms else "one pair"
-        return [f"no circuit beats {alone}, of those searched"]
+        often = " that succeed as often as asked" * bool(required(run, row.point))
+        return [f"no circuit beats {alone}, of those searched{often}"]
     remarks = [f"{row.operations} circuit with {count(gates, 'two-qubit gate')} per party"]
     remarks.append(f"consumes {count(pairs, 'pair')}")
     if "expected_pairs" in row.costs:

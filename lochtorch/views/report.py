@@ -264,7 +264,7 @@ class _Tally:
         if row.operations:
             self.stops[f"{row.operations} operations"] += 1
         if row.kind == "achieved" and row.costs.get("two_qubit_gates") == 0:
-            self.claims["no circuit beats one pair"] += 1
+            self.claims["no circuit was found to help"] += 1
         if found is None:
             return
         self.probabilities.add(row.success_probability)

@@ -14,8 +14,9 @@ from lochtorch.quantum.separability import has_positive_transpose, is_proved_sep
 from lochtorch.runs.folder import STORE, RunFolder
 from lochtorch.runs.table import Row
 from lochtorch.tasks import Conversion, Distillation
-from lochtorch.tasks.references import Reference, highest, references
+from lochtorch.tasks.references import Reference, falls_short, highest, references
 from lochtorch.verification.conclusions import rounding
+from lochtorch.views.columns import short_probability
 from lochtorch.views.ranking import required
 from lochtorch.words import copy_numbers, count, fidelity_texts, target_name
 
@@ -103,13 +104,19 @@ class Terms:
             return PRODUCT
         if reference.task is None:
             return f"hashing only {copy_numbers(reference.copies)}"
+        if len(reference.copies) > 1:
+            return f"the {self.nouns[1]} after local unitaries"
         return self.copy_label(reference.copies[0], reference.turned)
 
     def copy_label(self, index: int, turned: bool) -> str:
-        """One copy, which has a number only if the copies differ."""
+        """One copy, which has a number only if the copies differ, and any that fill it up."""
         first, *others = self._copies
         alike = all(copy.dims == first.dims and copy.equal(first) for copy in others)
         which = f"one {self.nouns[0]}" if alike else copy_numbers([index], *self.nouns)
+        if falls_short(self.task, self.task.copies[index]):
+            if turned:
+                return f"the {self.nouns[1]} with {which} turned"
+            return f"the {self.nouns[1]} as they are" + f" with {which} first" * bool(index)
         plain = "as it is" if self._pairs else "alone"
         return f"{which} {'after local unitaries' if turned else plain}"
 
@@ -168,15 +175,15 @@ def on_hardware(terms: Terms, row: Row, subject: str, quantity: str = "fidelity"
     baseline, probability = terms.baseline, row.success_probability or 0.0
     start, end = fidelity_texts(baseline.value, row.value or 0.0)
     if not gains(row, baseline):
-        floor = f" and {terms.succeeds}" * bool(terms.floor)
+        floor = f" with {terms.often}" * bool(terms.floor)
         return (
-            f"no circuit was found to help: none beats {baseline.words}, at {quantity} {start}"
-            f"{',' * bool(floor)}{floor}{terms.named()}"
+            f"no circuit was found to help: none beats {baseline.words}, at {quantity} {start}, "
+            f"of those searched{floor}{terms.named()}"
         )
     asked = f", where {terms.floor:.10g} is asked for" * bool(terms.floor)
     return (
         f"{subject} raises the {quantity} from {start} to {end}, with success probability "
-        f"{probability:.4g}{asked}{terms.named(baseline)}"
+        f"{short_probability(probability)}{asked}{terms.named(baseline)}"
     )
 
 

@@ -23,6 +23,7 @@ PROTOCOLS = {
     "dejmps": {"kind": "dejmps", "align": True},
     "best": {"kind": "auto"},
     "circuit": {"kind": "circuit", "registers": 2, "hardware": NOISE},
+    "noisy_dejmps": {"kind": "dejmps", "align": True, "hardware": NOISE},
 }
 SEPARABLE = np.array([[0.3, 0, 0, 0.1], [0, 0.2, 0, 0], [0, 0, 0.2, 0], [0.1, 0, 0, 0.3]])
 LEAKAGE = np.diag([0.448, 0.032, 0.02, 0.032, 0.448, 0, 0.02, 0, 0])
@@ -37,9 +38,10 @@ def matrix(numbers, **more):
     return {"state": "matrix", "matrix": numbers.tolist(), "repeat": 2, **more}
 
 
-def made(path, copies, floor=0.5, sweep=None, **results):
+def made(path, copies, floor=0.5, sweep=None, target_dim=None, **results):
     """A folder of ``distill`` with these rows. A bound's probability is the floor."""
     task = {"kind": "distillation", "copies": copies, "success": "best"}
+    task |= {"target_dim": target_dim} if target_dim else {}
     config = {
         "task": task | {"min_success_probability": floor},
         "protocols": {name: entry for name, entry in PROTOCOLS.items() if name in results},
@@ -54,6 +56,20 @@ def made(path, copies, floor=0.5, sweep=None, **results):
         return (found, variables.get("floor", floor)) if name == "ppt" and found else found
 
     return folder(path, text, result, lambda _: task.columns())
+
+
+def distilling(tmp_path, state, dims, target_dim):
+    np.save(path := tmp_path / "rho.npy", state)
+    return distill_config(
+        [str(path)],
+        reading={"dims": dims} if dims else {},
+        **dict.fromkeys(["copies", "registers", "effort"]),
+        floors=[],
+        target_dim=target_dim,
+        hardware={},
+        seed=0,
+        directory=tmp_path,
+    )
 
 
 def said(path, function=print_answer):
@@ -72,7 +88,7 @@ def test_a_gain_names_its_target_floor_and_baseline(tmp_path):
 def test_the_floor_is_part_of_a_claim_that_dejmps_seems_to_contradict(tmp_path):
     made(tmp_path, [iso(0.9)], 1, one_pair=0.9, dejmps=(0.9264, 0.87556), best=0.9, ppt=0.9)
     text = said(tmp_path)
-    assert "beats one pair as it is, at fidelity 0.9000, and always succeeds" in text
+    assert "at fidelity 0.9000, among protocols with success probability 1 (" in text
     assert "No LOCC protocol on 2 copies that always succeeds gains more than 1e-8" in text
     assert "DEJMPS reaches 0.9264, but only with probability 0.8755" in text
     report = said(tmp_path, print_report)
@@ -196,6 +212,40 @@ def test_the_last_word_is_on_the_hardware(tmp_path, circuit, claim):
     assert "With ideal operations, the best protocol raises" in text and text.endswith(last)
 
 
+@pytest.mark.parametrize(("noisy", "advised"), [(0.9186, True), (0.89, False)])
+def test_a_lower_floor_is_advised_for_hardware_that_gains_there(tmp_path, noisy, advised):
+    rows = {"one_pair": 0.9, "best": 0.9, "circuit": 0.9, "noisy_dejmps": (noisy, 0.8681)}
+    text = said(made(tmp_path, [iso(0.9)], 0.95, **rows))
+    assert ("On your hardware, DEJMPS reaches" in text) == advised
+    assert "of those searched with success probability at least 0.95" in text
+
+
+@pytest.mark.parametrize(("circuit", "above"), [((0.9559, 0.6), True), ((0.9559, 0.1), False)])
+def test_an_ideal_row_below_the_circuit_is_not_called_the_best(tmp_path, circuit, above):
+    text = said(made(tmp_path, [iso(0.8)], one_pair=0.8, best=(0.9443, 0.6), circuit=circuit))
+    assert ("at 0.9443, is not the best, since the circuit has 0.9559" in text) == above
+
+
+def test_a_rare_failure_is_not_rounded_away(tmp_path):
+    made(tmp_path, [iso(0.9)], one_pair=0.9, best=0.92, circuit=(0.91, 0.99998))
+    assert "with success probability 0.999980," in said(tmp_path, print_last_word)
+
+
+def test_a_target_that_takes_several_pairs_has_them_as_its_baseline(tmp_path):
+    flip = np.kron(np.eye(2)[::-1], np.eye(2))
+    copies = [matrix(flip @ lt.states.isotropic(0.9).numpy().real @ flip)]
+    text = said(made(tmp_path, copies, target_dim=4, one_pair=0.03, best=0.81))
+    assert "the pairs as they are 0.00111111" in text
+    assert "the pairs with one pair turned 0.03000000" in text
+    assert "Nothing was found that beats the pairs after local unitaries, at fidelity 0.81" in text
+    assert "as it is" not in text and "instead of" not in text
+
+
+def test_the_line_on_a_file_counts_no_other_copy(tmp_path):
+    (line,) = file_lines(distilling(tmp_path, lt.states.isotropic(0.9).numpy(), None, 4))
+    assert "fidelity 0.4500 as it is and 0.4500 after" in line
+
+
 def test_a_search_on_fewer_copies_says_so(tmp_path, monkeypatch):
     made(tmp_path, [iso(0.9, 16)], one_pair=0.9, best=(0.999, 0.6))
     rung = {"rounds": 1, "scheme": "", "value": 0.999, "probability": 0.6}
@@ -226,17 +276,7 @@ def test_a_larger_target_is_named_and_leakage_gets_a_hint(tmp_path):
     ],
 )
 def test_the_line_on_a_file_agrees_with_the_table(tmp_path, state, dims, target_dim, ending):
-    np.save(path := tmp_path / "rho.npy", state)
-    config = distill_config(
-        [str(path)],
-        reading={"dims": dims} if dims else {},
-        **dict.fromkeys(["copies", "registers", "effort"]),
-        floors=[],
-        target_dim=target_dim,
-        hardware={},
-        seed=0,
-        directory=tmp_path,
-    )
+    config = distilling(tmp_path, state, dims, target_dim)
     (line,) = file_lines(config)
     assert line.endswith(ending)
     plain = float(line.split("fidelity ")[1].split()[0])
