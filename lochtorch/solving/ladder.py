@@ -153,10 +153,11 @@ class Ladder:
     def _add_mixtures(self, known: Sequence[ProtocolData]) -> None:
         """For each that misses the floor, a coin decides between it and the best certain one."""
         task, floor = self.task, self.task.min_success_probability or 0.0
-        allowed = (d for d in known if self.max_rounds is None or rounds_in(d) <= self.max_rounds)
-        scored = [
-            (data, *map(float, task.assess(ProtocolTree.from_data(data)))) for data in allowed
-        ]
+        scored = []
+        for data in known:
+            if self.max_rounds is None or rounds_in(data) <= self.max_rounds:
+                value, probability = map(float, task.assess(ProtocolTree.from_data(data)))
+                scored.append((data, value, probability))
         certain = (own for own in scored if own[2] > 1 - TIE)
         sure, least, _ = max(certain, key=lambda own: round(own[1], 9))
         for rare, value, probability in scored:

@@ -10,6 +10,7 @@ from torch import Tensor
 
 from lochtorch.circuits.noise import TWO_QUBITS
 from lochtorch.circuits.protocol import qubit_pairs
+from lochtorch.optim.methods import Adam
 from lochtorch.optim.result import Result, Status
 from lochtorch.optim.run import optimize_batch
 from lochtorch.optim.settings import Settings
@@ -43,12 +44,13 @@ class Ideal(NamedTuple):
 def ideal_optima(task: Task, rules: Sequence[str], settings: Settings) -> list[Ideal]:
     """For each rule and each choice of two copies, in either order that registers can hold them."""
     orders, optima = _orders(qubit_pairs(task)), []
-    objective = partial(_own_value, task)
+    objective, search = partial(_own_value, task), partial(optimize_batch)
+    if isinstance(settings.method, Adam):
+        search = partial(search, method="adam", learning_rate=settings.method.learning_rate)
     for rule in rules:
         floor = task.min_success_probability
         tasks = [_on_two(task, own[0], objective).with_success(rule, floor) for own in orders]
-        steps = settings.max_iterations
-        results = optimize_batch(tasks, CMPS(), seed=settings.seed, max_iterations=steps)
+        results = search(tasks, CMPS(), seed=settings.seed, max_iterations=settings.max_iterations)
         for own, result in zip(orders, results, strict=True):
             if not isinstance(result, Result):
                 continue

@@ -179,7 +179,8 @@ def _together(
     plan: Sequence[Fusion], targets: Sequence[State], floor: float, parties: int
 ) -> ProtocolData:
     """The fusions side by side: a measurement by each party, and then a turn by each keeper."""
-    whole, shares, counts = None, np.ones(1), np.ones(parties, dtype=int)
+    whole, counts = None, np.ones(parties, dtype=int)
+    shares: np.ndarray = np.ones(1)
     fusions, nothing = iter(plan), np.ones((1,) * 5)
     for target in targets:
         measuring, turns, own = [nothing] * parties, {}, np.ones(1)
