@@ -11,13 +11,14 @@ from lochtorch.circuits.scheme import Circuit
 from lochtorch.errors import ComputationError, InputError
 from lochtorch.optim.run import optimize
 from lochtorch.protocols.known.codes import MOST_PAIRS
+from lochtorch.protocols.schemes import CMPS
 from lochtorch.protocols.subsets import are_many
 from lochtorch.solving import proof, rates
 from lochtorch.solving.effort import search_budget
 from lochtorch.solving.ladder import TIE, Found, Ladder
 from lochtorch.solving.likeliest import make_likeliest
 from lochtorch.solving.onward import SPREADS
-from lochtorch.solving.rungs import first_rungs, further_rungs
+from lochtorch.solving.rungs import Attempt, first_rungs, further_rungs
 from lochtorch.solving.subsets import copies_that_fit, on_chosen, one_fewer
 from lochtorch.tasks import Task
 
@@ -95,6 +96,11 @@ def _search(ladder: Ladder, aim: Aim, *, first: bool = True, further: bool = Tru
     for alternatives in first_rungs(task) if first else ():
         ladder.search(alternatives)
     optimal = aim(ladder.value, proof.CHEAP)
+    if _pairs(task) == 2 and task.success == "best" and Attempt(CMPS(), "best") not in ladder.tried:
+        # However low the effort, these contain every circuit.
+        for attempt in Attempt(CMPS(), "agree"), Attempt(CMPS(), "zero"):
+            if ladder.value < optimal and attempt not in ladder.tried:
+                ladder.search([attempt], always=True)
     for alternatives in further_rungs(task, ladder.grows, ladder.max_rounds) if further else ():
         if ladder.value < optimal:
             ladder.search(alternatives, reserve)

@@ -17,6 +17,7 @@ from lochtorch.protocols.alignment import Alignment
 from lochtorch.protocols.broadcast import rounds_in
 from lochtorch.protocols.file_format import ProtocolData
 from lochtorch.protocols.known import known_trees
+from lochtorch.protocols.known.aligned import product_state
 from lochtorch.protocols.routes import Route
 from lochtorch.protocols.schemes import Scheme
 from lochtorch.protocols.subsets import on_all, taking
@@ -27,6 +28,7 @@ from lochtorch.solving.growth.grower import MOST_HISTORIES, Grower, Grown
 from lochtorch.solving.growth.tree import Tree, from_protocol, mixture, scheme_of, to_protocol
 from lochtorch.solving.onward import trained
 from lochtorch.solving.rungs import Alternatives, Attempt, rounds_of, scheme_containing
+from lochtorch.tasks.conversion import Conversion
 from lochtorch.tasks.guides import guide_for
 from lochtorch.tasks.task import Task
 
@@ -81,6 +83,8 @@ class Ladder:
         self.task, self.effort = task, effort
         self.max_rounds, self.seed, self.device = max_rounds, seed, device
         self.found: list[Found] = []
+        self._product: Result | None = None
+        self.tried: list[Attempt] = []
         self.starts = 0
         self.failure: LochtorchError | None = None
         """Why the last search gave nothing."""
@@ -146,6 +150,11 @@ class Ladder:
             data = protocol.to_data()
             known.append(self._whole(data) if small or not plain else data)
             self.add(_UNSEARCHED, None, known[-1])
+        if isinstance(task, Conversion):
+            data, count = product_state(task), len(self.found)
+            known.append(self._whole(data) if small or not plain else data)
+            self.add(_UNSEARCHED, None, known[-1])
+            self._product = next((found.result for found in self.found[count:]), None)
         if task.success == "best" and small:
             self._add_mixtures(known)
 
@@ -181,16 +190,19 @@ class Ladder:
             scheme = found.scheme if found.rounds == rounds_of(found.scheme) else None
             self.add(result, scheme, data)
 
-    def search(self, alternatives: Alternatives, reserve: float = 0.0) -> None:
+    def search(
+        self, alternatives: Alternatives, reserve: float = 0.0, *, always: bool = False
+    ) -> None:
         """Search the first attempt that fits, leaving ``reserve`` of the effort unspent."""
         allowed = min(self.effort.left - reserve, max(SEARCH_SHARE * self.effort.budget, _SMALL))
         options = list(self._sized(alternatives, allowed))
         fitting = [option for option in options if option[-1] <= self._share(option[0], allowed)]
-        if not self.starts and options:  # Whatever the effort, one search is made.
+        if (always or not self.starts) and options:  # Whatever the effort, one search is made.
             fitting.append(min(options, key=lambda option: option[-1]))
         if not fitting:
             return
         (scheme, *_), task, restarts, work = fitting[0]
+        self.tried.append(fitting[0][0])
         # Smaller problems are worth their cost where the task knows some, and no floor slows them.
         warm = not task.post_selected and _WARM * work <= allowed
         warm = warm and bool(guide_for(task).reductions(scheme))
@@ -262,10 +274,15 @@ class Ladder:
 
     def _seeds(self, grower: Grower) -> list[Tree]:
         """The best trees of different values that are small enough, and not far behind."""
-        least = self.value - _BEHIND * (self.value - self.rungs()[0].result.value) - TIE
+        # Growth seldom leaves a product state, which must not hide the others.
+        others = [found for found in self.found if found.result is not self._product]
+        ranked = sorted(others or self.found, key=lambda found: -found.result.value)
+        highest, fewest = ranked[0].result.value, min(found.rounds for found in ranked)
+        plain = next(found.result.value for found in ranked if found.rounds == fewest)
+        least = highest - _BEHIND * (highest - plain) - TIE
         seeds: list[Tree] = []
         last = torch.inf
-        for result, *_ in sorted(self.found, key=lambda found: -found.result.value):
+        for result, *_ in ranked:
             wanted = least <= result.value < last - TIE and len(seeds) < _LINES
             if wanted and len(result.protocol.success) <= MOST_HISTORIES:
                 data = self._turned[1].converted(self._whole(result.protocol.to_data()))

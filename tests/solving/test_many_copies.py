@@ -70,3 +70,9 @@ def test_a_known_protocol_below_the_floor_is_mixed_with_the_best_certain_one():
     ladder = Ladder(task, Effort(task, 1, 0, None), None, 0, torch.device("cpu"))
     ladder.add_known()
     assert ladder.value > 0.8
+
+
+@pytest.mark.slow
+def test_a_low_effort_still_reaches_the_best_circuit_of_two_pairs():
+    state = lt.State(0.6 * lt.states.maximally_entangled() + 0.4 * lt.State([1, 0, 0, 0]))
+    assert solve(lt.Distillation([state] * 2, "best", 0.25), 0.05).result.value > 0.958257

@@ -25,9 +25,7 @@ def textbook_protocol(kind: str, task: Any) -> ProtocolTree:
 
 
 def protocols_for(task: Any) -> Iterator[ProtocolData]:
-    """A product state, and the textbook protocols on the first copies and on the best ones."""
-    if hasattr(task, "targets"):
-        yield taking(_product_state(task), task.copies, [0])
+    """The textbook protocols on the first copies and on the best ones."""
     if not hasattr(task, "target_dim"):
         return
     ranked = best_first(task.copies, task.target_dim)
@@ -41,7 +39,7 @@ def protocols_for(task: Any) -> Iterator[ProtocolData]:
                 yield taking(textbook_protocol(kind, fewer).to_data(), task.copies, chosen)
 
 
-def _product_state(task: Any) -> ProtocolData:
+def product_state(task: Any) -> ProtocolData:
     """Each party discards its share of the first copy, and prepares its part of the nearest one."""
     kets, dims = [np.ones(1)] * task.parties, task.copies[0].dims
     for target in task.targets:
@@ -49,7 +47,8 @@ def _product_state(task: Any) -> ProtocolData:
         kets = [np.kron(ket, turn[0].conj()) for ket, turn in zip(kets, turns, strict=True)]
     steps = (np.einsum("i,tx->tix", ket, np.eye(dim)) for ket, dim in zip(kets, dims, strict=True))
     own = tuple(step[None, None] for step in steps)
-    return ProtocolData(tuple(range(len(dims))), own, dims, task.dims_out, np.ones(1, dtype=bool))
+    data = ProtocolData(tuple(range(len(dims))), own, dims, task.dims_out, np.ones(1, dtype=bool))
+    return taking(data, task.copies, [0])
 
 
 def local_unitaries(task: Any) -> ProtocolTree:

@@ -9,6 +9,7 @@ from network_helpers import random_network
 import lochtorch as lt
 from lochtorch.protocols.broadcast import rounds_in
 from lochtorch.protocols.known import known_trees, network
+from lochtorch.protocols.known.aligned import product_state
 from lochtorch.protocols.subsets import on_all
 from lochtorch.solving.growth.tree import from_protocol, to_protocol
 from lochtorch.verification.simulator import simulate
@@ -168,8 +169,9 @@ def test_leakage_is_checked_before_the_pairs_are_distilled():
 
 def test_a_product_state_is_known():
     noise = lt.State(np.eye(4) / 4)
-    assert best_known(lt.Distillation([noise]))[0] == 0.5
-    assert best_known(lt.Conversion([noise], rotated(lt.State([2, 0, 0, 1]), 0)))[0] == 0.8
+    tilted = rotated(lt.State([2, 0, 0, 1]), 0)
+    for task, value in (lt.Distillation([noise]), 0.5), (lt.Conversion([noise], tilted), 0.8):
+        assert simulate(task, product_state(task)).value == pytest.approx(value)
 
 
 @pytest.mark.parametrize(
@@ -183,8 +185,8 @@ def test_a_product_state_is_known():
     ids=["qutrits", "a tilted target", "no connection", "qutrit links"],
 )
 def test_every_known_protocol_can_be_grown_from(task):
-    for known in known_trees(task):
-        data = on_all(known.to_data(), task.copies)
+    for known in product_state(task), *(tree.to_data() for tree in known_trees(task)):
+        data = on_all(known, task.copies)
         again = to_protocol(from_protocol(data, task.frame), task.frame)
         again.check()
         assert simulate(task, again)[:2] == pytest.approx(simulate(task, data)[:2])
