@@ -15,6 +15,7 @@ from lochtorch.protocols.schemes import CMPS
 from lochtorch.protocols.subsets import are_many
 from lochtorch.solving import proof, rates
 from lochtorch.solving.effort import search_budget
+from lochtorch.solving.known import add_known
 from lochtorch.solving.ladder import TIE, Found, Ladder
 from lochtorch.solving.likeliest import make_likeliest
 from lochtorch.solving.onward import SPREADS
@@ -53,7 +54,7 @@ def climb(ladder: Ladder, aim: Aim) -> None:
     if chosen is None:
         _all_copies(ladder, aim)
     else:
-        ladder.add_known()
+        add_known(ladder)
         if ladder.value < aim(ladder.value, proof.CHEAP):
             _fewer_copies(ladder, chosen, aim)
     if (pairs := _pairs(ladder.task)) < _MANY_PAIRS or ladder.max_rounds == 0:
@@ -67,7 +68,7 @@ def climb(ladder: Ladder, aim: Aim) -> None:
 
 
 def _all_copies(ladder: Ladder, aim: Aim) -> None:
-    ladder.add_known()
+    add_known(ladder)
     if ladder.value >= ladder.task.ceiling - TIE and not ladder.rungs()[-1].rounds:
         return
     subsets = one_fewer(ladder.task) if prod(ladder.task.dims_in) > _THOROUGH else []
@@ -121,7 +122,7 @@ def _fewer_copies(ladder: Ladder, chosen: list[int], aim: Aim) -> Ladder:
 def _is_close(ladder: Ladder, chosen: list[int], aim: Aim) -> bool:
     """Whether a short search of these copies comes near enough for a whole one to matter."""
     glance = ladder.beside(on_chosen(ladder.task, chosen), _GLANCE)
-    glance.add_known()
+    add_known(glance)
     _search(glance, lambda value, work: aim(value, 0))
     return 1 - ladder.value > _CLEAR * (1 - glance.value)
 

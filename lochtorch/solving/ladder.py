@@ -16,19 +16,15 @@ from lochtorch.optim.sizing import FEWEST_RESTARTS, search_size
 from lochtorch.protocols.alignment import Alignment
 from lochtorch.protocols.broadcast import rounds_in
 from lochtorch.protocols.file_format import ProtocolData
-from lochtorch.protocols.known import known_trees
-from lochtorch.protocols.known.aligned import product_state
-from lochtorch.protocols.routes import Route
 from lochtorch.protocols.schemes import Scheme
 from lochtorch.protocols.subsets import on_all, taking
 from lochtorch.protocols.success import meets_floor, success_mask
 from lochtorch.protocols.tree import ProtocolTree
 from lochtorch.solving.effort import SEARCH_SHARE, Effort, search_budget
 from lochtorch.solving.growth.grower import MOST_HISTORIES, Grower, Grown
-from lochtorch.solving.growth.tree import Tree, from_protocol, mixture, scheme_of, to_protocol
+from lochtorch.solving.growth.tree import Tree, from_protocol, scheme_of, to_protocol
 from lochtorch.solving.onward import trained
 from lochtorch.solving.rungs import Alternatives, Attempt, rounds_of, scheme_containing
-from lochtorch.tasks.conversion import Conversion
 from lochtorch.tasks.guides import guide_for
 from lochtorch.tasks.task import Task
 
@@ -51,13 +47,8 @@ _LINES = 2
 _BEHIND = 0.3
 # Generations without a gain that end a line. Effort that is left then goes unspent.
 _PATIENCE = 12
-# Up to this joint dimension known protocols are mixed by a coin, and up to so many entries their
-# histories are chosen anew on the true state.
-_MIXED = 2**8
+# Up to so many entries, the histories of a known protocol are chosen anew on the true state.
 _CHOSEN = 2**18
-# A known protocol is passed over if one branch takes more entries to score.
-_MOST_SCORED = 2**25
-_UNSEARCHED = Result(0.0, 1.0, Status.BUDGET_EXHAUSTED, None, torch.nan, 0, 0, 0, 0.0)
 
 
 class Found(NamedTuple):
@@ -83,7 +74,8 @@ class Ladder:
         self.task, self.effort = task, effort
         self.max_rounds, self.seed, self.device = max_rounds, seed, device
         self.found: list[Found] = []
-        self._product: Result | None = None
+        self.product: Result | None = None
+        """That of the nearest product state, if it is among those found."""
         self.tried: list[Attempt] = []
         self.starts = 0
         self.failure: LochtorchError | None = None
@@ -139,42 +131,6 @@ class Ladder:
             result = replace(found.result, protocol=ProtocolTree.from_data(data))
             self.found.append(found._replace(result=result))
         self.starts, self.failure = self.starts + other.starts, self.failure or other.failure
-
-    def add_known(self) -> None:
-        """Add the protocols that need no search."""
-        task, known = self.task, []
-        small, plain = prod(task.dims_in) <= _MIXED, getattr(task, "is_plain", False)
-        for protocol in known_trees(task):
-            if self.found and _scoring(task, protocol) > _MOST_SCORED:
-                continue
-            data = protocol.to_data()
-            known.append(self._whole(data) if small or not plain else data)
-            self.add(_UNSEARCHED, None, known[-1])
-        if isinstance(task, Conversion):
-            data, count = product_state(task), len(self.found)
-            known.append(self._whole(data) if small or not plain else data)
-            self.add(_UNSEARCHED, None, known[-1])
-            self._product = next((found.result for found in self.found[count:]), None)
-        if task.success == "best" and small:
-            self._add_mixtures(known)
-
-    @torch.no_grad()
-    def _add_mixtures(self, known: Sequence[ProtocolData]) -> None:
-        """For each that misses the floor, a coin decides between it and the best certain one."""
-        task, floor = self.task, self.task.min_success_probability or 0.0
-        scored = []
-        for data in known:
-            if self.max_rounds is None or rounds_in(data) <= self.max_rounds:
-                value, probability = map(float, task.assess(ProtocolTree.from_data(data)))
-                scored.append((data, value, probability))
-        certain = (own for own in scored if own[2] > 1 - TIE)
-        sure, least, _ = max(certain, key=lambda own: round(own[1], 9))
-        for rare, value, probability in scored:
-            if value > least + TIE and probability < floor * (1 - TIE) and floor < 1:
-                first, second = (from_protocol(data, task.frame) for data in (rare, sure))
-                tree = mixture((1 - floor) / (1 - probability), first, second, task.frame)
-                if prod(scheme_of(tree).counts) <= MOST_HISTORIES:
-                    self.add(_UNSEARCHED, scheme_of(tree), to_protocol(tree, task.frame))
 
     def train(self, found: Found, *, steps: int = 400, spreads: tuple[float, ...] = ()) -> None:
         """Search on from a protocol in its own shape, as far as the effort allows."""
@@ -275,7 +231,7 @@ class Ladder:
     def _seeds(self, grower: Grower) -> list[Tree]:
         """The best trees of different values that are small enough, and not far behind."""
         # Growth seldom leaves a product state, which must not hide the others.
-        others = [found for found in self.found if found.result is not self._product]
+        others = [found for found in self.found if found.result is not self.product]
         ranked = sorted(others or self.found, key=lambda found: -found.result.value)
         highest, fewest = ranked[0].result.value, min(found.rounds for found in ranked)
         plain = next(found.result.value for found in ranked if found.rounds == fewest)
@@ -285,7 +241,7 @@ class Ladder:
         for result, *_ in ranked:
             wanted = least <= result.value < last - TIE and len(seeds) < _LINES
             if wanted and len(result.protocol.success) <= MOST_HISTORIES:
-                data = self._turned[1].converted(self._whole(result.protocol.to_data()))
+                data = self._turned[1].converted(self.whole(result.protocol.to_data()))
                 try:
                     tree = from_protocol(data, self.task.frame)
                 except TooLargeError:
@@ -295,7 +251,8 @@ class Ladder:
                     last = result.value
         return seeds
 
-    def _whole(self, data: ProtocolData) -> ProtocolData:
+    def whole(self, data: ProtocolData) -> ProtocolData:
+        """A protocol for some of the copies as one for all."""
         return on_all(data, self.task.shared_states()) if data.copies else data
 
     @torch.no_grad()
@@ -323,10 +280,3 @@ class Ladder:
         usable = result.success_probability > 0 and abs(result.value) < torch.inf
         if usable and meets_floor(result.success_probability, task.min_success_probability):
             self.found.append(Found(result, scheme, rounds))
-
-
-def _scoring(task: Task, protocol: ProtocolTree) -> int:
-    """The entries that one branch of a protocol takes to score."""
-    shapes, flags = protocol.operators().shapes, protocol.success.numpy()
-    route = Route(shapes, protocol.dims_in, protocol.dims_out, flags, merge=False)
-    return task.taken_by(protocol).cost(route) // route.count

@@ -9,6 +9,7 @@ from dense import rotated
 import lochtorch as lt
 from lochtorch.solving import searched_copies
 from lochtorch.solving.effort import Effort
+from lochtorch.solving.known import add_known
 from lochtorch.solving.ladder import Ladder
 from lochtorch.solving.subsets import copies_that_fit
 from lochtorch.verification.simulator import simulate
@@ -68,7 +69,7 @@ def test_a_known_protocol_below_the_floor_is_mixed_with_the_best_certain_one():
     links = [lt.State(ISOTROPIC(0.9, 3), among=ends) for ends in ("AB", "BC")]
     task = lt.Conversion(links, lt.State([1, 0, 0, 1], among="AC"), "best", 0.5)
     ladder = Ladder(task, Effort(task, 1, 0, None), None, 0, torch.device("cpu"))
-    ladder.add_known()
+    add_known(ladder)
     assert ladder.value > 0.8
 
 

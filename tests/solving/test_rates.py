@@ -9,6 +9,7 @@ from lochtorch.solving import rates
 from lochtorch.solving.effort import Effort
 from lochtorch.solving.growth.narrow import Narrow, narrowed, widened
 from lochtorch.solving.growth.tree import from_protocol, to_protocol
+from lochtorch.solving.known import add_known
 from lochtorch.solving.ladder import Ladder
 from lochtorch.verification.simulator import simulate
 
@@ -55,7 +56,7 @@ def searched_on(task, effort, monkeypatch):
     """The best result before any tree is grown, checked by the plain simulator."""
     monkeypatch.setattr(Ladder, "grow", lambda self, aim: None)
     ladder = Ladder(task, Effort(task, effort, 0, None), None, 0, torch.device("cpu"))
-    ladder.add_known()
+    add_known(ladder)
     rates.search_on(ladder, lambda value, work: np.inf)
     result = ladder.rungs()[-1].result
     assert simulate(task, result.protocol.to_data()).value == pytest.approx(result.value, abs=1e-9)
