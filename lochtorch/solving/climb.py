@@ -39,6 +39,8 @@ _CLEAR = 0.75
 _MANY_PAIRS = 5
 _FOR_MANY = 0.25
 _CIRCUIT_WORK = 20.0
+_CIRCUIT_RESTARTS = 8
+_MOST_CIRCUIT_RESTARTS = 256
 
 
 def expected_work(task: Task, effort: float) -> float:
@@ -59,12 +61,16 @@ def climb(ladder: Ladder, aim: Aim) -> None:
             _fewer_copies(ladder, chosen, aim)
     if (pairs := _pairs(ladder.task)) < _MANY_PAIRS or ladder.max_rounds == 0:
         return
+    # This is the search that `distill` makes for noisy hardware, whatever the effort.
+    effort, behind = ladder.effort.level, _has_grown(ladder)
+    searches = [(Circuit(3), ladder.effort.scaled(_CIRCUIT_RESTARTS))]
     # A fourth register costs several times the time. It pays where the codes run out of pairs.
-    behind = _has_grown(ladder)
-    schemes = [Circuit(3), *[Circuit(4, train=not behind)] * (pairs > MOST_PAIRS or not behind)]
-    for scheme in schemes:
+    if pairs > MOST_PAIRS or not behind:
+        scheme = Circuit(4, train=effort >= 1 and not behind)
+        searches.append((scheme, math.ceil(_CIRCUIT_RESTARTS * effort)))
+    for scheme, restarts in searches:
         if ladder.value < aim(ladder.value, 0):
-            _add_circuit(ladder, scheme)
+            _add_circuit(ladder, scheme, min(restarts, _MOST_CIRCUIT_RESTARTS))
 
 
 def _all_copies(ladder: Ladder, aim: Aim) -> None:
@@ -139,11 +145,13 @@ def _pairs(task: Task) -> int:
     return len(copies) * alike
 
 
-def _add_circuit(ladder: Ladder, scheme: Circuit) -> None:
+def _add_circuit(ladder: Ladder, scheme: Circuit, restarts: int) -> None:
     """The best circuit on perfect hardware, as a tree unless it takes too many pairs for one."""
     task, report = ladder.task, ladder.effort.following(_CIRCUIT_WORK, apart=True)
     with suppress(InputError, ComputationError):  # The task's rule may be none for circuits.
-        result = optimize(task, scheme, seed=ladder.seed, device=ladder.device, progress=report)
+        result = optimize(
+            task, scheme, seed=ladder.seed, restarts=restarts, device=ladder.device, progress=report
+        )
         circuit = result.protocol.to_data()
         if result.value < ladder.value - 1e-6:
             return

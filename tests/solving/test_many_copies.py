@@ -47,7 +47,7 @@ def test_many_pure_copies_give_a_certain_pair_from_the_few_that_are_needed():
 
 @pytest.mark.slow
 def test_past_the_trees_a_circuit_on_perfect_hardware_is_handed_out():
-    task = lt.Distillation([ISOTROPIC(0.97)] * 12, "best", 0.5)
+    task = lt.Distillation([ISOTROPIC(0.9)] * 12, "best", 0.3)
     answer = solve(task, 0.02)
     noisy = lt.optimize(task, lt.Circuit(3, lt.Hardware(gate_error=1e-7)))
     assert answer.result.protocol.hardware == lt.Hardware()

@@ -57,7 +57,7 @@ def searched_on(task, effort, monkeypatch):
     monkeypatch.setattr(Ladder, "grow", lambda self, aim: None)
     ladder = Ladder(task, Effort(task, effort, 0, None), None, 0, torch.device("cpu"))
     add_known(ladder)
-    rates.search_on(ladder, lambda value, work: np.inf)
+    rates.search_on(ladder, lambda value, work: np.inf, add_known)
     result = ladder.rungs()[-1].result
     assert simulate(task, result.protocol.to_data()).value == pytest.approx(result.value, abs=1e-9)
     return result.value
