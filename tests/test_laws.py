@@ -235,7 +235,7 @@ def test_a_random_network_gives_its_textbook_value_in_one_round(shape, parties):
     answer = unbounded(task, 0.02, max_rounds=1)
     value, probability = plainly(task, answer.result.protocol)
     assert value == pytest.approx(answer.result.value, abs=ROUNDING)
-    assert value >= textbook - ROUNDING
+    assert value >= textbook - 1e-8  # Simplifying may take that much.
     assert probability >= (task.min_success_probability or 1) - ROUNDING
     assert answer.ladder[-1].rounds == 1
 

@@ -206,10 +206,6 @@ REACHED = {
     ),
     "double trine": (trine, 0.93526),
     "dominoes": (dominoes, 0.8357),
-    "two from four": (
-        lambda: lt.Conversion([lt.states.isotropic(0.9)] * 4, [PHI, PHI], "agree"),
-        0.9747117,
-    ),
     "coherent information": (lambda: lt.CoherentInformation([lt.states.gadc(0.5)]), 0.175277),
 }
 

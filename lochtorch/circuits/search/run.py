@@ -86,7 +86,8 @@ class CircuitSearch:
                     entrants.append(max(alone, key=value_of))
                 rounds = 1 if self._is_twirled(aligned[:size]) else _ROUNDS
                 found += self._train(entrants, max(map(value_of, found)), rounds)
-        if train and not (twirled and self._dejmps_is_best(aligned, known + skeletons)):
+        settled = len(aligned) < 2 or (twirled and self._dejmps_is_best(aligned, known + skeletons))
+        if train and not settled:
             found += TwoPairs(self._task, self._hardware, self._settings, found).run()
         if (best := preferred(found)).value == -np.inf:
             raise ComputationError("the objective was NaN or infinite for every circuit")
