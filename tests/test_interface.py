@@ -271,7 +271,9 @@ STRANGERS = [
 ]
 
 
-@pytest.mark.parametrize("name", CALLS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.slow] * (n == "states.from_counts")) for n in CALLS]
+)
 def test_any_argument_is_taken_or_refused(name):
     arguments, faults = CALLS[name](), []
     for key in arguments.keys() - {"self"}:

@@ -75,7 +75,7 @@ def test_two_damped_copies_keep_their_rate_beside_a_third(monkeypatch):
 def test_the_search_goes_on_from_the_clifford_protocol_on_the_true_state(direction, monkeypatch):
     mixed = 0.72 * lt.states.maximally_entangled() + 0.28 * random_state(3, (2, 2))
     task = lt.CoherentInformation([lt.State(mixed)] * 3, direction)
-    monkeypatch.setattr(rates._Search, "blocks", lambda self: None)
+    monkeypatch.setattr(rates._Search, "blocks", lambda self, climb: None)
     known = task.evaluate(adaptive.for_task(task)).item()
     assert searched_on(task, 0.2, monkeypatch) > known + 1e-4
 
