@@ -9,7 +9,7 @@ import numpy as np
 from lochtorch.protocols.file_format import ProtocolData
 from lochtorch.protocols.layout import Frame, Layout, StepShape, check_protocol_size
 from lochtorch.protocols.schemes import Framed, Scheme
-from lochtorch.protocols.success import is_coin
+from lochtorch.protocols.success import before_coin
 from lochtorch.quantum.checks import listed, refusal, whole_number
 
 
@@ -58,7 +58,7 @@ def rounds_in(data: ProtocolData) -> int:
 
     A last coin takes none, since it can be tossed at the start.
     """
-    steps = data.steps[:-1] if data.steps and is_coin(data.steps[-1]) else data.steps
+    steps = before_coin(data)
     waited, sent = [0] * len(data.dims_in), list[tuple[int, int, int]]()
     for index, (party, step) in enumerate(zip(data.parties, steps, strict=False)):
         for earlier, sender, turn in sent if len(step) > 1 else ():

@@ -1,6 +1,6 @@
 """Protocols that take some of a task's copies, and the same protocols on all of them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from math import prod
 from typing import Any
@@ -33,7 +33,8 @@ def taking(data: ProtocolData, copies: Sequence[State], chosen: Sequence[int]) -
     chosen = [chosen[index] for index in data.copies] if data.copies else chosen
     rising = sorted(chosen)
     if list(chosen) != rising:
-        data = _reordered(data, [copies[index] for index in rising], map(rising.index, chosen))
+        order = [rising.index(index) for index in chosen]
+        data = _reordered(data, [copies[index] for index in rising], order)
     return replace(data, copies=None if len(rising) == len(copies) else tuple(rising))
 
 
@@ -62,12 +63,18 @@ def on_all(data: ProtocolData, copies: Sequence[State]) -> ProtocolData:
     return _reordered(whole, copies, [*data.copies, *unused])
 
 
-def _reordered(data: ProtocolData, copies: Sequence[State], order: Iterable[int]) -> ProtocolData:
+def reordering(copies: Sequence[State], order: Sequence[int]) -> list[np.ndarray]:
+    """For each party, the unitary that puts its shares of the copies in this order."""
+    turns = []
+    for dims in zip(*(copy.dims for copy in copies), strict=True):
+        levels = np.arange(prod(dims)).reshape(dims).transpose(order).ravel()
+        turns.append(np.eye(len(levels))[levels])
+    return turns
+
+
+def _reordered(data: ProtocolData, copies: Sequence[State], order: Sequence[int]) -> ProtocolData:
     """A protocol that expects the copies in this order, as one for them as they come."""
-    order, turns = list(order), []
-    for party, size in enumerate(data.dims_in):
-        levels = np.arange(size).reshape([copy.dims[party] for copy in copies])
-        turns.append(np.eye(size)[levels.transpose(order).ravel()])
+    turns = reordering(copies, order)
     idle = [p for p, turn in enumerate(turns) if p not in data.parties and turn.trace() < len(turn)]
     return _after(preceded(data, turns), {party: turns[party][None] for party in idle})
 

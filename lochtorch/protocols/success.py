@@ -127,6 +127,11 @@ def with_shares(data: ProtocolData, shares: np.ndarray) -> ProtocolData:
     )
 
 
+def before_coin(data: ProtocolData) -> tuple[np.ndarray, ...]:
+    """A protocol's steps without a last :func:`coin`."""
+    return data.steps[:-1] if data.steps and is_coin(data.steps[-1]) else data.steps
+
+
 def is_coin(step: np.ndarray) -> bool:
     """Whether a step's Kraus operators are those of a :func:`coin`."""
     dim = step.shape[-1]

@@ -84,7 +84,7 @@ def _all_copies(ladder: Ladder, aim: Aim) -> None:
             for alternatives in first_rungs(ladder.task):
                 ladder.search(alternatives, _FOR_GROWTH * ladder.effort.budget * ladder.grows)
         if ladder.grows:
-            ladder.effort.spend(max(ladder.effort.left - _FOR_MANY * ladder.effort.budget, 0))
+            ladder.effort.keep(_FOR_MANY)
         _search(ladder, aim, first=False, further=not ladder.grows)
     else:
         rates.search_on(ladder, aim, lambda block: _all_copies(block, lambda *_: math.inf))
@@ -156,7 +156,7 @@ def _add_circuit(ladder: Ladder, scheme: Circuit, restarts: int) -> None:
         if result.value < ladder.value - 1e-6:
             return
         if are_many(task.shared_states()[: circuit.pairs]):
-            ladder.found.append(Found(result, scheme, min(circuit.count("measure"), 1)))
+            ladder.found.append(Found.of_circuit(result, scheme))
         else:
             tree = replace(tree_of(circuit), copies=tuple(range(circuit.pairs)))
             ladder.add(result, None, tree)

@@ -49,6 +49,10 @@ class Effort:
         self._done += work
         self._show(self._done)
 
+    def keep(self, share: float) -> None:
+        """Give up what is left beyond this share of the budget."""
+        self.spend(max(self.left - share * self.budget, 0))
+
     def following(self, work: float, *, apart: bool = False) -> Callable[[float], None]:
         """Count a piece of work that is about to be done. It reports to the function returned."""
         before = self._done

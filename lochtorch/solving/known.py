@@ -5,7 +5,6 @@ from math import prod
 
 import torch
 
-from lochtorch.optim.result import Result, Status
 from lochtorch.protocols.broadcast import rounds_in
 from lochtorch.protocols.file_format import ProtocolData
 from lochtorch.protocols.known import known_trees
@@ -14,14 +13,13 @@ from lochtorch.protocols.routes import Route
 from lochtorch.protocols.tree import ProtocolTree
 from lochtorch.solving.growth.grower import MOST_HISTORIES
 from lochtorch.solving.growth.tree import from_protocol, mixture, scheme_of, to_protocol
-from lochtorch.solving.ladder import TIE, Ladder
+from lochtorch.solving.ladder import TIE, UNSEARCHED, Ladder
 from lochtorch.tasks import Conversion, Task
 
 # Up to this joint dimension, known protocols are written on all copies and mixed by a coin.
 _SMALL = 2**8
 # One is passed over if a branch takes more entries to score.
 _MOST_SCORED = 2**25
-_UNSEARCHED = Result(0.0, 1.0, Status.BUDGET_EXHAUSTED, None, torch.nan, 0, 0, 0, 0.0)
 
 
 def add_known(ladder: Ladder) -> None:
@@ -31,7 +29,7 @@ def add_known(ladder: Ladder) -> None:
 
     def add(data: ProtocolData) -> None:
         known.append(data if getattr(task, "is_plain", False) and not small else ladder.whole(data))
-        ladder.add(_UNSEARCHED, None, known[-1])
+        ladder.add(UNSEARCHED, None, known[-1])
 
     for protocol in known_trees(task):
         if not ladder.found or _scoring(task, protocol) <= _MOST_SCORED:
@@ -59,7 +57,7 @@ def _add_mixtures(ladder: Ladder, known: Sequence[ProtocolData]) -> None:
             first, second = (from_protocol(data, task.frame) for data in (rare, sure))
             tree = mixture((1 - floor) / (1 - probability), first, second, task.frame)
             if prod(scheme_of(tree).counts) <= MOST_HISTORIES:
-                ladder.add(_UNSEARCHED, scheme_of(tree), to_protocol(tree, task.frame))
+                ladder.add(UNSEARCHED, scheme_of(tree), to_protocol(tree, task.frame))
 
 
 def _scoring(task: Task, protocol: ProtocolTree) -> int:

@@ -34,6 +34,9 @@ TIE = 1e-7
 LIKELIER = 1e-3
 """Among equal values, one must be likelier by more than this share to be preferred."""
 
+UNSEARCHED = Result(0.0, 1.0, Status.BUDGET_EXHAUSTED, None, torch.nan, 0, 0, 0, 0.0)
+"""The ending of a protocol that no descent has touched. A ladder gives it its value."""
+
 # The starts and steps of one scheme at an effort of 1. They are fewer than `optimize` takes, since
 # the same work gains more in growing trees.
 _RESTARTS = 24
@@ -57,6 +60,11 @@ class Found(NamedTuple):
     result: Result
     scheme: Scheme | Circuit
     rounds: int
+
+    @classmethod
+    def of_circuit(cls, result: Result, scheme: Circuit) -> "Found":
+        """All checks of a circuit are compared in one round."""
+        return cls(result, scheme, min(result.protocol.to_data().count("measure"), 1))
 
     def preference(self) -> tuple[int, float, float]:
         """Lowest for fewest rounds and histories, and then for one whose convergence is known."""

@@ -21,12 +21,13 @@ from lochtorch.optim.run import optimize
 from lochtorch.protocols.file_format import ProtocolData
 from lochtorch.protocols.routes import Branches
 from lochtorch.protocols.schemes import LOCC
+from lochtorch.protocols.subsets import reordering
 from lochtorch.quantum.linalg import partial_transpose
 from lochtorch.quantum.state import State, wrap
 from lochtorch.solving.growth.grower import MOST_HISTORIES
 from lochtorch.solving.growth.narrow import Narrow, Part, narrowed, widened
 from lochtorch.solving.growth.tree import from_protocol, scheme_of, to_protocol
-from lochtorch.solving.ladder import TIE, Ladder
+from lochtorch.solving.ladder import TIE, UNSEARCHED, Ladder
 from lochtorch.solving.proof import CHEAP
 from lochtorch.tasks import CoherentInformation
 
@@ -82,10 +83,10 @@ def search_on(
     effort = ladder.effort
     if len(task.copies) > 2 and effort.level < _THOROUGH and ladder.starts:
         share = _FOR_GROWTH if task.data[0].numel() > _CHEAP_LEAVES else _FOR_CHEAP_GROWTH
-        effort.spend(max(effort.left - share * effort.budget, 0))
+        effort.keep(share)
         if ladder.value < optimal:
             ladder.grow(optimal)
-        effort.spend(max(effort.left, 0))
+        effort.keep(0)
 
 
 class _Discarding(CoherentInformation):
@@ -152,7 +153,7 @@ class _Search:
         if not 1 < leaves <= MOST_HISTORIES:
             return False
         tree = widened(reduce(Part.beside, (part for _, part in chosen)), self._task.dims_in)
-        return self._add(narrowed(tree, [_reordering(copies, order, party) for party in (0, 1)]))
+        return self._add(narrowed(tree, reordering(copies, order)))
 
     def branches(self, data: ProtocolData, reserve: float) -> None:
         """A known protocol, in which each small branch goes on as a search finds best."""
@@ -214,7 +215,7 @@ class _Search:
         counts = scheme_of(widened(root, task.dims_in)).counts
         if not root.blocks or prod(counts) > MOST_HISTORIES or work > effort.left:
             return False
-        result = Result(0.0, 1.0, Status.BUDGET_EXHAUSTED, None, torch.nan, 0, 0, 0, 0.0)
+        result = UNSEARCHED
         allowed = min(_FOR_DESCENT * effort.budget, effort.left)
         if (steps := min(effort.scaled(_STEPS), int(allowed / work))) >= _FEWEST_STEPS:
             root, result = self._descended(root, steps)
@@ -270,10 +271,3 @@ def _step_seconds(root: Part, rank: int) -> float:
 
 def _square(operators: Sequence[np.ndarray]) -> np.ndarray:
     return np.array([np.pad(k, ((0, k.shape[1] - len(k)), (0, 0))) for k in operators])
-
-
-def _reordering(copies: Sequence[State], order: Sequence[int], party: int) -> np.ndarray:
-    """The unitary that puts a party's shares of the copies in this order."""
-    dims = [copy.dims[party] for copy in copies]
-    identity = np.eye(prod(dims), dtype=complex)
-    return identity.reshape(*dims, -1).transpose(*order, len(dims)).reshape(identity.shape)

@@ -9,7 +9,7 @@ from lochtorch.protocols.broadcast import Broadcast
 from lochtorch.protocols.file_format import ProtocolData
 from lochtorch.protocols.layout import StepShape
 from lochtorch.protocols.schemes import CMPS, IPS, LOCC, Scheme
-from lochtorch.protocols.success import Success, is_coin, unless_given_up
+from lochtorch.protocols.success import Success, before_coin, unless_given_up
 from lochtorch.quantum.parties import party_name
 from lochtorch.tasks.task import Task
 
@@ -138,7 +138,7 @@ def _ranks(task: Task) -> list[int]:
 
 def scheme_containing(data: ProtocolData) -> Scheme:
     """The scheme of a known protocol, apart from a last coin."""
-    steps = data.steps[:-1] if data.steps and is_coin(data.steps[-1]) else data.steps
+    steps = before_coin(data)
     shapes = [StepShape(p, *step.shape) for p, step in zip(data.parties, steps, strict=False)]
     measuring = [shape for shape in shapes if shape.outcomes > 1]
     rank = max((shape.rank for shape in shapes), default=1)

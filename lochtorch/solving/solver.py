@@ -97,7 +97,7 @@ def solve(
     else:
         starts, report = math.ceil(8 * effort), account.following(account.budget)
         result = optimize(task, circuit, seed=seed, device=device, restarts=starts, progress=report)
-        rung = _rung(Found(result, circuit, min(result.protocol.to_data().count("measure"), 1)))
+        rung = _rung(Found.of_circuit(result, circuit))
         proofs.tighten(result.value, account)
         answer = Answer(result, circuit, proofs.bound, (rung,))
     optimal = answer.result.value >= min(task.ceiling - _MET, proofs.aim)

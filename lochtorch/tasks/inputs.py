@@ -66,6 +66,12 @@ def is_measured(task: Any) -> bool:
     return bool(_states(vars(task).values(), _is_measured))
 
 
+def sample_count(task: Any) -> int:
+    """How many samples a task's measured states have, or 1 if all are exact."""
+    stacks = (state.samples for state in _states(vars(task).values(), _is_measured))
+    return next((len(stack) for stack in stacks if stack is not None), 1)
+
+
 def on_samples(task: T) -> Iterator[T]:
     """The task on each sample of its measured states. All copies of one state get the same."""
     states = {id(state): state for state in _states(vars(task).values(), _is_measured)}

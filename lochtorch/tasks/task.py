@@ -31,6 +31,7 @@ from lochtorch.tasks.inputs import (
     is_measured,
     linked_output,
     on_samples,
+    sample_count,
     with_gradients,
 )
 from lochtorch.tasks.penalty import penalised
@@ -175,7 +176,7 @@ class Task(OnCpu, ABC):
         Guesses and directions stay those that are best for the estimated states.
         """
         if (fewer := self.taken_by(protocol)) is not self:
-            count = max(sum(1 for _ in on_samples(self)), 1)  # Its own copies may all be exact.
+            count = sample_count(self)  # Its own copies may all be exact.
             return Score(*(x.expand(count) for x in fewer.sampled(protocol, success)))
         if not is_measured(self):
             return Score(*(x[None] for x in self.assess(protocol, success=success)))

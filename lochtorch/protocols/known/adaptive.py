@@ -50,25 +50,24 @@ def for_task(task: Any) -> ProtocolTree:
 
 def protocols_for(task: Any) -> Iterator[ProtocolTree]:
     """The best protocol for each number of rounds that gains, or none if there is no such thing."""
-    try:
-        planner = _Planner(task)
-        plans = planner.plans()
-    except InputError:
-        return
-    for plan in plans:
+    for planner, plan in _planned(task):
         yield ProtocolTree.from_data(planner.protocol(plan))
 
 
 def forms_for(task: Any) -> Iterator[ProtocolData]:
     """Those protocols, best first, each as the parties take turns and with either beginning."""
-    try:
-        planner = _Planner(task)
-        plans = planner.plans()
-    except InputError:
-        return
-    for plan in reversed(plans):
+    for planner, plan in reversed(_planned(task)):
         for last in (0, 1):
             yield planner.protocol(plan, last)
+
+
+def _planned(task: Any) -> list[tuple["_Planner", Plan]]:
+    """The task's plans with their planner, or none if it has none."""
+    try:
+        planner = _Planner(task)
+        return [(planner, plan) for plan in planner.plans()]
+    except InputError:
+        return []
 
 
 class _Planner:

@@ -19,7 +19,8 @@ from lochtorch.quantum.state import State
 
 def textbook_protocol(kind: str, task: Any) -> ProtocolTree:
     """The textbook protocol for the aligned copies, as a protocol for the task's own."""
-    alignment = _alignment(kind, task)
+    _check(kind, task)
+    alignment = Alignment(task.copies, partial(towards_target, target_dim=task.target_dim))
     protocol = textbook.for_task(kind, task.on_copies(alignment.copies))
     return ProtocolTree.from_data(alignment.restored(protocol.to_data()))
 
@@ -81,11 +82,6 @@ def best_first(copies: Sequence[State], target_dim: int | None = None) -> list[i
         ket = target_ket(copy.dims, levels)
         values.append(np.vdot(ket, copy.numpy() @ ket).real * levels / (target_dim or levels))
     return np.argsort(-np.round(values, 12), kind="stable").tolist()
-
-
-def _alignment(kind: str, task: Any) -> Alignment:
-    _check(kind, task)
-    return Alignment(task.copies, partial(towards_target, target_dim=task.target_dim))
 
 
 def _check(kind: str, task: Any) -> None:

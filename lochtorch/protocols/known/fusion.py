@@ -45,15 +45,6 @@ def link_of(copy: int, matrix: np.ndarray, shares: dict[int, np.ndarray]) -> Lin
     return Link(copy, shares, errors.clip(0).reshape(shape))
 
 
-def reached(links: Sequence[Link], root: int) -> set[int]:
-    """The parties whom these links connect to ``root``."""
-    parties = {root}
-    for link in list(links) * len(links):
-        if parties & link.shares.keys():
-            parties |= link.shares.keys()
-    return parties
-
-
 class Fusion:
     """The protocol on connected links, after which the ``keepers`` share a GHZ state."""
 

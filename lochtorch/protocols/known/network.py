@@ -1,7 +1,7 @@
 """Which links of a network to fuse for each wanted state, and in which local bases."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from functools import partial
 from itertools import combinations, islice, permutations
 from math import prod
@@ -14,7 +14,7 @@ from lochtorch.errors import LochtorchWarning
 from lochtorch.protocols.alignment import Alignment, towards_target
 from lochtorch.protocols.embedding import side_by_side
 from lochtorch.protocols.file_format import ProtocolData
-from lochtorch.protocols.known.fusion import Fusion, Link, link_of, reached
+from lochtorch.protocols.known.fusion import Fusion, Link, link_of
 from lochtorch.protocols.known.syndromes import floor_of, worth
 from lochtorch.protocols.layout import Operators
 from lochtorch.protocols.subsets import taking
@@ -62,12 +62,18 @@ def protocols_for(task: Any) -> Iterator[ProtocolData]:
 
 def connects(task: Any, chosen: Sequence[int]) -> bool:
     """Whether these copies join the holders of each target."""
-    links = [Link(i, dict.fromkeys(_holders(task.copies[i]), _NONE), _NONE) for i in chosen]
+    links = [_holders(task.copies[index]) for index in chosen]
     wanted = map(_holders, task.targets)
-    return all(set(keepers) <= reached(links, keepers[0]) for keepers in wanted)
+    return all(set(keepers) <= _reached(links, keepers[0]) for keepers in wanted)
 
 
-_NONE = np.zeros(0)
+def _reached(links: Sequence[Collection[int]], root: int) -> set[int]:
+    """The parties whom links with these holders connect to ``root``."""
+    parties = {root}
+    for holders in list(links) * len(links):
+        if not parties.isdisjoint(holders):
+            parties.update(holders)
+    return parties
 
 
 def _are_qubits(copies: Sequence[State]) -> bool:
@@ -143,7 +149,7 @@ def _best_fusion(
     """The best subset of links with one frame for all, and then the best frame of each."""
 
     def spans(subset: Sequence[Options]) -> bool:
-        return set(keepers) <= reached([options[0] for options in subset], keepers[0])
+        return set(keepers) <= _reached([options[0].shares for options in subset], keepers[0])
 
     def merit(fusion: Fusion) -> tuple[float, ...]:
         return *worth(fusion.table, floor), -fusion.histories
@@ -160,7 +166,8 @@ def _best_fusion(
     candidates = []
     for subset in (subset for size in sizes for subset in combinations(pool, size)):
         first = [options[0] for options in subset]
-        joined = {party for link in first for party in link.shares} == reached(first, keepers[0])
+        holders = [link.shares for link in first]
+        joined = set().union(*holders) == _reached(holders, keepers[0])
         if not (joined and spans(subset)):
             continue
         needed = not any(spans(fewer) for fewer in combinations(subset, len(subset) - 1))

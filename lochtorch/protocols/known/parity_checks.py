@@ -3,8 +3,6 @@
 In a check, A measures a Pauli string and B its conjugate. Their outcomes differ if the error on the
 pairs anticommutes with it, and one pair fewer is left. The worth of m pairs is the largest of 0,
 hashing them jointly, and the summed worth of the two results of a check.
-
-A Pauli string is an integer with two bits per pair, X and then Z, and pair 1 most significant.
 """
 
 from collections.abc import Sequence
@@ -13,6 +11,8 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+
+from lochtorch.protocols.known.pauli_strings import anticommute, span
 
 Weights = tuple[float, ...]
 """Of Φ+, Ψ+, Φ− and Ψ−."""
@@ -23,7 +23,6 @@ MOST_PAIRS = 5
 _MOST_KINDS = 55
 # What a check must gain, so that rounding never asks for one.
 _PRICE = 1e-12
-_X_BITS = 0x55555555
 
 
 class Plan(NamedTuple):
@@ -59,7 +58,7 @@ def best_plan(copies: Sequence[Weights], rounds: int, places: Sequence[int]) -> 
     >>> round(best_plan([(0.8, 0.12, 0.05, 0.03)] * 2, 1, [1, 0]).worth / 2, 6)
     0.131736
     """
-    strings = _span([bit << 2 * place for place in reversed(places) for bit in (1, 2)])
+    strings = span([bit << 2 * place for place in reversed(places) for bit in (1, 2)])
     checks = _openings(tuple(copies))[min(rounds, len(copies) - 1)]
     return _plan(_joint(copies), strings, checks, rounds)
 
@@ -161,18 +160,8 @@ def _splits(pairs: int) -> np.ndarray:
         basis: list[int] = []
         while len(free) > 1:
             z = int(free[1]) if basis else check
-            x = int(free[_anticommute(free, z)][0])
-            free = free[~_anticommute(free, z) & ~_anticommute(free, x)]
+            x = int(free[anticommute(free, z)][0])
+            free = free[~anticommute(free, z) & ~anticommute(free, x)]
             basis += [x, z]
-        splits.append(_span(basis).reshape(-1, 2, 2).transpose(1, 0, 2))
+        splits.append(span(basis).reshape(-1, 2, 2).transpose(1, 0, 2))
     return np.stack(splits, 2)
-
-
-def _anticommute(strings: np.ndarray, other: int) -> np.ndarray:
-    swapped = ((other & _X_BITS) << 1) | ((other >> 1) & _X_BITS)
-    return np.asarray(np.bitwise_count(strings & swapped) & 1, dtype=bool)
-
-
-def _span(basis: Sequence[int]) -> np.ndarray:
-    """All products of these strings. Bit k of an index says whether string k takes part."""
-    return reduce(lambda span, string: np.append(span, span ^ string), basis, np.zeros(1, int))

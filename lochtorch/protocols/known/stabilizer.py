@@ -3,22 +3,20 @@
 If A applies a Clifford unitary and B its conjugate, and their outcomes agree, then the error on the
 pairs commutes with the stabilizers S of a code. The output is Φ+ if the error lies in S itself. The
 fidelity is therefore P(S) / P(normalizer of S): a sum of 2^(M+1) products of Bell weights.
-
-A Pauli string is an integer with two bits per copy, X and then Z, and copy 1 most significant.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import lru_cache, reduce
 from typing import NamedTuple
 
 import numpy as np
 import torch
 
+from lochtorch.protocols.known.pauli_strings import anticommute, span
 from lochtorch.protocols.layout import Operators
 from lochtorch.quantum.alignment import aligning_unitaries
 from lochtorch.quantum.arrays import BELL_KETS
 
-_X_BITS = 0x55555555
 _CHAINS = 64
 
 
@@ -44,7 +42,7 @@ class Code(NamedTuple):
     def syndromes(self) -> np.ndarray:
         """For one output, the probability of each XOR of the outcomes with I, Z, X and Y on it."""
         size = len(self.weights)
-        errors = _group([*self.basis[: size + 1], *self.basis[:size:-1]])
+        errors = span([*self.basis[: size + 1], *self.basis[:size:-1]])
         return np.asarray(
             reduce(np.kron, self.weights)[errors].reshape(2 ** (size - 1), 4, -1).sum(2)
         )
@@ -79,18 +77,9 @@ def _annealed(weights: tuple[tuple[float, ...], ...], seed: int, outputs: int) -
     return _anneal(list(map(np.array, weights)), np.random.default_rng(seed), outputs)
 
 
-def _group(strings: Iterable[int]) -> np.ndarray:
-    """All products of the strings, of which the first is the lowest bit of the index."""
-    group = np.zeros(1, dtype=np.int32)
-    for string in strings:
-        group = np.concatenate([group, group ^ string])
-    return group
-
-
 def _transvect(strings: np.ndarray, axes: np.ndarray) -> np.ndarray:
     """Apply to each row the Clifford gate that multiplies by its axis what anticommutes with it."""
-    swapped = ((axes & _X_BITS) << 1) | ((axes >> 1) & _X_BITS)
-    return strings ^ axes[:, None] * (np.bitwise_count(strings & swapped[:, None]) & 1)
+    return strings ^ axes[:, None] * anticommute(strings, axes[:, None])
 
 
 def _anneal(
@@ -101,7 +90,7 @@ def _anneal(
     table = reduce(np.kron, weights)
     singles = 1 << 2 * np.arange(size, dtype=np.int32)
     basis = np.concatenate([2 * singles, singles[::-1]])
-    group = _group(basis[: size + outputs])
+    group = span(basis[: size + outputs]).astype(np.int32)
     # Each chain carries its basis, and behind it the normalizer, which begins with S.
     strings = np.tile(np.concatenate([basis, group]), (_CHAINS, 1))
 
