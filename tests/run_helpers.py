@@ -2,6 +2,7 @@
 
 import csv
 import os
+import re
 import subprocess
 import sys
 import time
@@ -45,6 +46,13 @@ def write(directory, text, name="a.yaml"):
 
 def cli(*arguments):
     return CliRunner().invoke(app, [str(a) for a in arguments], catch_exceptions=False)
+
+
+def verdict(directory):
+    """All that a passing `verify` prints, but for its lists of what was checked and what not."""
+    result = cli("verify", directory)
+    assert result.exit_code == 0
+    return re.sub(r"(?m)^(Checked|Not checked):\n(  \d.*\n)+", "", result.stdout)
 
 
 def table(directory):

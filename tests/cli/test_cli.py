@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from run_helpers import SEARCH, TEXTBOOK, cli, table, write
+from run_helpers import SEARCH, TEXTBOOK, cli, table, verdict, write
 
 import lochtorch
 from lochtorch.quantum import states
@@ -118,4 +118,4 @@ def test_collapsed_rows_are_mentioned_once(tmp_path, monkeypatch):
 )
 def test_verify_accepts_a_lone_bound_on_many_copies_and_listed_histories(tmp_path, config):
     assert cli("run", write(tmp_path, config), "--out", tmp_path / "out").exit_code == 0
-    assert cli("verify", tmp_path / "out").stdout.startswith("1 row verified.\n")
+    assert verdict(tmp_path / "out") == "1 row verified.\n"

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from run_helpers import cli, table
+from run_helpers import cli, table, verdict
 
 import lochtorch as lt
 
@@ -42,7 +42,7 @@ def test_from_a_file_to_a_verified_optimum_and_a_circuit(tmp_path):
     assert "2 rows computed, 4 kept from before" in text
     values = {row["name"]: float(row["value"]) for row in table(tmp_path / "lab")}
     assert values["noisy_dejmps"] - 1e-9 < values["circuit"] < values["best"]
-    assert cli("verify", "lab").stdout.startswith("6 rows verified.\n")
+    assert verdict("lab") == "6 rows verified.\n"
     report = cli("run", "lab/config.yaml", "--out", "lab").stdout
     assert "6 kept from before" in report
     assert "On the noisy hardware, the row " in report.splitlines()[-2]

@@ -7,7 +7,6 @@ import lochtorch as lt
 from lochtorch import solving
 from lochtorch.runs import runner
 from lochtorch.runs.executors import Executor
-from lochtorch.solving import proof
 
 COPIES = """\
 task: {kind: distillation, copies: {state: isotropic, fidelity: 0.9, repeat: $n}}
@@ -31,17 +30,6 @@ def stopped(monkeypatch):
 
     monkeypatch.setattr(runner, "Executor", Stopping)
     return printed
-
-
-@pytest.fixture
-def by_copies(monkeypatch):
-    """Separable for one copy, PPT for two, and nothing for more."""
-    kinds = {1: ["separable"], 2: ["ppt"]}
-
-    def planned(task, effort):
-        return [proof.Planned(kind, {}, 0.1) for kind in kinds.get(len(task.copies), [])]
-
-    monkeypatch.setattr(proof, "planned_bounds", planned)
 
 
 def test_each_bound_is_named_with_its_points(tmp_path, stopped, by_copies, monkeypatch):

@@ -6,13 +6,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from run_helpers import cli, table, write
+from run_helpers import cli, table, verdict, write
 
 import lochtorch as lt
 from lochtorch.config.defaults import with_default_entries
 from lochtorch.runs.executors import ProcessPool
 from lochtorch.runs.loading import load_config
-from lochtorch.solving import proof
 from lochtorch.verification.verify import verify_run
 
 PAIRS = "task: {kind: distillation, copies: {state: isotropic, fidelity: 0.85, repeat: 2}%s}\n"
@@ -100,18 +99,6 @@ def test_the_order_of_efforts_does_not_matter(tmp_path):
     assert budgets == sorted(set(budgets))
 
 
-@pytest.fixture
-def by_copies(monkeypatch):
-    """A quick policy: separable for one copy, PPT for two, and nothing for more."""
-    kinds = {1: ["separable"], 2: ["ppt"]}
-
-    def planned(task, effort):
-        return [proof.Planned(kind, {}, 0.1) for kind in kinds.get(len(task.copies), [])]
-
-    monkeypatch.setattr(proof, "planned_bounds", planned)
-    return kinds
-
-
 def test_added_points_take_no_proof_away(tmp_path, by_copies):
     run(tmp_path, COPIES)
     before = table(tmp_path / "out")
@@ -122,7 +109,7 @@ def test_added_points_take_no_proof_away(tmp_path, by_copies):
     assert "3 rows computed, 2 kept" in result.stdout
     assert result.stdout.count("this point has no bound") == 1
     assert "no bound fits n = 3" in result.stderr
-    assert cli("verify", tmp_path / "out").stdout.startswith("5 rows verified.\n")
+    assert verdict(tmp_path / "out") == "5 rows verified.\n"
     by_copies[1] = by_copies[3] = ["ppt"]  # A stored point keeps its choice under any policy.
     again = "--set", "sweep.n=[1, 2, 3]"
     assert "3 points, 5 rows" in run(tmp_path, COPIES, *again, "--dry-run").stdout
@@ -146,7 +133,7 @@ def test_a_bound_comes_back_from_the_worker_that_proved_it(tmp_path, monkeypatch
     monkeypatch.setattr(ProcessPool, "map", spy)
     run(tmp_path, COPIES + "bounds: {mine: ppt, other: {kind: ppt, symmetry: no}}", "--workers", 2)
     assert sent == ["best", "other"]
-    assert cli("verify", tmp_path / "out").stdout.startswith("3 rows verified.\n")
+    assert verdict(tmp_path / "out") == "3 rows verified.\n"
 
 
 @pytest.mark.parametrize(
@@ -161,7 +148,7 @@ def test_the_points_of_a_bound_are_checked(tmp_path, at, message):
 def test_a_folder_with_a_bound_for_each_point_verifies_and_resumes(tmp_path):
     """This sample is never written again."""
     folder = shutil.copytree(Path(__file__).with_name("run_format_1_points"), tmp_path / "out")
-    assert cli("verify", folder).stdout.startswith("5 rows verified.\n")
+    assert verdict(folder) == "5 rows verified.\n"
     text = (folder / "config.yaml").read_text().partition("bounds:")[0]
     for config in folder / "config.yaml", write(tmp_path, text):
         assert "0 rows computed, 5 kept" in cli("run", config, "--out", folder).stdout

@@ -3,7 +3,7 @@ import shutil
 from pathlib import Path
 
 import pytest
-from run_helpers import cli
+from run_helpers import cli, verdict
 
 from lochtorch.errors import InputError
 from lochtorch.runs.folder import RunFolder
@@ -31,7 +31,7 @@ def test_a_folder_of_format_1_reads_verifies_and_resumes(folder):
     assert all(run.stored(row).value == row.value for row in rows)
     assert run.entry(rows[0]).order == ("A", "B")
     assert run.task(rows[3]).columns() == pytest.approx(rows[3].columns)
-    assert cli("verify", folder).stdout.startswith("6 rows verified.\n")
+    assert verdict(folder) == "6 rows verified.\n"
     assert run_config(folder / "config.yaml", folder).reused == 6
 
 
@@ -84,5 +84,5 @@ def test_a_folder_with_circuits_and_a_ladder_reads_verifies_and_resumes(tmp_path
     assert (best.operations, lab.operations) == ("ideal", "noisy")
     assert lab.costs["two_qubit_gates"] == 1
     assert [rung["rounds"] for rung in run.stored(best).details["ladder"]] == [0, 1]
-    assert cli("verify", folder).stdout.startswith("4 rows verified.\n")
+    assert verdict(folder) == "4 rows verified.\n"
     assert run_config(folder / "config.yaml", folder).reused == 4
