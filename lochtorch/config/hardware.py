@@ -21,7 +21,7 @@ class ChannelSpec(Spec):
 
     def kraus(self, inputs: Inputs) -> Any:
         """Read the operators."""
-        from lochtorch.readers.state_files import read_operators
+        from lochtorch.readers.operators import read_operators
 
         return read_operators(inputs.locate(self.path), variable=self.variable)
 

@@ -10,7 +10,8 @@ import pytest
 import scipy.io
 
 from lochtorch.errors import InputError, LochtorchWarning
-from lochtorch.readers.state_files import Source, read_operators, read_state
+from lochtorch.readers.operators import read_operators
+from lochtorch.readers.state_files import Source, read_state
 
 FACTOR = np.random.default_rng(5).standard_normal((4, 4, 2)) @ [1, 1j]
 RHO = FACTOR @ FACTOR.conj().T / np.linalg.norm(FACTOR) ** 2
