@@ -1,5 +1,6 @@
 """A circuit as plain data, and its file format. Needs NumPy only."""
 
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -8,9 +9,11 @@ import numpy as np
 
 from lochtorch.archive import StrPath, check_format, read_archive, write_archive
 from lochtorch.circuits.hardware import Hardware
-from lochtorch.errors import InputError, TooLargeError
+from lochtorch.errors import InputError, LochtorchWarning, TooLargeError
 
-FORMAT = 1
+FORMAT = 2
+"""Only a circuit whose output is not register 0 needs it. Any other is written as format 1."""
+
 CONTENT = "circuit"
 
 MAX_REGISTERS = 5
@@ -45,16 +48,18 @@ class CircuitData:
     """The content of a circuit file.
 
     Attributes:
-        registers: Each party's qubits. Register i starts with copy i + 1, and 0 is the output.
+        registers: Each party's qubits. Register i starts with copy i + 1.
         operations: What happens, in order.
         unitaries: A's and B's gate for each "local" operation, of shape (count, 2, 2, 2).
         hardware: The noise under which the circuit runs.
+        output: The register that ends as the output.
     """
 
     registers: int
     operations: tuple[Operation, ...]
     unitaries: np.ndarray
     hardware: Hardware
+    output: int = 0
 
     def count(self, kind: str) -> int:
         """The number of operations of a kind."""
@@ -83,6 +88,8 @@ class CircuitData:
                 f"registers must be a whole number from 1 to {MAX_REGISTERS}, "
                 f"but it is {self.registers!r:.40}"
             )
+        if type(self.output) is not int or not 0 <= self.output < self.registers:
+            raise InputError(f"output must be one of the registers, but it is {self.output!r:.40}")
         if len(self.operations) > MAX_OPERATIONS:
             raise TooLargeError(
                 f"a circuit may have {MAX_OPERATIONS:,} operations, "
@@ -107,8 +114,8 @@ class CircuitData:
                 raise InputError(f"{place} uses a register that was measured and not refilled")
             elif kind == "measure":
                 empty |= known
-        if 0 in empty:
-            raise InputError("register 0 is the output, but it ends empty")
+        if self.output in empty:
+            raise InputError(f"register {self.output} is the output, but it ends empty")
         self._check_unitaries()
 
     def _check_unitaries(self) -> None:
@@ -136,7 +143,7 @@ def write_circuit(data: CircuitData, path: StrPath) -> None:
     hardware.pop("gate_channel", None)
     meta = {
         "content": CONTENT,
-        "format": FORMAT,
+        "format": FORMAT if data.output else 1,
         "registers": data.registers,
         "hardware": {name: dict(zip("AB", pair, strict=True)) for name, pair in hardware.items()},
         "operations": [
@@ -144,6 +151,8 @@ def write_circuit(data: CircuitData, path: StrPath) -> None:
             for kind, registers, keep in data.operations
         ],
     }
+    if data.output:
+        meta["output"] = data.output
     arrays = {"unitaries": np.asarray(data.unitaries, np.complex128)}
     for party, name in enumerate("AB"):
         if (kraus := data.hardware.kraus(party)) is not None:
@@ -171,15 +180,17 @@ def _assemble(meta: dict[str, Any], arrays: dict[str, np.ndarray]) -> CircuitDat
     if not isinstance(entries, list) or "unitaries" not in arrays:
         raise InputError("it needs the list `operations` and the array `unitaries`")
     channels = {name: arrays.get(f"gate_channel_{name}") for name in "AB"}
-    hardware = Hardware(**settings, gate_channel=channels)
+    with warnings.catch_warnings(action="ignore", category=LochtorchWarning):
+        hardware = Hardware(**settings, gate_channel=channels)  # A file's values have one meaning.
     operations = tuple(_operation(index, entry) for index, entry in enumerate(entries))
     registers: Any = meta.get("registers")
-    CircuitData(registers, operations, arrays["unitaries"], hardware).check()
+    output = meta.get("output", 0)
+    CircuitData(registers, operations, arrays["unitaries"], hardware, output).check()
     gates = arrays["unitaries"].astype(np.complex128)
     if np.abs(gates.conj().mT @ gates - np.eye(2)).max(initial=0) > 1e-14:
         left, _, right = np.linalg.svd(gates)
         gates = left @ right
-    return CircuitData(registers, operations, gates, hardware)
+    return CircuitData(registers, operations, gates, hardware, output)
 
 
 def _operation(index: int, entry: Any) -> Operation:

@@ -3,21 +3,31 @@
 import math
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import InitVar, dataclass, fields
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from lochtorch.circuits import gate_channels
+from lochtorch.circuits.gate_channels import GATES
+from lochtorch.circuits.readout import is_assignment, readout_errors
 from lochtorch.errors import InputError, LochtorchWarning
 from lochtorch.quantum.checks import choice, real_number, refusal, unit_interval
 from lochtorch.quantum.parties import party_index
+from lochtorch.quantum.processes import infidelity, is_process, process_kraus
 
-GATES = {"cz": np.diag([1.0, 1, 1, -1]), "cx": np.eye(4)[[0, 1, 3, 2]]}
-"""The two-qubit gates. The control is the first tensor factor."""
+CHANNELS = ("gate_channel", "gate_process")
+OWN_DECAY = "gate_error must include the decay of a gate's own qubits"
 
-_MAX_KRAUS = 256
-_WARN_ABOVE = 1e-10
-_REFUSE_ABOVE = 1e-3
+_GATE_NOISE = ("gate_error", "gate_infidelity", *CHANNELS)
+_RATES = ("gate_error", "gate_infidelity", "readout_error", "message_error")
+_INFIDELITY_PER_ERROR = 3 / 4
+
+
+class _Pair(tuple[Any, ...]):
+    """A's and B's values, which are not taken for a matrix's rows if they are given again."""
+
+    __slots__ = ()
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -27,22 +37,31 @@ class Hardware:
     Each argument is one value for both parties, or ``{"A": ..., "B": ...}``. A list of two values
     means A's and B's too, except that two numbers for ``readout_error`` are the errors of 0 and
     of 1. Each attribute is the pair of A's and B's values. All times are in one unit of any size.
+    The last three arguments are only kept as the ``gate_error`` or ``gate_channel`` that they give.
 
     Args:
         gate_error: The chance that a two-qubit gate leaves its qubits in the state I/4.
-        gate_channel: Or the Kraus operators (rank, 4, 4) that follow the gate, control first.
+        gate_channel: Or the noise that follows the gate: Kraus operators (rank, 4, 4), control
+            first, or a channel of Qiskit, Aer or QuTiP.
         gate: "cz" or "cx".
-        readout_error: The chance of a wrong bit: one number, or one for 0 and one for 1.
+        readout_error: The chance of a wrong bit: one number, one for 0 and one for 1, a 2 x 2
+            assignment matrix whose rows or columns sum to 1, or Aer's ``ReadoutError``.
         message_error: The chance that a bit that this party sends is flipped.
         t1: The time in which a waiting qubit's population of |1> falls by the factor e.
         t2: The same for its coherence. The default is 2 t1.
         gate_time: How long a two-qubit gate takes.
         readout_time: How long a measurement takes.
         pair_time: How long a refill takes.
+        gate_infidelity: In place of ``gate_error``, the average gate infidelity that benchmarking
+            reports, which is 3/4 of it.
+        gate_process: In place of ``gate_channel``, the whole noisy gate.
+        control_qubit: The control among a channel's qubits, as Qiskit counts them. The default, 1,
+            is the first tensor factor. Aer means 0.
 
-    >>> hardware = Hardware(gate_error={"A": 0.01, "B": 0.02}, readout_error=(0.01, 0.03))
-    >>> print(hardware)
-    gate_error 0.01 at A and 0.02 at B; readout_error 0.01 for 0, 0.03 for 1
+    >>> print(Hardware(gate_error={"A": 0.01, "B": 0.02}))
+    gate_error 0.01 at A and 0.02 at B; average gate infidelity 0.0075 at A and 0.015 at B
+    >>> print(Hardware(gate_infidelity=0.003, readout_error=[[0.99, 0.01], [0.03, 0.97]]))
+    gate_error 0.004; readout_error 0.01 for 0, 0.03 for 1; average gate infidelity 0.003
     """
 
     gate_error: Any = 0.0
@@ -55,26 +74,34 @@ class Hardware:
     gate_time: Any = 0.0
     readout_time: Any = 0.0
     pair_time: Any = 0.0
+    gate_infidelity: InitVar[Any] = None
+    gate_process: InitVar[Any] = None
+    control_qubit: InitVar[Any] = None
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, gate_infidelity: Any, gate_process: Any, control_qubit: Any) -> None:
+        given = vars(self) | {
+            "gate_infidelity": gate_infidelity,
+            "gate_process": gate_process,
+            "control_qubit": control_qubit,
+        }
+        pairs = {name: _per_party(name, value) for name, value in given.items()}
+        doubts: list[str] = []
+        taken = [
+            _one_party(party, {name: pair[index] for name, pair in pairs.items()}, doubts)
+            for index, party in enumerate("AB")
+        ]
         for field in fields(self):
-            name, value = field.name, _as_lists(getattr(self, field.name))
-            keys = party_keys(name, value, AXES.get(name, 0))
-            given = {f"{name} of {party}": value[key] for party, key in keys.items()}
-            checked = [
-                CHECKS[name](label, field.default if one is None else one)
-                for label, one in (given or {name: value}).items()
-            ]
-            object.__setattr__(self, name, (checked[0], checked[-1]))
-        for party, name in enumerate("AB"):
-            t1, t2 = self.t1[party], self.t2[party]
-            if t1 is not None and t2 is not None and t2 > 2 * t1:
-                raise InputError(
-                    f"t2 must be at most 2 t1, since damping alone dephases that fast, "
-                    f"but {name} has t1 = {t1:g} and t2 = {t2:g}"
-                )
-            if self.gate_error[party] and self.gate_channel[party] is not None:
-                raise InputError(f"give gate_error or gate_channel, but {name} has both")
+            object.__setattr__(self, field.name, _Pair(values[field.name] for values in taken))
+        for doubt in dict.fromkeys(doubts):
+            warnings.warn(doubt, LochtorchWarning, stacklevel=3)
+
+    @property
+    def average_gate_infidelity(self) -> tuple[float, ...]:
+        """That of A's and of B's two-qubit gate, however its noise was given."""
+        return tuple(
+            _INFIDELITY_PER_ERROR * error if channel is None else infidelity(np.array(channel))
+            for error, channel in zip(self.gate_error, self.gate_channel, strict=True)
+        )
 
     def kraus(self, party: int) -> np.ndarray | None:
         """A party's ``gate_channel`` as an array (rank, 4, 4), if it has one."""
@@ -87,14 +114,24 @@ class Hardware:
         return {name: pair for name, pair in vars(self).items() if pair != perfect[name]}
 
     def __str__(self) -> str:
-        settings, parts = self.settings(), []
-        for name, pair in settings.items():
+        if not (settings := self.settings()):
+            return "perfect"
+        parts = []
+        for name, pair in {
+            **settings,
+            "average gate infidelity": self.average_gate_infidelity,
+        }.items():
             first, second = (_in_words(name, value) for value in pair)
-            same = pair[0] == pair[1]
+            same = pair[0] == pair[1] or (first == second and name not in settings)
             parts.append(f"{name} {first}" if same else f"{name} {first} at A and {second} at B")
-        if settings.keys() & {"t1", "t2"} and not any(name.endswith("_time") for name in settings):
+        mortal, timed = settings.keys() & {"t1", "t2"}, any(n.endswith("_time") for n in settings)
+        if mortal and not timed:
             parts.append("no qubit waits, since gate_time, readout_time and pair_time are 0")
-        return "; ".join(parts) or "perfect"
+        elif timed and not mortal:
+            parts.append("nothing decays without t1 or t2")
+        elif "gate_time" in settings:
+            parts.append(f"only waiting qubits decay, so {OWN_DECAY}")
+        return "; ".join(parts)
 
     def __repr__(self) -> str:
         return f"Hardware({self})"
@@ -107,17 +144,92 @@ def as_hardware(hardware: Any) -> Hardware:
     return hardware or Hardware()
 
 
-def _as_lists(value: Any) -> Any:
-    """Arrays, tensors, and the operators and channels of QuTiP and Qiskit as nested lists."""
-    if any(hasattr(value, sign) for sign in ("issuper", "input_dims", "to_quantumchannel")):
-        from lochtorch.quantum.channels import kraus_operators  # This loads torch.
+class _Given(NamedTuple):
+    """One party's checked value, its name in messages, and the library whose object it was."""
 
-        value = kraus_operators("hardware", value)
-    if hasattr(value, "tolist"):
-        return value.tolist()
+    value: Any
+    label: str
+    library: str
+
+
+def _per_party(name: str, given: Any) -> tuple[_Given, _Given]:
+    given = dict(zip("AB", given, strict=True)) if isinstance(given, _Pair) else given
+    value = _as_lists(name, given)
+    keys = party_keys(name, value, AXES.get(name, 0))
+    if name in CHANNELS and keys and isinstance(value, list):
+        gate_channels.refuse_left_and_right(name, *value)
+    parts = {f"{name} of {party}": (value[key], given[key]) for party, key in keys.items()}
+    checked = [
+        _Given(getattr(Hardware, name) if one is None else one, label, _library(source))
+        for label, (one, source) in (parts or {name: (value, given)}).items()
+    ]
+    checked = [one._replace(value=CHECKS[name](one.label, one.value)) for one in checked]
+    return checked[0], checked[-1]
+
+
+def _one_party(party: str, given: dict[str, _Given], doubts: list[str]) -> dict[str, Any]:
+    """A party's attributes. What may have been meant otherwise is added to ``doubts``."""
+    values = {name: one.value for name, one in given.items()}
+    t1, t2 = values["t1"], values["t2"]
+    if t1 is not None and t2 is not None and t2 > 2 * t1:
+        raise InputError(
+            f"t2 must be at most 2 t1, since damping alone dephases that fast, "
+            f"but {party} has t1 = {t1:g} and t2 = {t2:g}"
+        )
+    stated = [name for name in _GATE_NOISE if values[name] is not None]
+    stated = stated[not values["gate_error"] :]
+    if len(stated) > 1:
+        raise InputError(f"give {stated[0]} or {stated[1]}, but {party} has both")
+    for name in _RATES:
+        if (rate := np.max(values[name] or 0)) > 0.5:
+            matrix = ", or an assignment matrix whose rows or columns sum to 1"
+            doubts.append(
+                f"{given[name].label} is {rate:g}, above one half, and was taken as a rate of "
+                f"errors. For a fidelity F, give 1 - F{matrix * (name == 'readout_error')}"
+            )
+    if stated == ["gate_infidelity"]:
+        values["gate_error"] = values["gate_infidelity"] / _INFIDELITY_PER_ERROR
+    elif stated and stated[0] in CHANNELS:
+        kraus, label, library = given[stated[0]]
+        gate = values["gate"] if stated == ["gate_process"] else None
+        noise, more = gate_channels.gate_noise(label, kraus, gate, values["control_qubit"], library)
+        doubts += more
+        # Nested tuples compare and hash by value.
+        values["gate_channel"] = tuple(tuple(map(tuple, one)) for one in noise.tolist())
+    return values
+
+
+def _library(value: Any) -> str:
+    """Which of Qiskit and QuTiP made an object, or those in a list."""
+    if isinstance(value, list | tuple):
+        return max(map(_library, value), default="")
+    modules = [kind.__module__ for kind in type(value).__mro__]
+    return next((n for n in ("qiskit", "qutip") if any(m.startswith(n) for m in modules)), "")
+
+
+def _as_lists(name: str, value: Any) -> Any:
+    """Arrays, tensors, and the objects of QuTiP, Qiskit and Aer as nested lists."""
     if isinstance(value, Mapping):
-        return {key: _as_lists(entry) for key, entry in value.items()}
-    return [_as_lists(entry) for entry in value] if isinstance(value, list | tuple) else value
+        return {key: _as_lists(name, entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_as_lists(name, entry) for entry in value]
+    if is_process(value):
+        if name not in CHANNELS:
+            raise InputError(
+                f"{name} cannot be a channel, such as this {type(value).__name__}. The noise of a "
+                "gate is a gate_channel, and a whole noisy gate a gate_process"
+            )
+        value = process_kraus(name, value)
+    elif library := _library(value):
+        if name == "readout_error" and hasattr(value, "number_of_qubits"):  # Aer's ReadoutError
+            if value.number_of_qubits != 1:
+                raise refusal(name, "the ReadoutError of one qubit", value)
+            value = value.probabilities
+        elif library == "qutip" and hasattr(value, "full"):
+            value = value.full()
+        elif hasattr(value, "__array__"):
+            value = np.asarray(value)
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def _depth(value: Any) -> int:
@@ -131,49 +243,27 @@ def party_keys(name: str, value: Any, axes: int) -> dict[str, Any]:
         if not len(keys) == len(value) == 2:
             raise refusal(name, "given once for A and once for B", value)
         return {"A": keys[0], "B": keys[1]}
-    if _depth(value) <= axes and value != [None, None]:
+    if (_depth(value) <= axes and value != [None, None]) or (axes == 1 and is_assignment(value)):
         return {}
     if len(value) != 2:
         raise refusal(name, "one value, or one for A and one for B", value)
     return {"A": 0, "B": 1}
 
 
-def _readout(name: str, value: Any) -> tuple[float, float]:
-    errors = value if isinstance(value, list | tuple) else [value, value]
-    if len(errors) != 2:
-        raise refusal(name, "one number, or one for 0 and one for 1", value)
-    return unit_interval(name, errors[0]), unit_interval(name, errors[1])
-
-
 def _lifetime(name: str, value: Any) -> float | None:
     return None if value in (None, math.inf) else real_number(name, value, above=True)
 
 
-def _channel(name: str, value: Any) -> Any:
-    """Kraus operators as nested tuples, which compare and hash by value."""
-    if value is None:
-        return None
-    requirement = f"1 to {_MAX_KRAUS} Kraus operators of shape (4, 4)"
-    try:
-        kraus = np.array(value, dtype=np.complex128, ndmin=3)
-    except (TypeError, ValueError, OverflowError):
-        raise refusal(name, requirement, value) from None
-    if kraus.shape[1:] != (4, 4) or len(kraus) > _MAX_KRAUS:
-        raise refusal(name, requirement, kraus.shape)
-    with np.errstate(over="ignore", invalid="ignore"):
-        total = np.einsum("kji,kjl->il", kraus.conj(), kraus)
-        error = np.abs(total - np.eye(4)).max()
-    if not error <= _REFUSE_ABOVE:
-        raise InputError(
-            f"{name} must be trace preserving, but the sum of K†K is off the identity "
-            f"by {error:.2g}"
-        )
-    if error > _WARN_ABOVE:
-        message = f"{name} is trace preserving only to {error:.2g}, and was rescaled"
-        warnings.warn(message, LochtorchWarning, stacklevel=2)
-        values, vectors = np.linalg.eigh(total)
-        kraus = kraus @ (vectors / np.sqrt(values)) @ vectors.conj().T
-    return tuple(tuple(map(tuple, operator)) for operator in kraus.tolist())
+def _infidelity(name: str, value: Any) -> float | None:
+    if value is not None and unit_interval(name, value) > _INFIDELITY_PER_ERROR:
+        raise refusal(name, "at most 0.75 (for a gate fidelity F, give 1 - F)", value)
+    return None if value is None else float(value)
+
+
+def _control(name: str, value: Any) -> int | None:
+    if value is not None and (isinstance(value, bool) or value not in (0, 1)):
+        raise refusal(name, "0 or 1", value)
+    return None if value is None else int(value)
 
 
 def _in_words(name: str, value: Any) -> str:
@@ -191,10 +281,12 @@ CHECKS: dict[str, Callable[[str, Any], Any]] = {
     **dict.fromkeys(("gate_error", "message_error"), unit_interval),
     **dict.fromkeys(("gate_time", "readout_time", "pair_time"), real_number),
     **dict.fromkeys(("t1", "t2"), _lifetime),
-    "gate_channel": _channel,
+    **dict.fromkeys(CHANNELS, gate_channels.checked_channel),
+    "gate_infidelity": _infidelity,
+    "control_qubit": _control,
     "gate": lambda name, value: choice(name, value, tuple(GATES)),
-    "readout_error": _readout,
+    "readout_error": readout_errors,
 }
 """The check of one party's value, for the library and for configs."""
 
-AXES = {"gate_channel": 3, "readout_error": 1}
+AXES = {**dict.fromkeys(CHANNELS, 3), "readout_error": 1}

@@ -3,7 +3,6 @@
 Parameters, states and operators that are tensors get their gradients.
 """
 
-from importlib import import_module
 from math import prod, sqrt
 from typing import Any
 
@@ -15,6 +14,7 @@ from lochtorch.quantum.checks import refusal, whole_number
 from lochtorch.quantum.devices import on_cpu
 from lochtorch.quantum.gradients import amplitude, linked, tracked, unit_parameter, warn_if_tracked
 from lochtorch.quantum.parties import party_index
+from lochtorch.quantum.processes import is_process, process_kraus
 from lochtorch.quantum.state import State, as_state, as_tensor, checked_numbers
 
 __all__ = [
@@ -80,10 +80,8 @@ def generalized_amplitude_damping(gamma: float | Tensor, thermal: float | Tensor
 
 def kraus_operators(name: str, channel: Any) -> Tensor:
     """Operators in any form, or a channel of QuTiP or Qiskit, as a complex128 tensor on the CPU."""
-    if getattr(channel, "issuper", False):
-        channel = import_module("qutip").to_kraus(channel)
-    elif hasattr(channel, "is_cptp") or hasattr(channel, "to_quantumchannel"):
-        channel = import_module("qiskit.quantum_info").Kraus(channel).data
+    if is_process(channel):
+        channel = process_kraus(name, channel)
     operators = checked_numbers(name, "a list of Kraus operators", channel)
     warn_if_tracked(channel, f"the Kraus operators of {name}")
     return torch.tensor(operators, device="cpu")

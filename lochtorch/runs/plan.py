@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from lochtorch.circuits.hardware import Hardware
 from lochtorch.config.advice import advise_aligning, check_methods
 from lochtorch.config.entries import AutoSpec
 from lochtorch.config.faults import ConfigError, at
@@ -89,6 +90,7 @@ class Plan:
         self._too_large: dict[str, ConfigError] = {}
         self._last_task: Task | None = None
         self._has_circuits = config.has_hardware
+        self._hardware: dict[Hardware, list[str]] = {}
         self._advised = False
 
         refusals: Counter[str] = Counter()
@@ -142,6 +144,8 @@ class Plan:
                 job.load(self.config.inputs)
                 given = job.scheme, *job.protocols
                 self._has_circuits |= any(hasattr(item, "hardware") for item in given)
+                if point == 0:
+                    self._note_hardware(name, job)
             key = self.config.key(point, name)
         self._keys += key
         if key in self.keys:
@@ -158,6 +162,13 @@ class Plan:
         if isinstance(job.entry, AutoSpec):
             self._note_copies(name, task, job.entry.effort)
         return True
+
+    def _note_hardware(self, name: str, job: Job) -> None:
+        """Keep what an entry runs on: the hardware that it is given, or a saved circuit's own."""
+        saved = (getattr(protocol, "hardware", None) for protocol in job.protocols)
+        noisy = next((one for one in saved if one not in (None, Hardware())), None)
+        if hardware := job.entry.device_model(self.config.inputs) or noisy:
+            self._hardware.setdefault(hardware, []).append(name)
 
     def _note_copies(self, name: str, task: Task, effort: float) -> None:
         from lochtorch import solving
@@ -201,10 +212,13 @@ class Plan:
 
     def readings(self) -> list[str]:
         """Say how each input file was read, and the hardware at the first point."""
-        lines = file_lines(self.config)
-        for name in self.names:
-            if hardware := self.config.entry(0, name).device_model(self.config.inputs):
-                lines.append(f"hardware{' at the first point' * (self.points > 1)}: {hardware}")
+        lines, where = file_lines(self.config), " at the first point" * (self.points > 1)
+        for hardware, names in self._hardware.items():
+            whose = f" of {', '.join(names)}" * (len(self._hardware) > 1)
+            lines.append(f"hardware{whose}{where}: {hardware}")
+        if self.config.has_hardware and not self._hardware:
+            hardware = self.config.hardware_section.at_point(0).build(self.config.inputs)
+            lines.append(f"hardware{where}: {hardware}; no row of this config runs on it")
         return list(dict.fromkeys(lines))
 
     def key(self, point: int, name: str) -> bytes:

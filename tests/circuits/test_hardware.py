@@ -1,4 +1,5 @@
 import dataclasses
+import inspect
 import pickle
 
 import numpy as np
@@ -49,14 +50,17 @@ def test_hardware_is_a_value():
 
 def test_it_says_how_lists_were_taken():
     hardware = Hardware(gate_error=[0.1, 0.2], readout_error=[0.1, 0.2])
-    assert str(hardware) == "gate_error 0.1 at A and 0.2 at B; readout_error 0.1 for 0, 0.2 for 1"
+    assert str(hardware) == (
+        "gate_error 0.1 at A and 0.2 at B; readout_error 0.1 for 0, 0.2 for 1; "
+        "average gate infidelity 0.075 at A and 0.15 at B"
+    )
     assert "no qubit waits" in str(Hardware(t1=1))
 
 
 def test_a_channel_comes_from_any_library():
-    kraus = random_channel(0)[1:] / np.sqrt(0.2)
+    kraus = random_channel(0)
     for given in (torch.tensor(kraus), Kraus(list(kraus)), [qutip.Qobj(one) for one in kraus]):
-        assert np.allclose(Hardware(gate_channel=given).kraus(1), kraus)
+        assert np.allclose(Hardware(gate_channel=given, control_qubit=1).kraus(1), kraus)
 
 
 def test_a_rounded_channel_is_rescaled_with_a_warning():
@@ -66,7 +70,7 @@ def test_a_rounded_channel_is_rescaled_with_a_warning():
 
 
 def test_the_config_has_every_key(tmp_path):
-    assert list(HardwareSpec.model_fields) == list(vars(Hardware()))
+    assert list(HardwareSpec.model_fields) == list(inspect.signature(Hardware).parameters)
     given = {"gate": ["CX", "cz"], "readout_error": {"b": [0.1, "1/5"], "a": 0}, "t1": 3}
     expected = Hardware(gate=("cx", "cz"), readout_error=((0, 0), (0.1, 0.2)), t1=3)
     assert HardwareSpec.parse(given).build(Inputs(tmp_path)) == expected
