@@ -10,11 +10,11 @@ import numpy as np
 
 from lochtorch.circuits import gate_channels
 from lochtorch.circuits.gate_channels import GATES
-from lochtorch.circuits.readout import is_assignment, readout_errors
 from lochtorch.errors import InputError, LochtorchWarning
 from lochtorch.quantum.checks import choice, real_number, refusal, unit_interval
 from lochtorch.quantum.parties import party_index
 from lochtorch.quantum.processes import infidelity, is_process, process_kraus
+from lochtorch.quantum.readout import is_assignment, readout_errors
 
 CHANNELS = ("gate_channel", "gate_process")
 OWN_DECAY = "gate_error must include the decay of a gate's own qubits"

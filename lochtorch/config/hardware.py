@@ -9,12 +9,12 @@ import numpy as np
 from pydantic import ValidationInfo, field_validator
 
 from lochtorch.circuits.hardware import AXES, CHANNELS, CHECKS, GATES, Hardware, party_keys
-from lochtorch.circuits.readout import is_assignment
 from lochtorch.config import fields
 from lochtorch.config.faults import at
 from lochtorch.config.fields import FilePath, OptionalText, Spec
 from lochtorch.config.inputs import FileReader, Inputs
 from lochtorch.errors import InputError
+from lochtorch.quantum.readout import is_assignment
 from lochtorch.words import count, printable
 
 if TYPE_CHECKING:
