@@ -41,9 +41,8 @@ def checked_channel(name: str, value: Any) -> np.ndarray | None:
         )
     if kraus.shape[1:] != (4, 4) or len(kraus) > _MAX_KRAUS:
         raise refusal(name, requirement, kraus.shape)
-    error, hint = trace_error(kraus), ""
-    if trace_error(kraus.mT) < min(error / 10, _REFUSE_ABOVE):
-        hint = "; that of KK† is the identity, so they may be stored transposed or as adjoints"
+    error = trace_error(kraus)
+    hint = _other_layout(kraus, min(error / 10, _REFUSE_ABOVE)) if error > _WARN_ABOVE else ""
     if not error <= _REFUSE_ABOVE:
         raise InputError(
             f"{name} must be trace preserving, but the sum of K†K is off the identity "
@@ -55,6 +54,17 @@ def checked_channel(name: str, value: Any) -> np.ndarray | None:
         values, vectors = np.linalg.eigh(np.einsum("kji,kjl->il", kraus.conj(), kraus))
         kraus = kraus @ (vectors / np.sqrt(values)) @ vectors.conj().T
     return kraus
+
+
+def _other_layout(kraus: np.ndarray, tolerance: float) -> str:
+    """The end of a message, if the same numbers make a channel in another order."""
+    moved = np.moveaxis(kraus, 2, 0)
+    fits = len(kraus) == 4 and trace_error(moved) < tolerance
+    if fits and infidelity(moved) < infidelity(kraus):
+        return "; if the last axis counts them, as in MATLAB, give numpy.moveaxis(kraus, 2, 0)"
+    if trace_error(kraus.mT) < tolerance:
+        return "; that of KK† is the identity, so they may be stored transposed or as adjoints"
+    return ""
 
 
 def refuse_left_and_right(name: str, first: Any, second: Any) -> None:
@@ -121,11 +131,6 @@ def _absurdity(name: str, kraus: np.ndarray, gate: str | None) -> str:
     """What speaks against taking a channel as this gate, or as noise alone."""
     meant = gate.upper() if gate else _NOTHING
     nearest, error = _nearest(kraus, meant), infidelity(kraus, _LANDMARKS[meant])
-    if len(kraus) == 4 and infidelity(np.moveaxis(kraus, 2, 0), _LANDMARKS[meant]) < error - 0.4:
-        return (
-            f"{name} has an average gate infidelity of {error:.3g}, and was taken as it is. If its "
-            "last axis counts the operators, as in MATLAB, give numpy.moveaxis(kraus, 2, 0)"
-        )
     if nearest == meant:
         return f"{name} has an average gate infidelity of {error:.3g}, above one half" * (
             error > 0.5

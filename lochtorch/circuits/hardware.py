@@ -203,7 +203,7 @@ def _library(value: Any) -> str:
     """Which of Qiskit and QuTiP made an object, or those in a list."""
     if isinstance(value, list | tuple):
         return max(map(_library, value), default="")
-    modules = [kind.__module__ for kind in type(value).__mro__]
+    modules = [str(kind.__module__) for kind in type(value).__mro__]
     return next((n for n in ("qiskit", "qutip") if any(m.startswith(n) for m in modules)), "")
 
 

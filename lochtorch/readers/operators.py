@@ -8,6 +8,7 @@ from lochtorch.quantum.likeness import is_real
 from lochtorch.quantum.processes import infidelity, trace_error
 from lochtorch.readers import choice
 from lochtorch.readers.contents import Entry, Table, listing
+from lochtorch.readers.labels import basis, ordered
 from lochtorch.readers.state_files import Source, _candidates, _read, warn_of_doubts
 from lochtorch.readers.variables import single_table
 
@@ -33,18 +34,23 @@ def operator_table(
 
     Where the shape leaves open which axis counts them, they are taken as the channel that is
     nearer to the unitary ``near``, or to the identity. They are ``rearranged`` if that is not the
-    axis which the file's format suggests.
+    axis which the file's format suggests, or if labels changed their order.
     """
     source = Source(path, variable)
 
     def interpret(entries: list[Entry]) -> Table:
         found = _candidates(source, entries)
-        tables = [_stacked(candidate.table, near) for candidate in found]
+        header = found[0].table.columns  # It also heads the blocks below the first.
+        tables = [
+            _by_labels(_stacked(table.but(columns=table.columns or header), near), near)
+            for table in (candidate.table for candidate in found)
+        ]
         stacks = [table.values for table in tables]
         if len({stack.shape[1:] for stack in stacks}) > 1 or max(map(len, stacks)) > 1:
             single_table(tables, "variable")
         sources = tuple(entry for candidate in found for entry in candidate.sources)
-        table = tables[0].but(values=np.concatenate(stacks))
+        rearranged = any(table.rearranged for table in tables)
+        table = tables[0].but(values=np.concatenate(stacks), rearranged=rearranged)
         if len(tables) > 1:
             names = listing([one.name or one.place for one in tables])
             table = table.but(name="", remark=f"one from each of {names}")
@@ -61,7 +67,7 @@ def _stacked(table: Table, near: np.ndarray | None) -> Table:
     if near is not None and len(near) != dim:
         return stack
     paired = given.shape == (dim, dim, 2) and dim > 2 and is_real(given) and not table.column_major
-    if paired and trace_error((given @ [1, 1j])[None]) <= _ROUNDING:
+    if paired and _is_channel((given @ [1, 1j])[None]):
         doubt = (
             "taken as two real operators; if they are the real and imaginary parts of one, "
             f"give it the shape (1, {dim}, {dim}, 2)"
@@ -72,16 +78,38 @@ def _stacked(table: Table, near: np.ndarray | None) -> Table:
     given = given.astype(np.complex128)
     axes = {"first": given, "last": np.moveaxis(given, 2, 0)}
     default = "last" if table.column_major else "first"
-    # Transposed operators count, so that they are refused as such, and not read along another axis.
-    errors = {
-        axis: infidelity(kraus, near) - 1e-9 * (axis == default)
-        for axis, kraus in axes.items()
-        if min(trace_error(kraus), trace_error(kraus.mT)) <= _ROUNDING
-    }
-    axis = min(errors, key=errors.__getitem__, default=default)
+    errors = {axis: infidelity(kraus, near) for axis, kraus in axes.items()}
+    errors[default] -= 1e-9
+    channels = [axis for axis, kraus in axes.items() if _is_channel(kraus)]
+    # Transposed operators are to be refused as such, and not read along another axis.
+    likely = [axis for axis in axes if errors[axis] < 0.5 and _is_channel(axes[axis].mT)]
+    axis = min(channels + likely, key=errors.__getitem__, default=default)
     nearer = f", which gives the channel nearer to the {'identity' if near is None else 'gate'}"
-    remark = f"along the {axis} axis{nearer * (len(errors) > 1)}"
+    remark = f"along the {axis} axis{nearer * (len(channels) > 1)}"
     return stack.but(values=axes[axis], remark=remark, rearranged=axis != default)
+
+
+def _by_labels(stack: Table, near: np.ndarray | None) -> Table:
+    """Operators on two qubits, in the standard order of the basis that their file names."""
+    if stack.values.shape[1:] != (4, 4):
+        return stack
+    rows = stack.rows if len(stack.rows) == 4 * len(stack.values) else ()
+    blocks = [
+        ordered(stack.but(values=one, rows=rows[4 * index : 4 * index + 4], rearranged=False))
+        for index, one in enumerate(stack.values)
+    ]
+    if not (changed := [block for block in blocks if block.rearranged]):
+        return stack
+    table = changed[0].but(values=np.array([block.values for block in blocks]))
+    if not rows and (across := basis(stack.columns)):
+        alone = stack.values[:, :, across.order]
+        if infidelity(alone, near) < min(0.5, infidelity(table.values, near)):
+            return table.but(values=alone, doubt="only the columns were reordered, not the rows")
+    return table
+
+
+def _is_channel(kraus: np.ndarray) -> bool:
+    return trace_error(kraus) <= _ROUNDING
 
 
 def _operators(table: Table) -> np.ndarray:

@@ -47,7 +47,8 @@ def steps(*entries):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format": 2}, "newer"),
+        ({"format": 3}, "newer"),
+        ({"output": 3}, "output must be one of the registers"),
         ({"registers": 40}, "from 1 to 5"),
         ({"registers": True}, "from 1 to 5"),
         ({"hardware": {"gate_error": 2}}, "gate_error"),
