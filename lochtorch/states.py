@@ -24,8 +24,9 @@ from lochtorch.quantum.states import (
 )
 from lochtorch.quantum.tomography.fit import Fit
 from lochtorch.quantum.tomography.posterior import draw, warn_of_faults
+from lochtorch.quantum.tomography.readout import checked_readout
 from lochtorch.readers.counts.given import read_counts
-from lochtorch.readers.counts.table import Counting, CountsTable
+from lochtorch.readers.counts.table import Counting, CountsTable, with_readout
 from lochtorch.readers.state_files import Source, read_state, warn_of_doubts
 
 __all__ = [
@@ -57,6 +58,7 @@ def from_file(
     accidentals: float | str | None = None,
     right_circular: str = "+i",
     bit_order: str = "AB",
+    readout_error: Any = None,
     seed: int = 0,
 ) -> State:
     """The ket, density matrix or counts in a NumPy, MATLAB, HDF5, JSON, Excel, CSV or text file.
@@ -75,11 +77,13 @@ def from_file(
     if not isinstance(imag, str | PathLike | None):
         raise refusal("imag", "the name of a variable or the path of a file", imag)
     counting = Counting(total_counts, accidentals, right_circular, bit_order).checked()
+    readout = checked_readout("readout_error", readout_error)
     table = read_state(
         Source(path, variable, imag, counting=counting),
         index=None if index is None else whole_number("index", index, 0),
         size=None if dims is None else prod(dimensions("dims", dims)),
     )
+    table = with_readout(table, readout, dims, owners, among)
     warn_of_doubts(path, table)
     if isinstance(table, CountsTable):
         return State(_estimate(table, seed), dims, owners=owners, among=among)
@@ -98,6 +102,7 @@ def from_counts(
     accidentals: float | str | None = None,
     right_circular: str = "+i",
     bit_order: str = "AB",
+    readout_error: Any = None,
     seed: int = 0,
 ) -> State:
     """The state that a tomography supports: the mean of its posterior, with the ``samples``.
@@ -110,6 +115,8 @@ def from_counts(
         accidentals: The mean number of accidental counts in each number, or the column with them.
         right_circular: "+i" if R is the ket (1, i), and "-i" if it is (1, −i).
         bit_order: "BA" if an outcome's last bit belongs to its basis's first letter.
+        readout_error: The chance that this tomography read a wrong bit: one number, one for 0 and
+            one for 1, an assignment matrix, or such a value for each party, as ``{"A": ...}``.
         seed: The same seed gives the same samples, on one machine.
 
     >>> bases = {"ZZ": [470, 30, 30, 470], "XX": [470, 30, 30, 470], "YY": [30, 470, 470, 30]}
@@ -118,10 +125,11 @@ def from_counts(
     (torch.Size([200, 4, 4]), 0.4)
     """
     counting = Counting(total_counts, accidentals, right_circular, bit_order).checked()
+    readout = checked_readout("readout_error", readout_error)
     if effects is not None:
         counts = checked_numbers("with effects, counts", "a list of numbers", counts)
         effects = checked_numbers("effects", "a list of matrices or kets", effects)
-    table = read_counts(counts, effects, counting)
+    table = with_readout(read_counts(counts, effects, counting), readout, dims, owners, among)
     warn_of_doubts("counts", table)
     return State(_estimate(table, seed), dims, owners=owners, among=among)
 

@@ -20,7 +20,8 @@ from lochtorch.quantum.checks import choice
 from lochtorch.quantum.parties import default_dimensions, party_name
 from lochtorch.quantum.tomography.fit import Fit
 from lochtorch.quantum.tomography.posterior import draw, warn_of_faults
-from lochtorch.readers.counts.table import BIT_ORDERS, HANDS, Counting, CountsTable
+from lochtorch.quantum.tomography.readout import Readout, checked_readout
+from lochtorch.readers.counts.table import BIT_ORDERS, HANDS, Counting, CountsTable, with_readout
 from lochtorch.words import fidelity_texts, printable
 
 if TYPE_CHECKING:
@@ -43,6 +44,15 @@ def _accidentals(value: Any) -> float | str:
     except ConfigError:
         return fields.text(value)
     return fields.between(0, math.inf)(number)
+
+
+def _readout(value: Any) -> Readout:
+    def numbers(data: Any) -> Any:
+        if isinstance(data, dict):
+            return {key: numbers(one) for key, one in data.items()}
+        return [numbers(one) for one in data] if isinstance(data, list) else fields.real(data)
+
+    return checked_readout("", numbers(value))
 
 
 class _GivenSpec(StateSpec, FileReader):
@@ -106,6 +116,7 @@ class FileSpec(_GivenSpec):
     accidentals: Annotated[float | str | None, PlainValidator(_accidentals)] = None
     right_circular: Annotated[str, PlainValidator(lambda value: choice("", value, HANDS))] = "+i"
     bit_order: Annotated[str, PlainValidator(fields.word(*BIT_ORDERS))] = "ab"
+    readout_error: Annotated[Readout, PlainValidator(_readout)] = ()
 
     def read(self, inputs: Inputs) -> State:
         table, fit = _file_table(inputs, self), None
@@ -178,7 +189,8 @@ def _file_table(inputs: Inputs, spec: FileSpec) -> Table:
 
     counting = Counting(*(getattr(spec, key) for key in Counting._fields))
     source = Source(inputs.locate(spec.path), spec.variable, spec.imag, inputs.locate, counting)
-    return read_state(source, index=spec.index, size=math.prod(spec.dims) if spec.dims else None)
+    table = read_state(source, index=spec.index, size=math.prod(spec.dims) if spec.dims else None)
+    return with_readout(table, spec.readout_error, spec.dims, spec.owners, spec.among)
 
 
 @functools.lru_cache(maxsize=8)

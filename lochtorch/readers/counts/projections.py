@@ -1,6 +1,7 @@
 """Counts of projections onto kets, which labels name or which stand beside them."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -49,7 +50,7 @@ def of_labels(
     if columns.outcomes is not None:
         joined = [label + outcome for label in labels for outcome in columns.outcomes]
         if words := pauli_words(joined):
-            return of_expectations(table, words, columns, options)
+            return replace(of_expectations(table, words, columns, options), of_paulis=True)
     hand = _KETS[options.right_circular]
     known: dict[str, Any] = _KETS | {"R": hand, "L": np.conj(hand)}
     known |= {symbol: ket.values.ravel() for symbol, ket in named.items()}
@@ -79,9 +80,9 @@ def of_labels(
     elif used & {"R", "L"}:
         notes.append(f"R is (1, {options.right_circular.lstrip('+')})")
     columns = columns._replace(notes=columns.notes + notes)
-    return _of_outcomes(
-        table, _Outcomes(np.array(kets, complex), columns, table.rows, at_once), options
-    )
+    given = _Outcomes(np.array(kets, complex), columns, table.rows, at_once)
+    of_paulis = all(PAULI & {*label, *outcome} for label in labels for outcome in outcomes)
+    return replace(_of_outcomes(table, given, options), of_paulis=of_paulis)
 
 
 def _plain(labels: list[Symbols], columns: int) -> list[Symbols]:
@@ -118,6 +119,11 @@ def _kets(
         return [known[symbol] for symbol in rest]
     except (KeyError, ValueError):
         shown = " ".join([text, "".join(outcome)]).strip()
+        if 0 < len(bases) < len(rest) and set(rest) <= set("01"):
+            raise InputError(
+                f"the label {shown!r} has more bits than bases; of an exported experiment's "
+                "shots, lt.accepted_counts gives the output's bits in those that succeed"
+            ) from None
         raise InputError(
             f"the label {shown!r} is unknown; a setting is written with {KNOWN}, one for each qubit"
         ) from None

@@ -1,8 +1,8 @@
 """What every layout of counts ends in, and the checks that all of them share."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -10,7 +10,9 @@ from lochtorch import limits
 from lochtorch.errors import InputError, TooLargeError
 from lochtorch.quantum.checks import choice, real_number
 from lochtorch.quantum.likeness import SavedArray
+from lochtorch.quantum.parties import factor_dimensions, holders
 from lochtorch.quantum.tomography import counts as tomography
+from lochtorch.quantum.tomography import readout
 from lochtorch.quantum.tomography.counts import Counts
 from lochtorch.readers.contents import Table, listing
 from lochtorch.readers.counts.columns import column_names
@@ -20,6 +22,7 @@ HANDS = ("+i", "-i")
 BIT_ORDERS = ("ab", "ba")
 
 _MOST_QUBITS = 3
+_Table = TypeVar("_Table", bound=Table)
 
 
 class Counting(NamedTuple):
@@ -45,14 +48,41 @@ class Counting(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class CountsTable(Table):
-    """What a file says was measured. ``extent`` gives the settings and the total in words."""
+    """What a file says was measured. ``extent`` gives the settings and the total in words.
+
+    With ``of_paulis``, the settings are Pauli bases or operators, which say what outcome 0 is.
+    """
 
     counts: Any = None
     extent: str = ""
+    of_paulis: bool = False
 
     def estimated(self, samples: np.ndarray) -> SavedArray:
         """The state that has these samples."""
         return SavedArray(samples.mean(0), dims=self.dims, samples=samples)
+
+
+def with_readout(
+    table: _Table, given: readout.Readout, dims: Any, owners: Any, among: Any
+) -> _Table:
+    """The table with the errors of its readout in the effects. The rest says who holds a qubit."""
+    if not given:
+        return table
+    if not isinstance(table, CountsTable) or table.dims is None:
+        kind = "counts with effects of their own" if isinstance(table, CountsTable) else "a state"
+        raise InputError(f"readout_error is for counts with labels, and not for {kind}")
+    parties = holders(owners, among)
+    factors = factor_dimensions(2 ** len(table.dims), dims, table.dims, parties)
+    sizes = [dim.bit_length() - 1 for dim in factors]
+    errors = readout.of_qubits(given, np.repeat(parties or range(len(sizes)), sizes).tolist())
+    if not table.of_paulis and any(zero != one for zero, one in errors):
+        raise InputError(
+            "readout_error differs for 0 and 1, but these labels do not say which outcome is 0; "
+            "give one number, or label the counts by bases and bits, such as ZX and 01"
+        )
+    note = f"allowed for a readout error of {readout.in_words(given)}"
+    counts = readout.misread(table.counts, errors)
+    return replace(table, counts=counts, remarks=(*table.remarks, note))
 
 
 def of_effects(table: Table, effects: np.ndarray, options: Counting) -> CountsTable:
