@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -27,16 +29,28 @@ def export(
         typer.Option("--out", "-o", metavar="FILE.qasm", help="Where to write, if not the screen."),
     ] = None,
     simplify: Simplify = False,
+    experiment: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ZZ", help="Also prepare the copies, and measure the output in these bases."
+        ),
+    ] = None,
+    read_once: Annotated[
+        bool, typer.Option("--read-once", help="Read no outcome twice, with nested `if` blocks.")
+    ] = False,
 ) -> None:
     """Write a circuit, or a protocol on qubits, as OpenQASM 3."""
     with command() as (console, errors):
         if out is not None and os.path.exists(out) and out.suffix.lower() not in _SUFFIXES:
             raise InputError(f"{out} exists and is no .qasm file: give --out another name")
+        if out is not None and os.path.realpath(out) == os.path.realpath(file):
+            raise InputError(f"{out} is the file to export: give --out another name")
         from lochtorch.archive import replacing
-        from lochtorch.circuits.export import qasm_text
+        from lochtorch.circuits.export import qasm_text, to_qiskit
         from lochtorch.views.show import open_source
 
-        source, circuit = _cheapest(open_source(file), simplify, errors)
+        compiled = partial(to_qiskit, experiment=experiment, read_once=read_once)
+        source, circuit = _cheapest(open_source(file), compiled, simplify, errors)
         origin = f"Row: {source.row}." if source.row else "Value: not known outside a run folder."
         text = qasm_text(circuit, [f"File: {file.name}", origin])
         if out is None:
@@ -47,17 +61,18 @@ def export(
         say(console, "\n".join([*circuit.metadata["costs"], f"Written to {out}"]))
 
 
-def _cheapest(source: Source, simplify: bool, errors: Console) -> tuple[Source, Any]:
+def _cheapest(
+    source: Source, compiled: Callable[..., Any], simplify: bool, errors: Console
+) -> tuple[Source, Any]:
     """Unasked, a protocol is simplified only if that saves gates and keeps the success rule."""
-    from lochtorch.circuits.export import to_qiskit
     from lochtorch.protocols.file_format import ProtocolData
 
     source = source.simplified() if simplify else source
-    circuit = to_qiskit(source.protocol(), source.task)
+    circuit = compiled(source.protocol(), source.task)
     if simplify or source.task is None or not isinstance(source.data, ProtocolData):
         return source, circuit
     simple = source.simplified()
-    other = to_qiskit(simple.protocol(), simple.task)
+    other = compiled(simple.protocol(), simple.task)
     gates, fewer = (sum(one.metadata["two_qubit_gates"].values()) for one in (circuit, other))
     if fewer < gates:
         if _outcomes(simple.data) == _outcomes(source.data):

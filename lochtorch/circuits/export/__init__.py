@@ -3,32 +3,52 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import torch
 
 from lochtorch import __version__
+from lochtorch.circuits.export.shots import accepted_counts
 from lochtorch.circuits.protocol import CircuitProtocol
 from lochtorch.errors import InputError, TooLargeError
 from lochtorch.protocols.tree import ProtocolTree
-from lochtorch.quantum.checks import refusal
+from lochtorch.quantum.checks import flag, refusal
 from lochtorch.quantum.devices import on_cpu
 from lochtorch.quantum.parties import party_name
+from lochtorch.quantum.state import as_state
 from lochtorch.tasks.task import Task, checked_task
 from lochtorch.words import printable
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
+    from qiskit.quantum_info import Kraus
+
+__all__ = ["accepted_counts", "link_noise", "qasm_text", "to_qasm", "to_qiskit", "worth"]
+
+_MAX_NOISE_QUBITS = 5
 
 
 @on_cpu
-def to_qiskit(protocol: ProtocolTree | CircuitProtocol, task: Task | None = None) -> QuantumCircuit:
+def to_qiskit(
+    protocol: ProtocolTree | CircuitProtocol,
+    task: Task | None = None,
+    *,
+    experiment: str | None = None,
+    read_once: bool = False,
+) -> QuantumCircuit:
     """A Qiskit circuit that runs a protocol on qubits, or a gate-level circuit.
 
     Party A has the qubits ``qa`` and the outcomes ``ma``, and so on. Qubit i starts with copy
     i + 1, and qubit 0 ends as the output. ``metadata`` has each party's ``two_qubit_gates`` and
     ``ancillas``, and ``notes`` with the success rule and, given a ``task``, the value.
+
+    Args:
+        experiment: Pauli bases such as "ZX", A's first. Gates with the label ``link`` then make
+            every copy, as a perfect Bell or GHZ state, and the output is measured into ``out``.
+        read_once: Nest ``if`` blocks where a tree would otherwise read its outcomes twice.
 
     >>> from lochtorch import textbook
     >>> to_qiskit(textbook.dejmps()).metadata["two_qubit_gates"]
@@ -37,19 +57,21 @@ def to_qiskit(protocol: ProtocolTree | CircuitProtocol, task: Task | None = None
     if not isinstance(protocol, ProtocolTree | CircuitProtocol):
         raise refusal("protocol", "a protocol or a circuit, such as result.protocol", protocol)
     task = None if task is None else checked_task(task)
-    try:
-        import_module("qiskit")
-    except ImportError:
-        raise InputError("exporting needs Qiskit: pip install 'lochtorch[qiskit]'") from None
+    read_once = flag("read_once", read_once)
+    _check_qiskit()
     from lochtorch.circuits.export import exports
+    from lochtorch.circuits.export.experiment import checked_bases, completed
 
     value = [] if task is None else [f"Value: {worth(protocol, task)}."]
-    if isinstance(protocol, CircuitProtocol):
-        circuit = exports.of_circuit(protocol.to_data())
-    else:
+    if isinstance(protocol, ProtocolTree):
         _check_qubits(protocol)
+    outputs = _qubits(protocol.dims_out) if isinstance(protocol, ProtocolTree) else (1, 1)
+    bases = None if experiment is None else checked_bases(experiment, outputs)
+    if isinstance(protocol, CircuitProtocol):
+        circuit = exports.of_circuit(protocol.to_data(), bases is not None)
+    else:
         try:
-            circuit = exports.of_tree(protocol.to_data())
+            circuit = exports.of_tree(protocol.to_data(), read_once)
         except TooLargeError as error:
             raise TooLargeError(
                 f"the protocol is too large to synthesise: {error}. Use fewer copies or outcomes, "
@@ -59,21 +81,49 @@ def to_qiskit(protocol: ProtocolTree | CircuitProtocol, task: Task | None = None
             numbers = ", ".join(str(index + 1) for index in protocol.copies)
             value.append(f"Of the task's copies it takes only {numbers}, which count from 1 below.")
     circuit.metadata["notes"] = value + circuit.metadata["notes"]
-    return circuit
+    if bases is None:
+        return circuit
+    first = protocol.to_data().output if isinstance(protocol, CircuitProtocol) else 0
+    return completed(circuit, _copies(protocol, task), outputs, first, bases)
 
 
-def to_qasm(protocol: ProtocolTree | CircuitProtocol, task: Task | None = None) -> str:
+def to_qasm(
+    protocol: ProtocolTree | CircuitProtocol,
+    task: Task | None = None,
+    *,
+    experiment: str | None = None,
+    read_once: bool = False,
+) -> str:
     """The circuit of :func:`to_qiskit` as OpenQASM 3, with its notes in a comment at the top."""
-    return qasm_text(to_qiskit(protocol, task))
+    return qasm_text(to_qiskit(protocol, task, experiment=experiment, read_once=read_once))
+
+
+@on_cpu
+def link_noise(state: Any) -> Kraus:
+    """The channel after which an experiment's link has made ``state``, in Qiskit's qubit order.
+
+    It is for Aer's ``add_all_qubit_quantum_error(link_noise(state), "link")``.
+    """
+    matrix = as_state("state", state).numpy()
+    if (size := len(matrix)) not in [2**n for n in range(1, _MAX_NOISE_QUBITS + 1)]:
+        raise InputError(
+            f"state must be of 1 to {_MAX_NOISE_QUBITS} qubits, but it has dimension {size}"
+        )
+    _check_qiskit()
+    from qiskit.quantum_info import DensityMatrix, Kraus
+
+    weights, vectors = np.linalg.eigh(DensityMatrix(matrix).reverse_qargs().data)
+    kets = (vectors * np.sqrt(weights.clip(0))).T[weights > 1e-15]
+    return Kraus([np.outer(ket, bra) for ket in kets for bra in np.eye(size)])
 
 
 def qasm_text(circuit: QuantumCircuit, remarks: Sequence[str] = ()) -> str:
     """The OpenQASM 3 of an exported circuit. Whatever the remarks hold stays a comment."""
-    from qiskit import qasm3
+    from lochtorch.circuits.export.experiment import program_text
 
     lines = [f"Exported by lochtorch {__version__}.", *remarks]
     lines += [*circuit.metadata["notes"], *circuit.metadata["costs"]]
-    return "".join(f"// {printable(line)}\n" for line in lines) + str(qasm3.dumps(circuit))
+    return "".join(f"// {printable(line)}\n" for line in lines) + program_text(circuit)
 
 
 def worth(protocol: ProtocolTree | CircuitProtocol, task: Task) -> str:
@@ -82,6 +132,30 @@ def worth(protocol: ProtocolTree | CircuitProtocol, task: Task) -> str:
     with torch.no_grad():
         value, probability = task.assess(protocol, success=own)
     return f"{task.quantity} {value:.10f}, with success probability {probability:.10g}"
+
+
+def _qubits(dims: Sequence[int]) -> tuple[int, ...]:
+    return tuple(dim.bit_length() - 1 for dim in dims)
+
+
+def _copies(protocol: ProtocolTree | CircuitProtocol, task: Task | None) -> list[tuple[int, ...]]:
+    """Each party's qubits of each copy at the start. Unless the task says, one each."""
+    if isinstance(protocol, CircuitProtocol):
+        return [(1, 1)] * protocol.to_data().registers
+    inputs = _qubits(protocol.dims_in)
+    with suppress(InputError):
+        states = task.taken_by(protocol).shared_states() if task else ()
+        shapes = [_qubits(state.dims + (1,) * (len(inputs) - len(state.dims))) for state in states]
+        if tuple(map(sum, zip(*shapes, strict=True))) == inputs:
+            return shapes
+    return [tuple(int(size > copy) for size in inputs) for copy in range(max(inputs))]
+
+
+def _check_qiskit() -> None:
+    try:
+        import_module("qiskit")
+    except ImportError:
+        raise InputError("exporting needs Qiskit: pip install 'lochtorch[qiskit]'") from None
 
 
 def _check_qubits(protocol: ProtocolTree) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import CXGate, CZGate
 
+from lochtorch.circuits.export.experiment import link_gate
 from lochtorch.circuits.export.program import SEEN, Program
 from lochtorch.circuits.export.synthesis import Gate
 from lochtorch.circuits.export.tree import TreeCompiler
@@ -18,13 +19,10 @@ from lochtorch.words import count
 _ALWAYS = "Success: always."
 
 
-def of_circuit(data: CircuitData) -> QuantumCircuit:
-    """Exactly the circuit's gates, checks and refills."""
+def of_circuit(data: CircuitData, experiment: bool = False) -> QuantumCircuit:
+    """Exactly the circuit's gates, checks and refills. An experiment describes its own links."""
     program, rule = Program(), ["ma == mb"]
-    bell = QuantumCircuit(2, name="link")
-    bell.h(0)
-    bell.cx(0, 1)
-    link = bell.to_gate()
+    link = link_gate((1, 1))
     for (kind, registers, keep), given in data.steps():
         place = len(program.places) // 2
         for party in range(2):
@@ -42,8 +40,8 @@ def of_circuit(data: CircuitData) -> QuantumCircuit:
         if keep != AGREE:
             rule.append(f"ma[{place}] == {keep[0]}")
     notes = [f"Success: {' and '.join(rule)}." if program.places else _ALWAYS]
-    notes += _qubit_notes([data.registers] * 2, [1, 1])
-    if data.pairs > data.registers:
+    notes += _qubit_notes([data.registers] * 2, [1, 1], data.output)
+    if data.pairs > data.registers and not experiment:
         notes.append(
             f"Each `link` stands for the source, which brings the next copy, from copy "
             f"{data.registers + 1} on. Its body here makes a perfect pair."
@@ -53,22 +51,30 @@ def of_circuit(data: CircuitData) -> QuantumCircuit:
     return _described(circuit, notes, [data.two_qubit_gates] * 2, [0, 0])
 
 
-def of_tree(data: ProtocolData) -> QuantumCircuit:
+def of_tree(data: ProtocolData, read_once: bool = False) -> QuantumCircuit:
     """Gates that give the protocol's outputs on its success histories, for any input."""
-    compiled = TreeCompiler(data)
+    compiled = TreeCompiler(data, read_once)
     inputs = [dim.bit_length() - 1 for dim in data.dims_in]
     sizes = [party.size for party in compiled.parties]
     circuit = compiled.program.circuit(sizes)
     notes = _success_notes(data, compiled)
     notes += _qubit_notes(inputs, [party.outputs for party in compiled.parties])
     notes += _outcome_notes(data)
-    if any(register.name == SEEN for register in circuit.cregs):
+    if compiled.program.repeats:
         notes.append(
             f"Each outcome is also read into `{SEEN}`, so that one flat `if` can test those of "
             "several parties."
         )
     ancillas = [size - given for size, given in zip(sizes, inputs, strict=True)]
-    return _described(circuit, notes, compiled.two_qubit_gates, ancillas)
+    circuit = _described(circuit, notes, compiled.two_qubit_gates, ancillas)
+    if compiled.program.repeats:
+        bits = len(compiled.program.places)
+        circuit.metadata["costs"].append(
+            f"Each outcome is read twice: {2 * bits} measurements for {bits} bits, and a readout "
+            "error makes the two disagree. --read-once, or read_once=True, nests `if` blocks "
+            "instead."
+        )
+    return circuit
 
 
 def _described(
@@ -89,15 +95,15 @@ def _described(
     return circuit
 
 
-def _qubit_notes(inputs: Sequence[int], outputs: Sequence[int]) -> list[str]:
-    def qubits(counts: Sequence[int]) -> str:
+def _qubit_notes(inputs: Sequence[int], outputs: Sequence[int], output: int = 0) -> list[str]:
+    def qubits(counts: Sequence[int], first: int = 0) -> str:
         spans = ["" if n < 2 else f":{n - 1}" for n in counts]
-        names = (f"q{party_name(p).lower()}[0{spans[p]}]" for p, n in enumerate(counts) if n)
+        names = (f"q{party_name(p).lower()}[{first}{spans[p]}]" for p, n in enumerate(counts) if n)
         return ", ".join(names) or "none"
 
     return [
         f"Input: {qubits(inputs)}, copy 1 first. Any further qubit is an ancilla in |0>.",
-        f"Output: {qubits(outputs)}.",
+        f"Output: {qubits(outputs, output)}.",
     ]
 
 

@@ -16,8 +16,8 @@ from lochtorch.quantum.parties import party_name
 Bits = tuple[int, ...]
 """The bits that have been measured so far, in the order of time."""
 
-Condition = tuple[str, int | None, int]
-"""A register, one of its bits or None for all, and the value that it must have."""
+Condition = tuple[tuple[str, int | None, int], ...]
+"""For each nested `if`: a register, one of its bits or None for all, and the value to have."""
 
 SEEN = "seen"
 """The register that repeats every outcome, for conditions on those of several parties."""
@@ -34,12 +34,13 @@ class Program:
 
     Attributes:
         places: The party of each measured bit, and its place in that party's register.
+        repeats: Whether each of them is read a second time, which ``read_once`` rules out.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, read_once: bool = False) -> None:
         self.places: list[tuple[int, int]] = []
         self._operations: list[Callable[[], object]] = []
-        self._repeats = False
+        self._read_once, self.repeats = read_once, False
 
     def append(self, operation: QiskitGate, qubits: Sequence[tuple[int, int]]) -> None:
         """Add one of Qiskit's operations, on (party, wire) for each of its qubits."""
@@ -57,7 +58,7 @@ class Program:
 
     def gates(self, party: int, gates: Sequence[Gate]) -> None:
         """Add gates that always act."""
-        self._operations.append(partial(self._block, party, gates, None))
+        self._operations.append(partial(self._block, party, gates, ()))
 
     def cases(self, party: int, cases: Mapping[Bits, Sequence[Gate]]) -> None:
         """Add the gates for each history. After any other history it is open what happens."""
@@ -83,7 +84,7 @@ class Program:
         sizes = {_name("m", party): 0 for party in range(len(qubits))}
         for party, _ in self.places:
             sizes[_name("m", party)] += 1
-        sizes[SEEN] = len(self.places) * self._repeats
+        sizes[SEEN] = len(self.places) * self.repeats
         self._qubits = [QuantumRegister(n, _name("q", party)) for party, n in enumerate(qubits)]
         self._bits = {name: ClassicalRegister(n, name) for name, n in sizes.items() if n}
         self._circuit = QuantumCircuit(*filter(len, self._qubits), *self._bits.values())
@@ -97,26 +98,28 @@ class Program:
         groups: dict[bytes, set[Bits]] = defaultdict(set)
         for bits, own in cases.items():
             groups[prints[id(own)]].add(bits)
-        options = self._conditions(list(cases)) if len(groups) > 1 else {None: set(cases)}
+        options = self._conditions(list(cases)) if len(groups) > 1 else {(): set(cases)}
         for fingerprint, group in groups.items():
             gates, left = cases[min(group)], set(group)
             for condition, holds in options.items():
                 if fingerprint and holds <= left:
                     self._operations.append(partial(self._block, party, gates, condition))
-                    self._repeats |= condition is not None and condition[0] == SEEN
+                    self.repeats |= any(name == SEEN for name, _, _ in condition)
                     left -= holds
 
-    def _conditions(self, histories: list[Bits]) -> dict[Condition | None, set[Bits]]:
+    def _conditions(self, histories: list[Bits]) -> dict[Condition, set[Bits]]:
         """Each condition that Qiskit can read, with the histories that meet it: widest first."""
-        found: dict[Condition | None, set[Bits]] = defaultdict(set)
+        found: dict[Condition, set[Bits]] = defaultdict(set)
         for bits in histories:
             for (party, place), bit in zip(self.places, bits, strict=True):
-                found[_name("m", party), place, bit].add(bits)
+                found[((_name("m", party), place, bit),)].add(bits)
         for bits in histories:
             for name, value in self.values(bits).items():
-                found[name, None, value].add(bits)
+                found[((name, None, value),)].add(bits)
         for bits in histories:
-            found[SEEN, None, sum(bit << time for time, bit in enumerate(bits))].add(bits)
+            seen = {SEEN: sum(bit << time for time, bit in enumerate(bits))}
+            tested = self.values(bits) if self._read_once else seen
+            found[tuple((name, None, value) for name, value in tested.items())].add(bits)
         return dict(sorted(found.items(), key=lambda item: -len(item[1])))
 
     def _append(self, operation: QiskitGate, qubits: Sequence[tuple[int, int]]) -> None:
@@ -124,15 +127,15 @@ class Program:
 
     def _measure(self, party: int, wire: int, place: int, time: int) -> None:
         self._circuit.measure(self._qubits[party][wire], self._bits[_name("m", party)][place])
-        if self._repeats:
+        if self.repeats:
             self._circuit.measure(self._qubits[party][wire], self._bits[SEEN][time])
 
-    def _block(self, party: int, gates: Sequence[Gate], condition: Condition | None) -> None:
-        if condition is not None:
-            name, place, value = condition
+    def _block(self, party: int, gates: Sequence[Gate], condition: Condition) -> None:
+        if condition:
+            name, place, value = condition[0]
             tested = self._bits[name] if place is None else self._bits[name][place]
             with self._circuit.if_test((tested, value)):
-                self._block(party, gates, None)
+                self._block(party, gates, condition[1:])
             return
         for gate in _tidied(gates):
             operation = _STANDARD["cx"] if len(gate.wires) == 2 else _one_qubit_gate(gate.matrix)

@@ -38,11 +38,11 @@ class TreeCompiler:
         branches: The histories that succeed, by their bits.
     """
 
-    def __init__(self, data: ProtocolData) -> None:
+    def __init__(self, data: ProtocolData, read_once: bool = False) -> None:
         self.data = data = normal_form(data, TOLERANCE)
         if (count := (data.success & live_histories(data, TOLERANCE)).sum()) > _MAX_BRANCHES:
             raise TooLargeError(f"it has {count:,} branches, and the limit is {_MAX_BRANCHES:,}")
-        self.program, synthesizer = Program(), Synthesizer()
+        self.program, synthesizer = Program(read_once), Synthesizer()
         self.parties = [
             Party(given.bit_length() - 1, kept.bit_length() - 1, synthesizer)
             for given, kept in zip(data.dims_in, data.dims_out, strict=True)
