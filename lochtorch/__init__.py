@@ -17,7 +17,7 @@ from lochtorch.errors import (
 if TYPE_CHECKING:
     from lochtorch import bounds, states
     from lochtorch.circuits import textbook as textbook_circuits
-    from lochtorch.circuits.export import to_qasm, to_qiskit
+    from lochtorch.circuits.export import accepted_counts, link_noise, to_qasm, to_qiskit
     from lochtorch.circuits.hardware import Hardware
     from lochtorch.circuits.loading import load
     from lochtorch.circuits.protocol import CircuitProtocol
@@ -73,9 +73,11 @@ __all__ = [
     "Status",
     "Task",
     "TooLargeError",
+    "accepted_counts",
     "bounds",
     "channels",
     "entropy",
+    "link_noise",
     "load",
     "optimize",
     "optimize_batch",
@@ -98,7 +100,7 @@ _MODULES = {
     "textbook_circuits": "circuits.textbook",
 }
 _MEMBERS = {
-    "circuits.export": ("to_qasm", "to_qiskit"),
+    "circuits.export": ("accepted_counts", "link_noise", "to_qasm", "to_qiskit"),
     "circuits.hardware": ("Hardware",),
     "circuits.loading": ("load",),
     "circuits.protocol": ("CircuitProtocol",),

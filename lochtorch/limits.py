@@ -77,3 +77,12 @@ MAX_BOUND_COEFFICIENTS = 25_000_000
 
 MAX_PICOS_UNKNOWNS = 8192
 """Real unknowns of the model that ``bounds.picos_problem`` builds: three qubit pairs."""
+
+MAX_QASM_BYTES = 2**18
+"""A file of OpenQASM."""
+
+MAX_QASM_BITS = 256
+"""The qubits that a user's circuit declares, with the idle ones. The same for its bits."""
+
+MAX_QASM_OPERATIONS = 10_000
+"""The operations of a user's circuit, with its gate definitions and loops written out."""

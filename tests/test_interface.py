@@ -78,6 +78,7 @@ CALLS = {
     "states.from_counts": lambda: (
         {"counts": simulated(RHO, 100), "effects": None, "dims": (2, 2), "total_counts": None}
         | {"accidentals": None, "right_circular": "+i", "bit_order": "AB", "seed": 0}
+        | {"readout_error": 0.01}
     ),
     "states.gadc": lambda: {"gamma": 0.1, "thermal": 0.2},
     "states.haar": lambda: {"seed": 0, "dims": (2, 2)},
@@ -115,7 +116,11 @@ CALLS = {
         {"nodes": nodes(), "dims_in": (4, 4), "dims_out": (2, 2)} | {"success": "all"}
     ),
     "ComplexStiefel": lambda: {"retraction": "cholesky"},
-    "load": lambda: {"path": saved(lt.textbook.dejmps())},
+    "load": lambda: {"path": saved(lt.textbook.dejmps()), "hardware": None},
+    "link_noise": lambda: {"state": RHO},
+    "accepted_counts": lambda: (
+        {"counts": {"00 0 0": 1}, "programs": lt.to_qiskit(lt.textbook.dejmps(), experiment="ZZ")}
+    ),
     "optimize": lambda: (
         {"task": task(), "scheme": lt.IPS(), "starts": [], "seed": 0}
         | {"device": "cpu", "precision": "double", "tolerance": 1e-8, "progress": None}
@@ -128,8 +133,15 @@ CALLS = {
         | {"seed": 0, "device": "cpu", "progress": None}
     ),
     "simplify": lambda: {"protocol": lt.textbook.dejmps(), "task": task()},
-    "to_qiskit": lambda: {"protocol": lt.textbook.dejmps(), "task": task()},
-    "to_qasm": lambda: {"protocol": lt.textbook.dejmps(), "task": task()},
+    **dict.fromkeys(
+        ["to_qiskit", "to_qasm"],
+        lambda: {
+            "protocol": lt.textbook.dejmps(),
+            "task": task(),
+            "experiment": "ZZ",
+            "read_once": False,
+        },
+    ),
     "textbook_circuits.for_task": lambda: {"kind": "pumping", "task": task(), "hardware": None},
     "Circuit": lambda: {"registers": 2, "hardware": None, "align": True, "train": True},
     "Hardware": lambda: (

@@ -41,5 +41,5 @@ def _unitary(circuit: CircuitData, party: int) -> np.ndarray:
             moved = np.moveaxis(tensor, axes, range(len(axes)))
             moved = (gate @ moved.reshape(len(gate), -1)).reshape(moved.shape)
             tensor = np.moveaxis(moved, range(len(axes)), axes)
-    discarded = [copy for copy in range(pairs) if copy not in (*measured, held[0])]
-    return tensor.transpose(*measured, *discarded, held[0], pairs)
+    discarded = [copy for copy in range(pairs) if copy not in (*measured, held[circuit.output])]
+    return tensor.transpose(*measured, *discarded, held[circuit.output], pairs)

@@ -1,6 +1,7 @@
 """Writing circuits down, and rewriting their one-qubit gates."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,10 +21,16 @@ def bilateral(unitary: np.ndarray) -> np.ndarray:
 
 
 class Builder:
-    """Collects operations. One-qubit gates become one unless their qubit waits between them."""
+    """Collects operations. One-qubit gates become one unless their qubit waits between them.
 
-    def __init__(self, registers: int, hardware: Hardware) -> None:
+    A ``timed`` circuit keeps them apart wherever the qubit would wait on any hardware.
+    """
+
+    def __init__(
+        self, registers: int, hardware: Hardware, *, output: int = 0, timed: bool = False
+    ) -> None:
         self._registers, self._hardware = registers, hardware
+        self._output, self._timed = output, timed
         self._steps: list[tuple[Operation, np.ndarray]] = []
         self._open: dict[int, int] = {}  # The step with which a register's next turn can merge.
         self._to_cz = np.array([HADAMARD if gate == "cx" else np.eye(2) for gate in hardware.gate])
@@ -33,7 +40,7 @@ class Builder:
         self._steps.append((operation, IDLE))
         hardware = self._hardware
         waits = noise.decays(hardware) and noise.durations(hardware, operation.kind).any()
-        for register in range(self._registers) if waits else operation.registers:
+        for register in range(self._registers) if waits or self._timed else operation.registers:
             self._open.pop(register, None)
 
     def turn(self, register: int, unitaries: np.ndarray) -> None:
@@ -71,7 +78,7 @@ class Builder:
 
     def finish(self, *, keep_idle: bool = False) -> CircuitData:
         """The circuit, without the one-qubit gates of qubits that are only discarded."""
-        operations, unitaries, needed = [], [], {0}
+        operations, unitaries, needed = [], [], {self._output}
         for operation, gates in reversed(self._steps):
             if operation.kind == "local":
                 idle = np.abs(gates - gates[:, :1, :1] * np.eye(2)).max() < 1e-12
@@ -84,17 +91,22 @@ class Builder:
                 needed |= set(operation.registers)
             operations.append(operation)
         stack = np.array(unitaries[::-1], dtype=np.complex128).reshape(-1, 2, 2, 2)
-        return CircuitData(self._registers, tuple(operations[::-1]), stack, self._hardware)
+        ordered = tuple(operations[::-1])
+        return CircuitData(self._registers, ordered, stack, self._hardware, self._output)
 
 
 def rewritten(
-    circuit: CircuitData, turns: Sequence[Unitaries] = (), *, trainable: bool = False
+    circuit: CircuitData,
+    turns: Sequence[Unitaries] = (),
+    *,
+    trainable: bool = False,
+    timed: bool = False,
 ) -> CircuitData:
     """The circuit, with the gates ``turns[k]`` applied to copy k as it arrives.
 
     A ``trainable`` one has a one-qubit gate before and after each gate, measurement and wait.
     """
-    builder = Builder(circuit.registers, circuit.hardware)
+    builder = Builder(circuit.registers, circuit.hardware, output=circuit.output, timed=timed)
     first = [np.array(pair) for pair in turns] or [IDLE] * circuit.pairs
     for register in range(circuit.registers):
         builder.turn(register, first[register])
@@ -107,13 +119,32 @@ def rewritten(
         builder.add(operation)
         for register in operation.registers * (operation.kind != "measure"):
             builder.turn(register, IDLE if given is None else first[given])
-    builder.turn(0, IDLE)
+    builder.turn(circuit.output, IDLE)
     return builder.finish(keep_idle=trainable)
+
+
+def on_hardware(circuit: CircuitData, hardware: Hardware) -> CircuitData:
+    """The circuit under other noise. Hadamard gates on the target turn CZ into CX, and back."""
+    gates = zip(circuit.hardware.gate, hardware.gate, strict=True)
+    change = np.array([np.eye(2) if old == new else HADAMARD for old, new in gates], np.complex128)
+    if hardware.gate == circuit.hardware.gate:
+        return replace(circuit, hardware=hardware)
+    builder = Builder(circuit.registers, hardware, output=circuit.output, timed=True)
+    for operation, given in circuit.steps():
+        if operation.kind == "local":
+            builder.turn(operation.registers[0], given)
+        elif operation.kind == "gate":
+            builder.turn(operation.registers[1], change)
+            builder.add(operation)
+            builder.turn(operation.registers[1], change)
+        else:
+            builder.add(operation)
+    return builder.finish(keep_idle=True)
 
 
 def keeping_zero(circuit: CircuitData) -> CircuitData:
     """The circuit whose checks keep only 0. One that kept only 1 flips its qubits first."""
-    builder = Builder(circuit.registers, circuit.hardware)
+    builder = Builder(circuit.registers, circuit.hardware, output=circuit.output)
     for operation, given in circuit.steps():
         if operation.kind == "local":
             builder.turn(operation.registers[0], given)

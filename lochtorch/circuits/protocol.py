@@ -8,9 +8,11 @@ import torch
 from torch import Tensor, nn
 
 from lochtorch.archive import StrPath
+from lochtorch.circuits.builder import on_hardware
 from lochtorch.circuits.file_format import CircuitData, write_circuit
 from lochtorch.circuits.hardware import Hardware, as_hardware
 from lochtorch.circuits.simulation import Output, Simulator
+from lochtorch.circuits.times import note_idle_times
 from lochtorch.errors import InputError
 from lochtorch.manifold import ComplexStiefel, ManifoldParameter, orthonormalize
 from lochtorch.protocols.isometry import warn_unless_isometries
@@ -45,6 +47,7 @@ class CircuitProtocol(OnCpu, nn.Module, SelfSimulating):
 
     Attributes:
         unitaries: A's and B's one-qubit gates, of shape (count, 2, 2, 2), on ``ComplexStiefel``.
+        reading: How ``load`` took a user's own circuit. It is empty for any other.
 
     >>> import lochtorch as lt
     >>> from lochtorch.circuits import textbook
@@ -59,7 +62,7 @@ class CircuitProtocol(OnCpu, nn.Module, SelfSimulating):
         if not isinstance(data, CircuitData):
             raise refusal("data", "a CircuitData", data)
         data.check()
-        self._data = data
+        self._data, self.reading = data, ""
         gates = torch.tensor(data.unitaries, dtype=torch.complex128)
         self.unitaries = ManifoldParameter(gates, manifold=ComplexStiefel())
 
@@ -81,14 +84,12 @@ class CircuitProtocol(OnCpu, nn.Module, SelfSimulating):
         return replace(self._data, unitaries=gates.numpy(force=True).copy())
 
     def on(self, hardware: Hardware | None) -> "CircuitProtocol":
-        """The same circuit under other noise. The kind of two-qubit gate must stay."""
-        hardware = as_hardware(hardware)
-        if hardware.gate != self.hardware.gate and self._data.two_qubit_gates:
-            raise InputError(
-                f"the circuit is made of the gates {list(self.hardware.gate)}, "
-                f"but this hardware has {list(hardware.gate)}"
-            )
-        return CircuitProtocol(replace(self.to_data(), hardware=hardware))
+        """The same circuit under other noise. Hadamard gates turn CZ into CX, and back."""
+        data = on_hardware(self.to_data(), as_hardware(hardware))
+        note_idle_times(data)
+        circuit = CircuitProtocol(data)
+        circuit.reading = self.reading
+        return circuit
 
     def save(self, path: StrPath) -> None:
         """Write the circuit and its hardware to an .npz file."""
@@ -122,7 +123,8 @@ class CircuitProtocol(OnCpu, nn.Module, SelfSimulating):
 
     def extra_repr(self) -> str:
         data = self._data
-        return f"registers={data.registers}, pairs={data.pairs}, gates={data.two_qubit_gates}"
+        sizes = f"registers={data.registers}, pairs={data.pairs}, gates={data.two_qubit_gates}"
+        return "\n".join(filter(None, [sizes, self.reading]))
 
 
 def qubit_pairs(task: Any, needed: int = 1, name: str = "this circuit") -> list[np.ndarray]:

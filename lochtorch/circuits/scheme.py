@@ -1,10 +1,13 @@
 """The scheme of gate-level circuits."""
 
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
-from lochtorch.circuits.file_format import MAX_REGISTERS
+from lochtorch.circuits.file_format import AGREE, MAX_REGISTERS
 from lochtorch.circuits.hardware import Hardware, as_hardware
-from lochtorch.circuits.protocol import qubit_pairs
+from lochtorch.circuits.protocol import CircuitProtocol, qubit_pairs
+from lochtorch.circuits.times import note_idle_times_of_search
 from lochtorch.errors import InputError, TooLargeError
 from lochtorch.optim.result import Result
 from lochtorch.optim.settings import Report, SelfStarting, Settings
@@ -70,9 +73,33 @@ class Circuit(OnCpu, SelfStarting):
                 "set success to agree, zero or best"
             )
 
+    def check_starts(self, task: Task, starts: Sequence[Any]) -> None:
+        """Refuse a start that is none of this scheme's circuits. Its own hardware is not used."""
+        rules: dict[str, list[tuple[int, ...]]] = {"agree": [AGREE], "zero": [(0,)]}
+        allowed = rules.get(str(task.success), [AGREE, (0,), (1,)])
+        for index, start in enumerate(starts):
+            name = f"starts[{index}]"
+            if not isinstance(start, CircuitProtocol):
+                raise InputError(
+                    f"starts cannot be given for Circuit but as circuits: {name} is none"
+                )
+            data = start.to_data()
+            qubit_pairs(task, data.pairs, name)
+            if data.registers > self.registers:
+                raise InputError(
+                    f"{name} has {data.registers} registers, but the scheme has {self.registers}"
+                )
+            if any(one.kind == "measure" and one.keep not in allowed for one in data.operations):
+                raise InputError(
+                    f"{name} has a check that success = {task.success} does not allow: "
+                    "set success to best"
+                )
+
     def search(self, task: Task, settings: Settings, report: Report) -> Result:
         """The best circuit. It is always found in double precision."""
         from lochtorch.circuits.search.run import CircuitSearch  # This loads Numba.
 
-        search = CircuitSearch(task, self.registers, as_hardware(self.hardware), settings, report)
+        hardware = as_hardware(self.hardware)
+        note_idle_times_of_search(hardware, self.registers, len(qubit_pairs(task)))
+        search = CircuitSearch(task, self.registers, hardware, settings, report)
         return search.run(align=self.align, train=self.train)

@@ -87,7 +87,7 @@ class Simulator:
             times = noise.durations(hardware, kind)
             waited += times.max()
             waited[list(registers)] = times.max() - times if kind == "gate" else 0
-        return [*waits, suffered([0])]
+        return [*waits, suffered([self.circuit.output])]
 
     def __call__(self, unitaries: Tensor) -> Output:
         """Run the circuits whose gates are ``unitaries``, of shape (batch, count, 2, 2, 2)."""
@@ -113,7 +113,7 @@ class Simulator:
                 pairs = pairs + state.probability
         for register, wait in self._waits[-1].items():
             state.defer(register, wait)
-        return Output(state.output(), pairs)
+        return Output(state.output(self.circuit.output), pairs)
 
 
 def _expectations(pair: np.ndarray | Tensor) -> Tensor:
@@ -191,8 +191,8 @@ class _State:
         self._discard(register)
         self._apart[register] = copy
 
-    def output(self) -> Tensor:
-        of_a, of_b = self._take(0).unbind(-3)
-        for register in {register for register, _ in self._axes} - {0}:
+    def output(self, kept: int) -> Tensor:
+        of_a, of_b = self._take(kept).unbind(-3)
+        for register in {register for register, _ in self._axes} - {kept}:
             self._discard(register)
-        return of_a @ self._arranged([(0, 0)], [(0, 1)]) @ of_b.mT
+        return of_a @ self._arranged([(kept, 0)], [(kept, 1)]) @ of_b.mT

@@ -9,6 +9,7 @@ from lochtorch.circuits.builder import HADAMARD, Builder, bilateral, rewritten
 from lochtorch.circuits.file_format import MAX_REGISTERS, CircuitData
 from lochtorch.circuits.hardware import Hardware, as_hardware
 from lochtorch.circuits.protocol import CircuitProtocol, qubit_pairs
+from lochtorch.circuits.times import note_idle_times
 from lochtorch.protocols.alignment import Alignment
 from lochtorch.protocols.known import KNOWN
 from lochtorch.protocols.known.textbook import DEJMPS_TURN, epl_flips
@@ -37,7 +38,9 @@ def for_task(
     if flag("align", align):
         alignment = Alignment(task.copies)
         copies, turns = [copy.numpy() for copy in alignment.copies], alignment.turns
-    return CircuitProtocol(rewritten(_RECIPES[name](copies, as_hardware(hardware)), turns))
+    data = rewritten(_RECIPES[name](copies, as_hardware(hardware)), turns)
+    note_idle_times(data)
+    return CircuitProtocol(data)
 
 
 def known_circuits(copies: Copies, registers: int, hardware: Hardware) -> list[CircuitData]:

@@ -16,9 +16,13 @@ _PLACE = re.compile(r"(?:lochtorch distill: )?\b(task|protocols|optimizer)((?:\.
 _KEYS = {"repeat": "copies", "min_success_probability": "min-probability"}
 _OPTIONS = (
     "copies registers gate_error readout_error dims owners variable imag index effort seed "
-    "total_counts accidentals right_circular bit_order target_dim"
+    "total_counts accidentals right_circular bit_order target_dim gate_infidelity "
+    "counts_readout_error"
 )
 _ADVICE = {
+    r"`(variable|index|imag)`": r"--\1",
+    r"\breadout_error is for counts\b": "--counts-readout-error is for counts",
+    r"(needs (\d+) copies, but the task has \d+)": r"\1: give --copies \2, or a file for each",
     r"\b([Gg]ive(?: its)?) dims\b": r"\1 --dims",
     r"\bgive total_counts\b": "give --total-counts",
     r"\bSet repair to true\b": "Add --repair",
@@ -39,7 +43,9 @@ def distill(
         list[str],
         typer.Argument(metavar="FILE...", help="Counts, a matrix or a ket: one, or one per pair."),
     ],
-    copies: Annotated[int | None, _option("N", "Copies of the one file.", default="2")] = None,
+    copies: Annotated[
+        int | None, _option("N", "Copies of the one file.", default="2, or what --compare takes")
+    ] = None,
     min_probability: Annotated[
         list[float] | None,
         _option("P", "How often it must succeed. Repeat it to draw the trade-off.", default="0.5"),
@@ -47,6 +53,10 @@ def distill(
     target_dim: Annotated[
         int | None,
         _option("D", "Each party's dimension in the target.", default="the first pair's"),
+    ] = None,
+    compare: Annotated[
+        list[str] | None,
+        _option("FILE", "Your own circuit in OpenQASM, or a saved protocol. It may be repeated."),
     ] = None,
     out: Annotated[Path | None, _option("DIR", "Where to write.", default="under runs/")] = None,
     effort: Annotated[float | None, _option("X", "How hard to search.", default="1")] = None,
@@ -60,6 +70,9 @@ def distill(
     ] = None,
     gate_error: Annotated[
         float | None, _option("E", "The chance that a two-qubit gate depolarizes.", _HARDWARE)
+    ] = None,
+    gate_infidelity: Annotated[
+        float | None, _option("E", "Or its average infidelity, as benchmarking gives.", _HARDWARE)
     ] = None,
     readout_error: Annotated[
         float | None, _option("E", "The chance of reading a wrong bit.", _HARDWARE)
@@ -81,6 +94,9 @@ def distill(
     accidentals: Annotated[
         str | None, _option("N", "Accidental counts in each number, or their column.", _COUNTS)
     ] = None,
+    counts_readout_error: Annotated[
+        float | None, _option("E", "The chance of a wrong bit in these counts.", _COUNTS)
+    ] = None,
     right_circular: Annotated[
         str | None, _option("+i|-i", "R is the ket (1, i) or (1, -i).", _COUNTS, "+i")
     ] = None,
@@ -101,21 +117,25 @@ def distill(
         total = total_counts and (int(total_counts) if total_counts.is_integer() else total_counts)
         reading |= _given(total_counts=total, accidentals=accidentals)
         reading |= _given(right_circular=right_circular, bit_order=bit_order)
-        hardware = _given(gate_error=gate_error, readout_error=readout_error)
+        hardware = _given(gate_error=gate_error, gate_infidelity=gate_infidelity)
+        hardware |= _given(readout_error=readout_error)
         floors = min_probability or []
         chosen = _given(copies=copies, p=floors or None, effort=effort, seed=seed or None)
-        chosen |= _given(target_dim=target_dim)
+        chosen |= _given(target_dim=target_dim, counts_readout_error=counts_readout_error)
+        chosen |= _given(compare=[Path(file).stem[:20] for file in compare or ()] or None)
         directory = out or _default_folder(files, chosen | reading, hardware, registers)
         with Progress(errors, console) as progress:
             with limited_threads(1):
                 config = distill_config(
                     files,
-                    reading=reading | _given(repair=repair or None),
+                    reading=reading
+                    | _given(repair=repair or None, readout_error=counts_readout_error),
                     copies=copies,
                     floors=floors,
                     target_dim=target_dim,
                     registers=registers,
                     hardware=hardware,
+                    compare=compare or (),
                     effort=effort,
                     seed=seed,
                     directory=directory,
@@ -146,6 +166,8 @@ def _in_terms_of_options(files: Sequence[str], message: str) -> str:
     def replace(match: re.Match[str]) -> str:
         keys = re.findall(r"\w+", match[2])
         last = _KEYS.get(keys[-1], keys[-1]) if keys else ""
+        if last == "readout_error" and match[1] == "task":
+            last = "counts_readout_error"
         if last in (*_OPTIONS.split(), *_KEYS.values()) and keys != ["copies"]:
             return f"--{last.replace('_', '-')}: "
         if keys[:1] == ["copies"] and len(keys) > 1:

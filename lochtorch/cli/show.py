@@ -23,7 +23,8 @@ def show(
     file: Annotated[
         Path,
         typer.Argument(
-            metavar="FILE.npz|DIR", help="A saved protocol or circuit, or a run for its best one."
+            metavar="FILE|DIR",
+            help="A saved protocol or circuit, your own in OpenQASM, or a run for its best one.",
         ),
     ],
     matrices: Annotated[

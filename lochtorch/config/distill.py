@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from lochtorch.config.sections import Config
 from lochtorch.errors import InputError
 
 DEFAULT_FLOOR = 0.5
+COMPARED = "yours"
 _DEFAULT_COPIES = 2
 _KINDS = {
     "one_pair": "local_unitaries",
@@ -34,6 +36,7 @@ def distill_config(
     target_dim: int | None = None,
     registers: int | None,
     hardware: dict[str, float],
+    compare: Sequence[str] = (),
     effort: float | None,
     seed: int,
     directory: Path,
@@ -46,10 +49,17 @@ def distill_config(
             f"give one file for each pair, or one file and --copies, "
             f"but there are {len(files)} files and --copies is {copies}"
         )
+    if {"gate_error", "gate_infidelity"} <= hardware.keys():
+        raise InputError(
+            "give --gate-error or --gate-infidelity, but not both: "
+            "an average gate infidelity stands for a gate error 4/3 as large"
+        )
+    compare = list(dict.fromkeys(compare))
+    needed = max([_DEFAULT_COPIES, *map(_copies_for, compare)])
     keys = {key: _literal(v) if isinstance(v, str) else v for key, v in reading.items()}
     states: list[dict[str, Any]] = [{"state": "file", "path": _literal(f), **keys} for f in files]
     if len(files) == 1:
-        states[0]["repeat"] = _DEFAULT_COPIES if copies is None else copies
+        states[0]["repeat"] = needed if copies is None else copies
     data: dict[str, Any] = {"task": {"kind": "distillation", "copies": states}}
     if target_dim is not None:
         data["task"]["target_dim"] = target_dim
@@ -73,7 +83,28 @@ def distill_config(
         protocols["circuit"] = {"kind": "circuit", "registers": registers, "hardware": hardware}
         if "dejmps" in protocols and hardware:
             protocols["noisy_dejmps"] = {**aligned, "hardware": dict(hardware)}
+    for number, file in enumerate(compare, start=1):
+        entry = {"kind": "file", "path": _literal(file)} | (
+            {"hardware": dict(hardware)} if hardware else {}
+        )
+        protocols[COMPARED + f"_{number}" * (number > 1)] = entry
     return Config(bare.document, bare.inputs)
+
+
+def _copies_for(file: str) -> int:
+    """The copies that a user's circuit takes. A tree does not say."""
+    from lochtorch.circuits.file_format import is_circuit_file, read_circuit
+    from lochtorch.circuits.importing import is_qasm, read_qasm
+
+    path = Inputs(Path()).locate(file)
+    if is_qasm(path):
+        return read_qasm(path, file).data.pairs
+    return read_circuit(path).pairs if is_circuit_file(path) else 0
+
+
+def is_compared(name: str) -> bool:
+    """Whether a row of ``distill`` is that of a file given with ``--compare``."""
+    return re.fullmatch(rf"{COMPARED}(_\d+)?", name) is not None
 
 
 def is_distill(config: Config) -> bool:
@@ -82,7 +113,8 @@ def is_distill(config: Config) -> bool:
     if task.get("kind") != "distillation" or not {"one_pair", "best"} <= protocols.keys():
         return False
     for name, entry in protocols.items():
-        if not isinstance(entry, dict) or entry.get("kind") != _KINDS.get(name):
+        kind = "file" if is_compared(name) else _KINDS.get(name)
+        if not isinstance(entry, dict) or entry.get("kind") != kind:
             return False
         if entry["kind"] == "dejmps" and entry.get("align") is not True:
             return False

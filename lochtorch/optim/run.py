@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import partial
+from typing import Any
 
 import torch
 
-from lochtorch.errors import ComputationError, InputError
+from lochtorch.errors import ComputationError
 from lochtorch.optim.best import best_histories, without_coins
 from lochtorch.optim.devices import resolve_device
 from lochtorch.optim.methods import checked_method
@@ -14,7 +15,6 @@ from lochtorch.optim.search import search_batch
 from lochtorch.optim.settings import SelfStarting, Settings
 from lochtorch.optim.sizing import tasks_per_batch
 from lochtorch.protocols.schemes import Scheme
-from lochtorch.protocols.tree import ProtocolTree
 from lochtorch.quantum import checks
 from lochtorch.quantum.checks import choice, flag, listed, random_seed, refusal, whole_number
 from lochtorch.quantum.devices import on_cpu
@@ -36,7 +36,7 @@ def optimize(
     restarts: int | None = None,
     device: str | torch.device = "cpu",
     precision: str = "double",
-    starts: Sequence[ProtocolTree] = (),
+    starts: Sequence[Any] = (),
     warm_starts: bool = True,
     max_iterations: int | None = None,
     tolerance: float = 1e-8,
@@ -103,7 +103,7 @@ def optimize_batch(
     restarts: int | None = None,
     device: str | torch.device = "cpu",
     precision: str = "double",
-    starts: Sequence[ProtocolTree] = (),
+    starts: Sequence[Any] = (),
     warm_starts: bool = True,
     neighbours: bool = False,
     max_iterations: int | None = None,
@@ -117,8 +117,12 @@ def optimize_batch(
     """
     tasks = listed("tasks", tasks, "a list of tasks")
     checks.check_progress(progress)
-    if not isinstance(starts, Sequence | Iterator | ProtocolTree):
+    if not isinstance(starts, Sequence | Iterator | torch.nn.Module):
         raise refusal("starts", "a list of protocols", starts)
+    if isinstance(scheme, SelfStarting):
+        starts = (starts,) if isinstance(starts, torch.nn.Module) else tuple(starts)
+    else:
+        starts = without_coins(starts)
     steps = None if max_iterations is None else whole_number("max_iterations", max_iterations)
     settings = Settings(
         seed=random_seed(seed),
@@ -130,8 +134,8 @@ def optimize_batch(
         max_iterations=steps,
         tolerance=checks.small_number("tolerance", tolerance),
         method=checked_method(method, learning_rate),
+        starts=tuple(starts) if isinstance(scheme, SelfStarting) else (),
     )
-    starts = without_coins(starts)
     shapes: dict[Hashable, list[int]] = {}
     for index, task in enumerate(tasks):
         key = checked_task(task).shape_key, guide_for(task).batch_key
@@ -168,13 +172,12 @@ def batch_size(
     *,
     restarts: int | None = None,
     device: str | torch.device = "cpu",
-    starts: Sequence[ProtocolTree] = (),
+    starts: Sequence[Any] = (),
 ) -> int:
     """How many tasks of this shape to search at once. Raises at once if even one does not fit."""
     task, device = checked_task(task), resolve_device(device)
     if not isinstance(scheme, SelfStarting):
         return tasks_per_batch(task, scheme, device, restarts, without_coins(starts))
-    if not isinstance(starts, Sequence) or len(starts):
-        raise InputError(f"starts cannot be given for {type(scheme).__name__}")
     scheme.check(task)
+    scheme.check_starts(task, starts)
     return 1

@@ -1,11 +1,13 @@
 """The caller's choices for a search, and schemes that make their own starts."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import torch
 
+from lochtorch.errors import InputError
 from lochtorch.optim.lbfgs import Stop
 from lochtorch.optim.methods import Method, QuasiNewton
 from lochtorch.optim.result import Result
@@ -28,6 +30,7 @@ class Settings:
     dtype: torch.dtype = torch.complex128
     warm_starts: bool = True
     neighbours: bool = False
+    starts: tuple[Any, ...] = ()  # Only those of a self-starting scheme.
 
     def polish_stop(self, steps: int = 1000) -> Stop:
         """When the last descent ends. It may take so many ``steps``, unless the caller has said."""
@@ -40,6 +43,11 @@ class SelfStarting(ABC):
     @abstractmethod
     def check(self, task: Task) -> None:
         """Raise at once the ``InputError`` that a search of ``task`` would raise."""
+
+    def check_starts(self, task: Task, starts: Sequence[Any]) -> None:
+        """Refuse the caller's starts, unless the scheme takes them from ``Settings.starts``."""
+        if starts:
+            raise InputError(f"starts cannot be given for {type(self).__name__}")
 
     @abstractmethod
     def search(self, task: Task, settings: Settings, report: Report) -> Result:

@@ -101,6 +101,11 @@ class AutoJob(Job):
 class SearchJob(Job):
     """Optimizes all its tasks at once in one scheme, with ``protocols`` among the starts."""
 
+    entry: specs.SearchSpec | specs.CircuitSpec
+
+    def shared(self, point: int) -> Hashable:
+        return point if any(start.adapts for start in self.entry.starts) else None
+
     def batch_sizes(self, points: int, device: str) -> tuple[int, int]:
         from lochtorch.optim import batch_size
 
@@ -152,15 +157,13 @@ class TreeJob(SearchJob):
         starts = self.entry.start_protocols(self.tasks[0], inputs)
         self.scheme, self.protocols = self.entry.scheme(), tuple(s.to_data() for s in starts)
 
-    def shared(self, point: int) -> Hashable:
-        return point if any(start.adapts for start in self.entry.starts) else None
-
 
 class CircuitJob(SearchJob):
     entry: specs.CircuitSpec
 
     def load(self, inputs: Inputs) -> None:
-        self.scheme = self.entry.circuit(inputs)
+        starts = self.entry.start_circuits(self.tasks[0], inputs)
+        self.scheme, self.protocols = self.entry.circuit(inputs), tuple(s.to_data() for s in starts)
 
 
 JOBS: dict[type[specs.EntrySpec], type[Job]] = {
@@ -213,13 +216,12 @@ def _details(protocol: Any, task: Task, search: Any = None) -> dict[str, Any] | 
 
 
 def _costs(protocol: Any, task: Task) -> dict[str, Any] | None:
-    from lochtorch.circuits.hardware import Hardware
     from lochtorch.circuits.protocol import CircuitProtocol
 
     if not isinstance(protocol, CircuitProtocol):
         return None
     costs = zip(COST_COLUMNS, protocol.costs(task), strict=True)
-    operations = "ideal" if protocol.hardware == Hardware() else "noisy"
+    operations = "noisy" if protocol.hardware.settings().keys() - {"gate"} else "ideal"
     return {"operations": operations, **{key: cost for key, cost in costs if math.isfinite(cost)}}
 
 

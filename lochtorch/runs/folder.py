@@ -139,23 +139,24 @@ class RunFolder:
             return ""
         inputs.by_position = True
         plain = Config(document.read(self.directory / CONFIG, slack=RESOLVED_SLACK), inputs)
-        for point in range(len(plain.sweep) if plain.task_section.mentions else 1):
+        points = range(len(plain.sweep) if plain.task_section.mentions else 1)
+        for point, name in ((at, name) for at in points for name in plain.names_at(at)):
             try:
                 with plain.explaining(point):
-                    if self._record(plain.key(point, self.names[0])) is None:
+                    if self._record(plain.key(point, name)) is None:
                         continue
             except InputError:  # A missing or damaged file is another matter.
                 continue
             try:
                 with self.config.explaining(point):
-                    if self._record(self.config.key(point, self.names[0])) is not None:
+                    if self._record(self.config.key(point, name)) is not None:
                         continue
                 mend = "run its config again, with --prune or another --out"
             except InputError as error:
                 mend = f"the file is now refused: {error}"
             return (
-                "the rows of this run took a state file as one plain array, whatever its labels, "
-                f"headers or layout, so they may be those of another state; {mend}"
+                "the rows of this run took a file as one plain array, whatever its labels, "
+                f"headers or layout, so they may be those of another state or channel; {mend}"
             )
         return ""
 

@@ -18,6 +18,7 @@ from typing import Any
 
 from lochtorch import __version__
 from lochtorch.archive import replacing
+from lochtorch.circuits.importing import is_qasm
 from lochtorch.config import document, samples
 from lochtorch.config.inputs import file_digest
 from lochtorch.config.sweep import as_text
@@ -54,10 +55,11 @@ class Writer:
     def begin(self, *, prune: bool, settings: dict[str, Any]) -> set[bytes]:
         """Make the folder that of this plan, and give the keys that need no computing."""
         finished, strays, example, orphans = set(), {}, "", 0
+        edited = self._of_edited_circuits()
         for key, record in self.store.items():
             if key not in self.plan.keys:
                 strays[key] = record.file
-                if record.status != FAILED:
+                if record.status != FAILED and record.label not in edited:
                     orphans, example = orphans + 1, example or record.label
             elif (
                 record.status != FAILED
@@ -81,6 +83,21 @@ class Writer:
                 path.unlink()
         self.write_table(finished)
         return finished
+
+    def _of_edited_circuits(self) -> set[str]:
+        """The rows that only score a file of OpenQASM which has changed. They are due again."""
+        config, before = self.plan.config, self.manifest["inputs"]
+        edited = {
+            path
+            for path in config.inputs.digests.keys() & before.keys()
+            if config.inputs.copy_name(path) != before[path] and is_qasm(config.inputs.locate(path))
+        }
+        return {
+            config.label(point, name)
+            for point in range(self.plan.points if edited else 0)
+            for name in config.names_at(point)
+            if vars(config.entry(point, name)).get("path") in edited
+        }
 
     def _has_file(self, record: Record) -> bool:
         if not record.file:

@@ -58,7 +58,7 @@ def simulate_circuit(task: Task, circuit: CircuitData) -> CircuitSimulation:
             _wait(state, hardware, hardware.pair_time)
             spent += np.trace(state.matrix()).real
             state.load(registers[0], next(copies))
-    for register in set(state.held) - {0}:
+    for register in set(state.held) - {circuit.output}:
         state.remove(register, np.ones((2, 2)))
     output = state.matrix()
     probability, gates = float(np.trace(output).real), kinds.count("gate")

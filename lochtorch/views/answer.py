@@ -73,7 +73,7 @@ def _hand_out(run: RunFolder, rows: list[Row], console: Console) -> None:
 
 
 def _show(run: RunFolder, row: Row, path: Path, console: Console) -> None:
-    data, task, _ = row_source(run, row)
+    data, task, *_ = row_source(run, row)
     if not isinstance(data, CircuitData):
         print_lines(describe(data, task, max_lines=_MAX_LINES), console)
     elif data.two_qubit_gates > _MAX_DRAWN_GATES:

@@ -3,6 +3,7 @@
 import numpy as np
 from rich.console import Console
 
+from lochtorch.config.distill import is_compared
 from lochtorch.quantum.tomography.posterior import central
 from lochtorch.runs.folder import RunFolder
 from lochtorch.runs.table import Row
@@ -13,7 +14,7 @@ from lochtorch.views.measured import HEAD, interval_text
 from lochtorch.views.ranking import reaches
 from lochtorch.views.remarks import circuit_remarks, ladder
 from lochtorch.views.terms import Terms
-from lochtorch.words import count
+from lochtorch.words import count, printable
 
 ON_HARDWARE = ("noisy_dejmps", "circuit")
 _LABELS = {
@@ -30,15 +31,30 @@ def heading(terms: Terms, *, floor: bool = True) -> str:
     return f"From {copies}" + f", with {terms.often}" * floor
 
 
+def is_on_hardware(run: RunFolder, row: Row) -> bool:
+    """Whether a row ran on the hardware of the options. A saved tree never does."""
+    given = is_compared(row.name) and vars(run.entry(row)).get("hardware") is not None
+    return row.name in ON_HARDWARE or (given and bool(row.costs))
+
+
+def own_words(run: RunFolder, row: Row) -> tuple[str, str]:
+    """The file of a row from ``--compare``, and what it ran on."""
+    where = "on its own hardware" if row.operations == "noisy" else "with ideal operations"
+    where = "on your hardware" if is_on_hardware(run, row) else where
+    return printable(vars(run.entry(row))["path"]), where
+
+
 def labelled(terms: Terms, rows: list[Row]) -> list[tuple[str, Row]]:
     """The rows with their words: the ideal ones, their bounds, and then those on hardware."""
-    rows = sorted(rows, key=lambda row: (row.name in ON_HARDWARE, row.name == "circuit"))
+    rows = sorted(rows, key=lambda row: (is_on_hardware(terms.run, row), row.name == "circuit"))
     return [(_label(terms, row), row) for row in rows]
 
 
 def _label(terms: Terms, row: Row) -> str:
     if row.kind == "upper_bound":
         return f"upper bound ({row.name})"
+    if is_compared(row.name):
+        return " ".join(own_words(terms.run, row))
     if row.name in _LABELS:
         return _LABELS[row.name]
     turned = [one for one in terms.references if one.turned]

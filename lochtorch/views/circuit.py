@@ -71,6 +71,8 @@ def _columns(data: CircuitData, names: dict[tuple[str, ...], str]) -> list[list[
         row = 2 * registers[0]
         if kind == "local":
             pair = tuple(map(gate_name, given))
+            if pair == ("I", "I"):  # It is only there to be trained.
+                continue
             cells = {row: names.setdefault(pair, f"u{len(names) + 1}")}
         elif kind == "gate":
             target = 2 * registers[1]
@@ -85,7 +87,7 @@ def _columns(data: CircuitData, names: dict[tuple[str, ...], str]) -> list[list[
         else:
             moments.append(cells)
         turning = kind == "local"
-    moments.append({0: "out"})
+    moments.append({2 * data.output: "out"})
     columns, fills = [], [" "] * rows
     for cells in moments:
         width, column = max(map(len, cells.values())), []

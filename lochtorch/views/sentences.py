@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from lochtorch.config.distill import is_compared
 from lochtorch.runs.folder import RunFolder
 from lochtorch.runs.table import Row
 from lochtorch.tasks.references import falls_short
@@ -20,9 +21,9 @@ from lochtorch.verification.conclusions import (
 )
 from lochtorch.verification.differences import sampled_values
 from lochtorch.views import ranking
-from lochtorch.views.answer_table import ON_HARDWARE
+from lochtorch.views.answer_table import ON_HARDWARE, is_on_hardware, own_words
 from lochtorch.views.measured import HEAD, interval_text
-from lochtorch.views.terms import Terms, gains, on_hardware, search_remarks
+from lochtorch.views.terms import Terms, gains, on_hardware, search_remarks, short_probability
 from lochtorch.words import copy_numbers, count, fidelity_texts
 
 
@@ -55,6 +56,41 @@ def conclusions(
     )
     yield from with_hardware(run, terms, rows)
     yield from _on_the_samples(run, terms, done, nothing, "circuit", "circuit", "noisy_dejmps")
+    for row in rows:
+        if is_compared(row.name) and not row.failed:
+            yield from _of_your_own(run, terms, row, done)
+
+
+def _of_your_own(run: RunFolder, terms: Terms, row: Row, done: dict[str, Row]) -> Iterator[str]:
+    """What a file from ``--compare`` gives, beside no protocol and beside the search's best."""
+    file, where = own_words(run, row)
+    if never_succeeds(row):
+        yield _sentence(terms, where, f"{file} never succeeds")
+        return
+    value, baseline, often = row.value or 0.0, terms.baseline, ranking.reaches(row, terms.floor)
+    start, end = fidelity_texts(baseline.value, value)
+    versus = "above" if gains(row, baseline) else "no gain over"
+    yield _sentence(
+        terms,
+        where,
+        f"{file} gives {end} with probability {short_probability(row.success_probability or 0)}",
+        "which is less often than you ask" * (not often),
+        f"and that is {versus} the {start} of {baseline.words}",
+    )
+    noisy = is_on_hardware(run, row)
+    name, noun = ("circuit", "circuit") if noisy else ("best", "ideal protocol")
+    if (rival := done.get(name)) and ranking.reaches(rival, terms.floor):
+        gap = (rival.value or 0.0) - value
+        if gap > OPTIMAL_GAP:
+            yield f"The best {noun} found is {scientific(gap)} above it."
+        elif gap > -OPTIMAL_GAP:
+            yield f"The best {noun} found has the same fidelity."
+        elif often:
+            more = "more --registers or another --seed" if noisy else "a higher --effort"
+            yield f"It is {scientific(-gap)} above the best {noun} found: try {more}."
+    if row.intervals:
+        ends, odds = (interval_text(row.interval(of)) for of in ("value", "probability"))
+        yield f"On the true state, {file} gives {ends}, with probability {odds} ({HEAD}s)."
 
 
 def _at_a_lower_floor(
@@ -149,12 +185,13 @@ def _of_the_baseline(terms: Terms) -> Iterator[str]:
 
 def with_hardware(run: RunFolder, terms: Terms, rows: list[Row]) -> Iterator[str]:
     """What the user's hardware can do, if any was given."""
-    if not (noisy := [row for row in rows if row.name in ON_HARDWARE]):
+    if not (noisy := [row for row in rows if is_on_hardware(run, row)]):
         return
     best = min(noisy, key=lambda row: (ranking.rank(run, row)[:3], row.name != "circuit"))
     failed = any(row.failed and row.name == "circuit" for row in noisy)
     if ranking.standing(run, best) == ranking.SOUND and (gains(best, terms.baseline) or not failed):
         subject = "the best circuit" if best.name == "circuit" else "DEJMPS"
+        subject = own_words(run, best)[0] if is_compared(best.name) else subject
         yield _sentence(terms, "on your hardware", on_hardware(terms, best, subject))
     elif not failed:
         yield _sentence(terms, "on your hardware", f"no circuit was found that {terms.succeeds}")

@@ -43,7 +43,7 @@ class Terms:
         self.floor, self.nothing = required(run, row.point), row.columns.get("doing_nothing")
         self.measured = any(copy.samples is not None for copy in self._copies)
         self._settings = run.config.task_section.at_point(row.point)
-        self._pairs = pairs
+        self._pairs, self.run = pairs, run
         self.nouns = ("pair", "pairs") if pairs and self.task.parties == 2 else ("copy", "copies")
 
     @property

@@ -136,6 +136,10 @@ def test_training_lifts_a_circuit_onto_a_floor_that_it_missed():
     assert result.success_probability == pytest.approx(0.8, abs=1e-7)
 
 
+with pytest.warns(lt.LochtorchWarning, match="above one half"):
+    ALWAYS_FLIPPED = lt.Hardware(message_error={"A": 1, "B": 0})
+
+
 @pytest.mark.parametrize(
     ("task", "hardware"),
     [
@@ -143,7 +147,7 @@ def test_training_lifts_a_circuit_onto_a_floor_that_it_missed():
         (isotropic_task(2, floor=1), LAB),
         (isotropic_task(2, 1.0), None),
         (isotropic_task(1), LAB),
-        (isotropic_task(2), lt.Hardware(message_error={"A": 1, "B": 0})),
+        (isotropic_task(2), ALWAYS_FLIPPED),
     ],
 )
 def test_the_circuit_is_empty_when_none_beats_doing_nothing(task, hardware):
@@ -227,8 +231,6 @@ def test_wrong_arguments_are_refused():
         textbook.for_task("nested_dejmps", isotropic_task(3))
     with pytest.raises(lt.InputError, match="needs 3 copies"):
         isotropic_task(2).evaluate(textbook.for_task("pumping", isotropic_task(3)))
-    with pytest.raises(lt.InputError, match="made of the gates"):
-        textbook.for_task("dejmps", isotropic_task(2)).on(lt.Hardware(gate="cx"))
 
 
 def test_a_circuit_without_checks_can_be_trained():

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from lochtorch.circuits import noise
-from lochtorch.circuits.builder import keeping_zero, rewritten
+from lochtorch.circuits.builder import keeping_zero, on_hardware, rewritten
 from lochtorch.circuits.file_format import AGREE, CircuitData
 from lochtorch.circuits.hardware import Hardware
 from lochtorch.circuits.protocol import CircuitProtocol, qubit_pairs
@@ -89,6 +89,10 @@ class CircuitSearch:
         settled = len(aligned) < 2 or (twirled and self._dejmps_is_best(aligned, known + skeletons))
         if train and not settled:
             found += TwoPairs(self._task, self._hardware, self._settings, found).run()
+        for start in self._settings.starts:
+            found.append(given := self._score(on_hardware(start.to_data(), self._hardware)))
+            if train:
+                found += self._train([given], max(map(value_of, found)), _ROUNDS)
         if (best := preferred(found)).value == -np.inf:
             raise ComputationError("the objective was NaN or infinite for every circuit")
         tops = [

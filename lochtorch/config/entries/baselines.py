@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from pydantic import PlainValidator
 
+from lochtorch.circuits.importing import is_qasm
 from lochtorch.config import fields
 from lochtorch.config.entries.base import EntrySpec, NoisySpec
 from lochtorch.config.faults import ConfigError
@@ -63,7 +64,7 @@ class LocalFilteringSpec(BaselineSpec):
 
 
 class SavedProtocolSpec(BaselineSpec, NoisySpec):
-    """A saved tree is ideal. A saved circuit has its own hardware, unless it is given other."""
+    """A saved tree is ideal. A circuit, also in OpenQASM, has its own hardware or the given."""
 
     path: FilePath
 
@@ -72,10 +73,16 @@ class SavedProtocolSpec(BaselineSpec, NoisySpec):
         return False
 
     def protocol(self, task: Task, inputs: Inputs) -> ProtocolTree | CircuitProtocol:
-        from lochtorch.circuits.loading import load
+        from lochtorch.circuits.loading import load, read_own
         from lochtorch.circuits.protocol import CircuitProtocol, qubit_pairs
 
-        saved, hardware = load(inputs.locate(self.path)), self.device_model(inputs)
+        file, hardware = inputs.locate(self.path), self.device_model(inputs)
+        if is_qasm(file):
+            own = read_own(file, hardware, self.path)
+            inputs.readings[self.path, hardware is None] = own.line
+            qubit_pairs(task, own.data.pairs, self.path)
+            return CircuitProtocol(own.data)
+        saved = load(file)
         if isinstance(saved, CircuitProtocol):
             qubit_pairs(task, saved.to_data().pairs, self.path)
             return saved if hardware is None else saved.on(hardware)

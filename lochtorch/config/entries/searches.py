@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 from pydantic import PlainValidator
 
@@ -11,9 +11,11 @@ from lochtorch.config.entries.base import EntrySpec, NoisySpec, OptimizerSpec
 from lochtorch.config.entries.baselines import BASELINES, BaselineSpec
 from lochtorch.config.faults import ConfigError, at
 from lochtorch.config.fields import Count, Flag
+from lochtorch.config.hardware import HardwareSpec
 from lochtorch.config.inputs import Inputs
 
 if TYPE_CHECKING:
+    from lochtorch.circuits.protocol import CircuitProtocol
     from lochtorch.circuits.scheme import Circuit
     from lochtorch.protocols.schemes import Scheme
     from lochtorch.protocols.tree import ProtocolTree
@@ -26,6 +28,9 @@ def _start(value: Any) -> BaselineSpec:
     if isinstance(value, str) and any(mark in value for mark in "./\\"):
         value = {"kind": "file", "path": value}
     return fields.tagged("kind", BASELINES)(value)
+
+
+Starts = Annotated[tuple[BaselineSpec, ...], PlainValidator(fields.several(_start, empty=True))]
 
 
 class OptimizedSpec(EntrySpec):
@@ -44,9 +49,7 @@ class SearchSpec(OptimizedSpec):
     """A scheme of ideal trees to search in."""
 
     kraus_rank: Rank = 1
-    starts: Annotated[
-        tuple[BaselineSpec, ...], PlainValidator(fields.several(_start, empty=True))
-    ] = ()
+    starts: Starts = ()
 
     def scheme(self) -> Scheme:
         """Make the scheme."""
@@ -132,6 +135,16 @@ class CircuitSpec(OptimizedSpec, NoisySpec):
     registers: Count
     align: Flag = True
     train: Flag = True
+    starts: Starts = ()
+
+    def start_circuits(self, task: Task, inputs: Inputs) -> list[ProtocolTree | CircuitProtocol]:
+        """Make the circuits that the search also starts from."""
+        circuits = []
+        for index, start in enumerate(self.starts):
+            with at("starts", index):
+                noisy = start.having("hardware", self.hardware or HardwareSpec.parse({}))
+                circuits.append(cast(BaselineSpec, noisy).protocol(task, inputs))
+        return circuits
 
     def circuit(self, inputs: Inputs) -> Circuit:
         """Make the scheme."""

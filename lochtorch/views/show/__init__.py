@@ -18,6 +18,8 @@ _MAX_LINES = 120
 
 def show_source(source: Source, console: Console, *, matrices: bool = False) -> None:
     """Print a file's content and, in a run, what it is worth."""
+    if source.reading:
+        say(console, source.reading)
     if source.task is not None:
         from lochtorch.circuits.export import worth
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from lochtorch.circuits.file_format import CircuitData, is_circuit_file, read_circuit
+from lochtorch.circuits.importing import is_qasm
 from lochtorch.errors import InputError, LochtorchWarning
 from lochtorch.protocols.file_format import ProtocolData, read_protocol
 
@@ -20,11 +21,15 @@ if TYPE_CHECKING:
 
 
 class Source(NamedTuple):
-    """The content of a file. Outside a run, ``task`` is None and ``row`` is empty."""
+    """The content of a file. Outside a run, ``task`` is None and ``row`` is empty.
+
+    ``reading`` says how a file of OpenQASM was taken.
+    """
 
     data: ProtocolData | CircuitData
     task: Task | None = None
     row: str = ""
+    reading: str = ""
 
     def protocol(self) -> ProtocolTree | CircuitProtocol:
         """The content as a module."""
@@ -58,6 +63,11 @@ def open_source(path: Path) -> Source:
             f"{path} is a folder: give one protocol file, as the column `file` of a run's "
             "results.csv names them"
         )
+    if is_qasm(path):
+        from lochtorch.circuits.loading import read_own
+
+        own = read_own(path)
+        return Source(own.data, reading=own.line)
     data = _read(path)
     try:
         return _in_its_run(Source(data), path.resolve())
