@@ -114,13 +114,10 @@ class Hardware:
         return {name: pair for name, pair in vars(self).items() if pair != perfect[name]}
 
     def __str__(self) -> str:
-        if not (settings := self.settings()):
-            return "perfect"
-        parts = []
-        for name, pair in {
-            **settings,
-            "average gate infidelity": self.average_gate_infidelity,
-        }.items():
+        settings, parts = self.settings(), []
+        noisy = settings.keys() - {"gate"}
+        figure = {"average gate infidelity": self.average_gate_infidelity} if noisy else {}
+        for name, pair in (settings | figure).items():
             first, second = (_in_words(name, value) for value in pair)
             same = pair[0] == pair[1] or (first == second and name not in settings)
             parts.append(f"{name} {first}" if same else f"{name} {first} at A and {second} at B")
@@ -131,7 +128,7 @@ class Hardware:
             parts.append("nothing decays without t1 or t2")
         elif "gate_time" in settings:
             parts.append(f"only waiting qubits decay, so {OWN_DECAY}")
-        return "; ".join(parts)
+        return "; ".join(parts) or "perfect"
 
     def __repr__(self) -> str:
         return f"Hardware({self})"
@@ -213,6 +210,11 @@ def _as_lists(name: str, value: Any) -> Any:
         return {key: _as_lists(name, entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):
         return [_as_lists(name, entry) for entry in value]
+    if hasattr(value, "add_quantum_error"):
+        raise InputError(
+            f"{name} cannot be a whole NoiseModel. Give the QuantumError of its two-qubit gate as "
+            "gate_channel, with control_qubit=0, and its ReadoutError as readout_error"
+        )
     if is_process(value):
         if name not in CHANNELS:
             raise InputError(
@@ -246,7 +248,8 @@ def party_keys(name: str, value: Any, axes: int) -> dict[str, Any]:
     if (_depth(value) <= axes and value != [None, None]) or (axes == 1 and is_assignment(value)):
         return {}
     if len(value) != 2:
-        raise refusal(name, "one value, or one for A and one for B", value)
+        one = "one value" + " (a matrix is one qubit's, 2 x 2)" * (axes == 1)
+        raise refusal(name, f"{one}, or one for A and one for B", value)
     return {"A": 0, "B": 1}
 
 

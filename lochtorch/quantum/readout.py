@@ -7,19 +7,22 @@ import numpy as np
 from lochtorch.errors import InputError
 from lochtorch.quantum.checks import refusal, unit_interval
 
-_ROUNDING = 0.0101
-"""Two entries with two decimals each may miss a sum of 1 by so much."""
+_ROUNDING = 1.000001e-3
 
 
 def is_assignment(value: Any) -> bool:
     """Whether two lists of two are one assignment matrix, and not A's and B's errors.
 
-    As errors, such numbers would include one above a half.
+    As errors, such numbers would include one above a half. A matrix with a large diagonal counts
+    even if its sums are wrong, so that it is refused for them.
     """
     if not _is_square(value) or not all(type(x) in (int, float) for row in value for x in row):
         return False
-    within = all(0 <= x <= 1 for row in value for x in row)
-    return within and np.max(value) > 0.5 and _by_true_bit(np.array(value)) is not None
+    (a, b), (c, d) = value
+    if min(a, d) > 0.5 > max(b, c):
+        return True
+    within = all(0 <= x <= 1 for x in (a, b, c, d))
+    return within and max(a, b, c, d) > 0.5 and _by_true_bit(np.array(value)) is not None
 
 
 def readout_errors(name: str, value: Any) -> tuple[float, float]:
