@@ -2,29 +2,32 @@
 
 import math
 import re
-from itertools import compress
-from typing import NamedTuple
 
 import numpy as np
 
 from lochtorch.errors import InputError
 from lochtorch.quantum.likeness import Likeness, is_normalised, is_real, like_imaginary, likeness
-from lochtorch.readers.contents import Entry, NonArray, Table, UndecidedError, child, listing
+from lochtorch.readers.contents import Entry, NonArray, Table, child, listing
+from lochtorch.readers.effects import Verdict
 from lochtorch.readers.labels import base_name, named_part
-from lochtorch.readers.layouts import find_state, is_square
+from lochtorch.readers.layouts import is_square
 from lochtorch.readers.parts import join_parts
+from lochtorch.readers.shortlist import (
+    Candidate,
+    Pick,
+    UnnamedParts,
+    effects_refusal,
+    is_renumbered,
+    pick,
+    shortlist,
+)
+from lochtorch.readers.stacks import state_or_item
 from lochtorch.readers.variables import is_dims, is_within, selected
 
 _NAMES_ORDER = re.compile(r"basis|label|order|index|column|row|comment|note|descr", re.IGNORECASE)
 _MODULUS = {"abs", "absolute", "mag", "magnitude", "mod", "modulus", "amp", "amplitude"}
 _PHASE = {"arg", "angle", "phase", "phases"}
-
-
-class Candidate(NamedTuple):
-    """A table that may be the state, and the entries from which it was made."""
-
-    table: Table
-    sources: tuple[Entry, ...]
+_LIKE_EFFECTS = "taken as a state, but it seems to be one of the effects of a measurement"
 
 
 def candidates(entries: list[Entry], tables: list[Table]) -> list[Candidate]:
@@ -38,11 +41,14 @@ def candidates(entries: list[Entry], tables: list[Table]) -> list[Candidate]:
         kind, other = named_part(table.name), by_stem.get(base_name(table.name))
         if kind == "real" and reals == len(imaginary) == 1:
             other = imaginary[0]
+        by_initial = other is None
         other = other or _imaginary_by_initial(table, named)
         if other is None or kind == "imaginary" or not is_real(table.values):
             found.append(Candidate(table, (table,)))
         elif isinstance(other, Table) or other.error:
-            found.append(with_imaginary(table, selected([other], None)[0]))
+            joined = with_imaginary(table, selected([other], None)[0])
+            revised = by_initial and table.values.squeeze().ndim > 2
+            found.append(joined._replace(table=joined.table.but(revised=revised)))
         else:
             raise InputError(f"{other.name!r} is named as an imaginary part, but holds no numbers")
     used = {id(source) for candidate in found for source in candidate.sources[1:]}
@@ -58,58 +64,58 @@ def with_imaginary(real: Table, imaginary: Table, origin: str = "") -> Candidate
 
 
 def choose_state(
-    entries: list[Entry], found: list[Candidate], *, index: int | None, size: int | None
+    entries: list[Entry],
+    found: list[Candidate],
+    *,
+    index: int | None,
+    size: int | None,
+    named: bool = False,
+    sole: bool = False,
 ) -> Table:
-    """The state among the candidates, with all else in ``entries`` named as passed over."""
-    found = [Candidate(_add_metadata(c.table, entries), c.sources) for c in _join_unnamed(found)]
-    if len(found) == 1:
-        return note_the_rest(
-            find_state(found[0].table, index=index, size=size), found[0].sources, entries
-        )
-    states, stacks = _possible_states(found, size, counted=index is not None)
-    if len(states) == 1 or (index is not None and len(stacks) == 1):
-        state = (stacks or states)[0]
-        strays = [c.table.name for c in found if named_part(c.table.name) == "imaginary"]
-        if strays and len(state.sources) == 1 and is_real(state.table.values):
-            raise InputError(
-                f"it is not clear whose imaginary part {strays[0]!r} is; "
-                "name the two parts with `variable` and `imag`"
+    """The state among the candidates, with all else in ``entries`` named as passed over.
+
+    Measurement effects are read only if the user has ``named`` them. With ``sole``, nothing else
+    in the file may be like a state.
+    """
+    found = [c._replace(table=_add_metadata(c.table, entries)) for c in _join_unnamed(found)]
+    lone = len(found) == 1
+    # One matrix or ket is the state, whatever it is called.
+    plain = lone and (found[0].table.values.squeeze().ndim < 2 or _is_matrix(found[0]))
+    options = [] if plain else shortlist(found, size, counted=index is not None)
+    least = min((option.verdict for option in options), default=Verdict.STATES)
+    if least == Verdict.EFFECTS and not named:
+        raise effects_refusal(options, found)
+    only_effects = least != Verdict.STATES
+    chosen = Pick(found[0], index)
+    if not lone:
+        chosen = pick(options, found, index, sole=sole or only_effects)
+        if index is None or chosen.item is not None:
+            _check_no_stray_part(
+                chosen.candidate, found, stacked=index is None and any(o.stack for o in options)
             )
-        return choose_state(entries, [state], index=index, size=size)
-    if index is not None and not stacks and index < len(states):
-        table = states[index].table.but(remark=f"state {index} of {len(states)}")
-        return note_the_rest(find_state(table, size=size), states[index].sources, entries)
-    names = [c.sources[0].name for c in states] or [c.table.name for c in found]
-    if not states:
+    table, sources = chosen.candidate
+    if index is not None and not lone and is_renumbered(options, chosen):
+        table = table.but(revised=True)
+    table = table.but(remark=chosen.remark, doubt=_LIKE_EFFECTS * only_effects)
+    try:
+        return note_the_rest(state_or_item(table, chosen.item, size), sources, entries)
+    except InputError as error:
+        if lone:
+            raise
+        raise type(error)(f"in {table.name!r}: {error}") from None
+
+
+def _check_no_stray_part(state: Candidate, found: list[Candidate], *, stacked: bool) -> None:
+    strays = [c.table.name for c in found if named_part(c.table.name) == "imaginary"]
+    if strays and len(state.sources) == 1 and is_real(state.table.values):
         raise InputError(
-            f"it holds several arrays ({listing(names, 12)}), and none is a normalised state; "
-            "name one with `variable` to learn why"
+            f"it is not clear whose imaginary part {strays[0]!r} is; name the two parts with "
+            "`variable` and `imag`" + ", and also give `index`" * stacked
         )
-    raise InputError(
-        f"it holds several arrays ({listing(names, 12)}) that may be the state; "
-        f"name one with `variable`, or count it with `index` from 0 to {len(names) - 1}"
-    )
 
 
-def _possible_states(
-    found: list[Candidate], size: int | None, *, counted: bool
-) -> tuple[list[Candidate], list[Candidate]]:
-    """Those that may be the state, and those among them that the user must decide, as a stack."""
-    readable, undecided, good, series = [], [], [], []
-    for candidate in found:
-        try:
-            state = find_state(candidate.table, size=size)
-        except UndecidedError:
-            state = None
-            undecided.append(candidate)
-        except InputError:
-            continue
-        readable.append(candidate)
-        good.append(state is None or _may_be_state(state, found))
-        series.append(state and (re.sub(r"\d+", "", state.name), state.values.shape))
-    if counted:  # A poor state keeps its number among run1, run2, ...
-        good = list(map(set(compress(series, good)).__contains__, series))
-    return list(compress(readable, good)), undecided
+def _is_matrix(candidate: Candidate) -> bool:
+    return is_square(candidate.table.values.squeeze().shape)
 
 
 def note_the_rest(table: Table, sources: tuple[Entry, ...], entries: list[Entry]) -> Table:
@@ -170,7 +176,7 @@ def _join_unnamed(found: list[Candidate]) -> list[Candidate]:
     doubt = f"took {odd[0].table.name} for the imaginary part"
     whole = join_parts(even[0].table, odd[0].table).but(doubt=doubt, rearranged=True)
     rest = [c for c in found if c is not odd[0] and c is not even[0]]
-    return [Candidate(whole, (even[0].table, odd[0].table)), *rest]
+    return [UnnamedParts(whole, (even[0].table, odd[0].table)), *rest]
 
 
 def _imaginary_by_initial(table: Table, named: dict[str, Entry]) -> Table | None:
@@ -186,19 +192,8 @@ def _imaginary_by_initial(table: Table, named: dict[str, Entry]) -> Table | None
                 continue
             if real.ndim == 1 and is_normalised(np.hstack([real, imaginary])):
                 return other
-            if is_square(real.shape) and like_imaginary(imaginary):
-                return other
+            for axes in ((-2, -1), (0, 1)) if real.ndim > 1 else ():
+                matrices = np.moveaxis(imaginary, axes, (-2, -1))
+                if is_square(matrices.shape[-2:]) and like_imaginary(matrices).all():
+                    return other
     return None
-
-
-def _may_be_state(state: Table, found: list[Candidate]) -> bool:
-    """Whether one of several arrays may be the state. A doubtful matrix counts beside a ket."""
-    values = state.values
-    if values.ndim == 1:
-        return is_normalised(values)
-    if abs(values.trace() - 1) <= 0.1:
-        return True
-    return any(
-        other.table.values.size == len(values) and is_normalised(other.table.values)
-        for other in found
-    )

@@ -35,6 +35,8 @@ class Table(SavedArray):
         doubts: What had to be inferred, and which numbers were passed over.
         rearranged: Whether the numbers differ from one plain array, read by position.
         imag_file: Whether its imaginary part comes from a second file.
+        revised: Whether stored runs may have taken other numbers from the file, with the same
+            options. Their rows are then not reused.
     """
 
     name: str = ""
@@ -48,6 +50,7 @@ class Table(SavedArray):
     doubts: tuple[str, ...] = ()
     rearranged: bool = False
     imag_file: bool = False
+    revised: bool = False
 
     def but(self, *, remark: str = "", doubt: str = "", **changes: Any) -> "Table":
         """A changed copy, with one more remark or doubt."""
@@ -83,6 +86,10 @@ Entry = Table | NonArray
 
 class UndecidedError(InputError):
     """The numbers may well hold a state, but the user has to say or mend something first."""
+
+
+class ChoiceError(UndecidedError):
+    """The file was understood, and the user has to say which of its states is meant."""
 
 
 class Budget:
@@ -136,5 +143,5 @@ def child(parent: str, name: object) -> str:
 
 def listing(names: list[str], most: int = 6) -> str:
     """Some names for a message."""
-    shown = ", ".join(name if len(name) <= 60 else name[:57] + "..." for name in names[:most])
+    shown = ", ".join(name if len(name) <= 120 else name[:117] + "..." for name in names[:most])
     return shown + (f" and {len(names) - most:,} more" if len(names) > most else "")

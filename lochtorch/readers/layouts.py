@@ -6,7 +6,6 @@ Where the numbers could be arranged in several ways, the one that gives a densit
 import math
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 
 import numpy as np
 
@@ -17,29 +16,29 @@ from lochtorch.quantum.likeness import (
     Likeness,
     is_composite,
     is_normalised,
-    is_real,
     ket_doubt,
     like_counts,
-    like_imaginary,
     likeness,
 )
 from lochtorch.readers.contents import Table, UndecidedError
 from lochtorch.readers.labels import COUNTS, names_counts, ordered
-from lochtorch.readers.parts import as_two_parts, sliced, squeezed, with_named_parts
+from lochtorch.readers.parts import as_two_parts, squeezed, with_named_parts
 
-_MOST_NUMBERS = 2 * limits.MAX_STATE_DIMENSION**2
+MOST_NUMBERS = 2 * limits.MAX_STATE_DIMENSION**2
 
 
-def find_state(table: Table, *, index: int | None = None, size: int | None = None) -> Table:
+class KetOrMatrixError(UndecidedError):
+    """A vector is a state both as it is and folded."""
+
+
+def find_state(table: Table, *, size: int | None = None) -> Table:
     """The ket (1-D) or the square matrix in a table, as complex128 in the standard order.
 
-    ``index`` picks one of a stack. ``size`` is the state's dimension, if the user has said it.
+    ``size`` is the state's dimension, if the user has said it.
     """
     table = squeezed(table)
-    if index is not None:
-        return _from_stack(table, index, size)
     shape = table.values.shape
-    if table.values.size > _MOST_NUMBERS:
+    if table.values.size > MOST_NUMBERS:
         raise _shape_error(table)
     table = with_named_parts(_finite_complex(table))
     values, size = table.values, size or (math.prod(table.dims) if table.dims else None)
@@ -50,7 +49,7 @@ def find_state(table: Table, *, index: int | None = None, size: int | None = Non
         if like_counts(values) and likeness(table.values) == Likeness.NONE:
             raise InputError(COUNTS)
         return table
-    if found := _most_like_state(_as_matrices(as_two_parts(table), size), Likeness.HERMITIAN):
+    if found := most_like_state(_as_matrices(as_two_parts(table), size), Likeness.HERMITIAN):
         return _within_limit(found)
     # In text, two columns without a header may as well be numbers with a decimal comma.
     if len(shape) == 2 and shape[1] == 2 and not table.place and is_normalised(values):
@@ -94,13 +93,13 @@ def _as_matrices(tables: Iterable[Table], size: int | None) -> Iterator[Table]:
             yield table.but(values=matrix, rows=(), dims=None, doubt=doubt, rearranged=True)
 
 
-def _most_like_state(tables: Iterable[Table], least: Likeness) -> Table | None:
+def most_like_state(tables: Iterable[Table], least: Likeness) -> Table | None:
     """The arrangement that is most like a state, if it is the only such."""
-    graded = [(_grade(table), table) for table in tables]
-    top = max((grade for grade, _ in graded), default=Likeness.NONE)
+    graded = [(grade(table), table) for table in tables]
+    top = max((found for found, _ in graded), default=Likeness.NONE)
     if not graded or top < least:
         return None
-    first, *others = (table for grade, table in graded if grade == top)
+    first, *others = (table for found, table in graded if found == top)
     for other in others:
         if not np.array_equal(first.values, other.values):
             ways = ("; ".join((*way.remarks, *way.doubts)) for way in (first, other))
@@ -111,7 +110,8 @@ def _most_like_state(tables: Iterable[Table], least: Likeness) -> Table | None:
     return first
 
 
-def _grade(table: Table) -> Likeness:
+def grade(table: Table) -> Likeness:
+    """How much a ket or a square matrix is like a state."""
     if table.values.ndim == 2:
         return likeness(table.values, table.tolerance)
     return Likeness.STATE if is_normalised(table.values) else Likeness.NONE
@@ -122,11 +122,11 @@ def _from_vector(table: Table, size: int | None) -> Table:
     ways = () if size == len(values) else (table, *(as_two_parts(table) if len(values) > 8 else ()))
     named = any(re.search(r"rho|ρ|[>⟩]\s*[<⟨]", label.lower()) for label in table.rows[:1])
     least = Likeness.NONE if named else Likeness.HERMITIAN if size else Likeness.NEAR
-    if matrix := _most_like_state(_as_matrices(ways[:1] if named else ways, size), least):
+    if matrix := most_like_state(_as_matrices(ways[:1] if named else ways, size), least):
         if size or named or not is_normalised(values, 2 * matrix.tolerance):
             return _within_limit(matrix)
-        if np.count_nonzero(values) > 1 and _grade(matrix) == Likeness.STATE:
-            raise UndecidedError(
+        if np.count_nonzero(values) > 1 and grade(matrix) == Likeness.STATE:
+            raise KetOrMatrixError(
                 f"its numbers are a ket of dimension {len(values)}, and also a flattened density "
                 f"matrix of dimension {len(matrix.values)}; give dims to say which is meant"
             )
@@ -143,74 +143,11 @@ def _from_vector(table: Table, size: int | None) -> Table:
     return table.but(doubt="" if confirmed else ket_doubt(table.values))
 
 
-def _stackings(table: Table) -> Iterator[tuple[str, int, int]]:
-    """How a table may be a stack: what its items are, the axis, and the length of one item."""
-    shape = table.values.shape if table.values.size else ()
-    if len(shape) == 2 and not is_square(shape) and min(shape) > 1:
-        axis = int(shape[1] > shape[0])
-        if max(shape) % min(shape) == 0:
-            yield "block", axis, min(shape)
-        if shape[1] % 2 == 0 and shape[0] % (shape[1] // 2) == 0 and shape[0] > shape[1] > 4:
-            yield "block", 0, shape[1] // 2  # Each with its two parts beside each other.
-        yield from (("row", 0, 1), ("column", 1, 1))
-    elif len(shape) > 2:
-        for axis in (0, len(shape) - 1):
-            if len(shape) > 3 or is_square(shape[1:] if axis == 0 else shape[:-1]) or 2 in shape:
-                yield f"along axis {axis}, item", axis, 1
-
-
-def _item_indices(values: np.ndarray, axis: int, length: int) -> np.ndarray:
-    """The indices of each item along the axis. An imaginary part is no item of its own."""
-    members = np.arange(values.shape[axis]).reshape(-1, length)
-    blocks = np.moveaxis(values, axis, 0)
-    blocks = blocks.reshape(len(members), length, *blocks.shape[1:]).squeeze()
-    if not is_square(blocks.shape[1:]) or not is_real(values):
-        return members
-    pieces = np.array_split(blocks, min(len(blocks), 1 + blocks.size // _MOST_NUMBERS))
-    odd = np.concatenate([like_imaginary(piece) for piece in pieces])
-    if 2 * odd.sum() == len(odd):
-        return np.hstack([members[~odd], members[odd]])
-    return members[:0] if blocks[odd].any() else members
-
-
-def _items(table: Table, index: int, size: int | None, fewest: int = 1) -> Iterator[Table]:
-    for kind, axis, length in _stackings(table):
-        members = _item_indices(table.values, axis, length)
-        if len(members) >= max(index + 1, fewest):
-            item = sliced(table, axis, members[index].tolist())
-            note = f"{kind} {index} of a stack of {len(members)}"
-            with suppress(InputError):
-                yield find_state(item.but(remark=note, rearranged=True), size=size)
-
-
-def _from_stack(table: Table, index: int, size: int | None) -> Table:
-    shape = table.values.shape
-    if not any(_stackings(table)):
-        if index:
-            raise InputError(f"index must be 0, since it holds no stack, but it is {index}")
-        return find_state(table, size=size)
-    items = list(_items(table, index, size))
-    matrices = [item for item in items if item.values.ndim == 2]
-    if found := _most_like_state(matrices, Likeness.NEAR) or _most_like_state(
-        items, Likeness.HERMITIAN
-    ):
-        return found
-    raise InputError(
-        f"index {index} gives no state in its stack of shape {shape}; it counts from 0"
-    )
-
-
 def _shape_error(table: Table) -> InputError:
     shape, most = table.values.shape, limits.MAX_STATE_DIMENSION
     if (len(shape) == 1 or is_square(shape)) and shape[0] > most:
         return TooLargeError(f"a state may have dimension {most}, but this one has {shape[0]}")
-    if table.values.size and any(
-        _grade(item) >= Likeness.NEAR
-        for item in _items(table, 0, None, fewest=2)
-        if item.values.ndim == 2 or not table.place
-    ):
-        return UndecidedError(f"it holds a stack of shape {shape}; choose one state with `index`")
-    if table.values.size > _MOST_NUMBERS:
+    if table.values.size > MOST_NUMBERS:
         return TooLargeError(f"a state may have dimension {most}, but its shape is {shape}")
     found = f"its shape is {shape}"
     if table.place:

@@ -3,7 +3,6 @@
 import os
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,12 +10,12 @@ from lochtorch.archive import StrPath
 from lochtorch.errors import InputError, LochtorchWarning
 from lochtorch.quantum.likeness import Likeness, is_normalised, likeness
 from lochtorch.readers import choice, counts
-from lochtorch.readers.choice import Candidate
 from lochtorch.readers.contents import Budget, Entry, Table
 from lochtorch.readers.counts.table import Counting
 from lochtorch.readers.formats import interpreted
 from lochtorch.readers.formats.setting_rows import SettingsTable
 from lochtorch.readers.labels import base_name
+from lochtorch.readers.shortlist import Candidate
 from lochtorch.readers.variables import dotted, is_within, selected, single_table
 from lochtorch.words import printable
 
@@ -45,8 +44,9 @@ def read_state(source: Source, *, index: int | None = None, size: int | None = N
     A file of counts gives a ``CountsTable``, unless it also holds a state.
     """
 
-    def state_in(entries: list[Entry]) -> Table:
-        table = choice.choose_state(entries, _candidates(source, entries), index=index, size=size)
+    def state_in(entries: list[Entry], *, sole: bool = False) -> Table:
+        found, named = _candidates(source, entries), source.variable is not None
+        table = choice.choose_state(entries, found, index=index, size=size, named=named, sole=sole)
         idle = source.counting._replace(total_counts=None) != Counting()
         return table.but(doubt="the options for counts change nothing here" * idle)
 
@@ -61,10 +61,15 @@ def read_state(source: Source, *, index: int | None = None, size: int | None = N
                 return state_in([entry for entry in entries if type(entry) is not SettingsTable])
             other = variable and any(is_within(entry.name, dotted(variable)) for entry in rest)
             asked = bool(other) or index is not None or source.imag is not None
-            with suppress(*[InputError] * (not asked)):
-                if _is_state(table := state_in(rest)) or asked:
-                    name = found[0].name or "".join(found[0].columns[:1])
+            name = found[0].name or "".join(found[0].columns[:1])
+            try:
+                if _is_state(table := state_in(rest, sole=not asked)) or asked:
                     return table.but(doubt=f"passed over the counts, which `variable` {name} reads")
+            except InputError as error:
+                if index is not None and variable is None:
+                    raise type(error)(f"{error}. To read its counts, give no `index`") from None
+                if asked:
+                    raise
         return counts.chosen(found, entries, variable, source.counting)
 
     table = _read(source, interpret)

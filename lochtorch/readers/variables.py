@@ -26,7 +26,9 @@ def selected(entries: list[Entry], variable: str | None, key: str = "variable") 
     names = [entry.name for entry in entries if _is_array(entry)]
     for entry in inside:
         if isinstance(entry, NonArray) and entry.error:
-            hint = " (to read another array, name it with `variable`)" if names else ""
+            hint = f" (to read another array ({listing(names, 12)}), name it with `variable`"
+            stacked = any(isinstance(e, Table) and e.values.squeeze().ndim > 2 for e in entries)
+            hint = hint + ", and for a stack also give `index`" * stacked + ")" if names else ""
             where = f"in {entry.name!r}{hint}: " if entry.name else ""
             raise type(entry.error)(f"{where}{entry.error}")
     tables = [entry for entry in inside if isinstance(entry, Table)]

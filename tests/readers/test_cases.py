@@ -105,6 +105,12 @@ def test_rows_of_a_file_that_was_read_by_position_are_not_reused(name):
     assert new != old
 
 
+def test_rows_for_which_an_index_picked_an_effect_are_not_reused():
+    for keys, revised in (({}, True), ({"variable": "projectors"}, False)):
+        spec = parse_state({"state": "file", "path": "projectors.mat", "index": 1, **keys})
+        assert ("revised" in spec.as_read(Inputs(CASES))) == revised
+
+
 def test_plain_files_keep_their_hash(tmp_path):
     (tmp_path / "a.csv").write_text("run 7\nHH,HV,VH,VV\n" + (CASES / "good.csv").read_text())
     np.savez(tmp_path / "a.npz", rho=GOOD, gamma=0.3)

@@ -46,9 +46,8 @@ def _binary_entries(
     if start.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(_SPREADSHEET)
     if start.startswith((b"\x80", b"cnumpy", b"ccopy_reg")) or suffix in (".pkl", ".pickle"):
-        raise numpy_files.pickle_refusal(
-            "pathlib, pickle", f"pickle.loads(pathlib.Path({str(path)!r}).read_bytes())"
-        )
+        load = f"pickle.loads(pathlib.Path({str(path)!r}).read_bytes(), encoding='latin1')"
+        raise numpy_files.pickle_refusal("pathlib, pickle", load)
     if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return _zipped_entries(stream, path, budget)
     if start.startswith((_HDF5_MAGIC, b"MATLAB 7.3")) or start[512:] == _HDF5_MAGIC:
@@ -70,7 +69,7 @@ def _zipped_entries(stream: IO[bytes], path: StrPath, budget: Budget) -> list[En
         names = packed.namelist()
         if any(name.endswith(".pkl") for name in names):
             raise numpy_files.pickle_refusal(
-                "torch", f"torch.load({str(path)!r}, weights_only=False)"
+                "torch", f"torch.load({str(path)!r}, 'cpu', weights_only=False)"
             )
         if "xl/workbook.xml" in names:
             unpacked = sum(member.file_size for member in packed.infolist())

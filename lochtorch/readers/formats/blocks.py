@@ -1,5 +1,6 @@
 """A sheet of cells may hold several blocks of numbers, above or beside each other."""
 
+import re
 from contextlib import suppress
 from itertools import pairwise
 
@@ -70,7 +71,14 @@ def _entry(block: list[Row], decimal_comma: bool) -> Entry:
     if all(map(is_heading, block)):
         text = " ".join(row.text for row in block)
         return NonArray(repr(text[:30]), text)
-    return to_table(block, decimal_comma=decimal_comma, titled=True)
+    try:
+        return to_table(block, decimal_comma=decimal_comma, titled=True)
+    except InputError:
+        if not all(re.match(r"[^\W\d][^:=]*[:=]", row.text) or is_heading(row) for row in block):
+            raise
+        if _is_matrix(block):
+            raise
+    return NonArray(f"lines {block[0].line} to {block[-1].line}")  # Such as `purity: 0.7`.
 
 
 def _is_matrix(block: list[Row]) -> bool:

@@ -24,6 +24,7 @@ MAX_ROWS = 5 * limits.MAX_STATE_DIMENSION
 MAX_CELLS = 5 * limits.MAX_STATE_DIMENSION
 
 _MARKED = re.compile(r"[%±]|\+/-|[0-9]\(")
+_SETTING = re.compile(r"[:=] ?-?[0-9]+[.,][0-9]+$")  # `purity: 0.71` is a poor title.
 _WORDED = re.compile(r"[a-z.]+ [-+]?[0-9][-+0-9.,eij]*")
 
 
@@ -52,6 +53,7 @@ def to_table(rows: Sequence[Row], *, decimal_comma: bool, titled: bool = False) 
     texts = [row.text for row in titles if not row.printed]
     parts = [text for text in texts if named_part(text)]
     own_titles = texts[: len(texts) - bool(columns)] if titled else []
+    own_titles.sort(key=lambda text: bool(_SETTING.search(text)))
     beside = [r for r in titles + footers if not r.printed and not (r is header and columns)]
     table = Table(
         values,

@@ -14,10 +14,9 @@ from lochtorch.readers.contents import Budget, Entry
 def pickle_refusal(module: str, load: str) -> InputError:
     """The error for a pickle, with the line of Python that converts it."""
     return InputError(
-        "this is a pickle, which can run any code and is never loaded. If you trust it, convert it "
-        f"in Python, and pick the matrix from x if it holds more: import {module}; x = {load}; "
-        "import numpy as np; np.save('state.npy', "
-        "np.array(x.full() if hasattr(x, 'full') else x, complex))"
+        "this is a pickle, which can run any code and is never loaded. If you trust it, this line "
+        f"of Python lists its arrays and saves them in a file that is read: import {module}; "
+        f"from lochtorch.readers.objects import save_arrays; save_arrays({load})"
     )
 
 
@@ -28,8 +27,7 @@ def entry(stream: IO[bytes], size: int, path: StrPath, budget: Budget, name: str
         try:
             return archive.read_npy(stream, size, name or str(path), limits.MAX_STATE_FILE_BYTES)
         except archive.PickledError:
-            item = f"[{name!r}]" if name else ""
-            load = f"numpy.load({str(path)!r}, allow_pickle=True){item}.tolist()"
+            load = f"numpy.load({str(path)!r}, allow_pickle=True, encoding='latin1')"
             raise pickle_refusal("numpy", load) from None
 
     return budget.load(name, size, read)

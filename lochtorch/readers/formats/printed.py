@@ -32,8 +32,8 @@ _RESPELLINGS = [
     (re.compile(pattern), plain)
     for pattern, plain in (
         (r"^Out ?\[\d+\](?://\w+)? ?[:=]", ""),  # Notebooks.
-        (r"^\d+×\d+×\d+ Array.*", ""),  # Julia's stacks.
-        (r"^\[(:, :, \d+)\] =$", r"array(\1) ="),
+        (r"^\d+(?:×\d+){2,} Array.*", ""),  # Julia's stacks.
+        (r"^\[(:, :(?:, \d+)+)\] =$", r"array(\1) ="),
         (r"np\.(?:complex|float)\d+\(([^()]{1,80})\)", r"\1"),
         (r"Complex\[([^,\]]{1,40}), ?([^,\]]{1,40})\]", r"\1+\2j"),  # Mathematica.
         (r"(?<=[\d.])`[\d.]*", ""),

@@ -14,7 +14,7 @@ import numpy as np
 
 from lochtorch import limits
 from lochtorch.errors import InputError, TooLargeError
-from lochtorch.readers.contents import Entry, Table
+from lochtorch.readers.contents import ChoiceError, Entry, Table
 from lochtorch.readers.formats.blocks import to_entries
 from lochtorch.readers.formats.cells import MAX_CELLS, MAX_ROWS
 from lochtorch.readers.formats.headings import Row
@@ -40,7 +40,7 @@ def interpreted_text(text: str, interpret: Callable[[list[Entry]], Table]) -> Ta
     lines, comments, declared = _lines(text)
     lines = as_rows(lines)
     readings: list[tuple[_Dialect, list[Row], Table]] = []
-    failures: list[tuple[int, InputError]] = []
+    failures: list[tuple[tuple[bool, int], InputError]] = []
     for dialect in _dialects(lines, declared):
         rows = [
             Row(number, [line], printed=True)
@@ -55,7 +55,8 @@ def interpreted_text(text: str, interpret: Callable[[list[Entry]], Table]) -> Ta
             ]
             readings.append((dialect, rows, interpret(entries)))
         except InputError as error:
-            failures.append((_digits_understood(rows, dialect), error))
+            fit = isinstance(error, ChoiceError), _digits_understood(rows, dialect)
+            failures.append((fit, error))
     if not readings:
         raise max(failures, key=lambda failure: failure[0])[1]
     readings = [reading for reading in readings if reading[2].values.ndim > 1] or readings
