@@ -154,6 +154,8 @@ class FileSpec(_GivenSpec):
         stated = table.dims if self.dims is None and len(table.dims or ()) > 1 else None
         if table.rearranged or stated not in (None, default_dimensions(len(table.values))):
             keys["rearranged"] = True
+        if table.revised:
+            keys["revised"] = True
         measured = self.total_counts or isinstance(table, CountsTable)
         return keys | self._sample_keys(inputs) if measured else keys
 
