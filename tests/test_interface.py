@@ -193,6 +193,8 @@ def numbers(result):
     """What a result amounts to, as an array."""
     if isinstance(result, list):
         return numbers(result[0])
+    if isinstance(result, dict):
+        return np.array(repr(result).encode()).reshape(1).view(np.uint8)
     if isinstance(result, lt.Task):
         return numbers(idle(result))
     if isinstance(result, lt.LOCC | lt.IPS | lt.CMPS | lt.Broadcast):

@@ -82,12 +82,13 @@ def _of_your_own(run: RunFolder, terms: Terms, row: Row, done: dict[str, Row]) -
     if (rival := done.get(name)) and ranking.reaches(rival, terms.floor):
         gap = (rival.value or 0.0) - value
         if gap > OPTIMAL_GAP:
-            yield f"The best {noun} found is {scientific(gap)} above it."
+            yield _sentence(terms, f"the best {noun} found is {scientific(gap)} above {file}")
         elif gap > -OPTIMAL_GAP:
-            yield f"The best {noun} found has the same fidelity."
+            yield _sentence(terms, f"the best {noun} found has the same fidelity as {file}")
         elif often:
             more = "more --registers or another --seed" if noisy else "a higher --effort"
-            yield f"It is {scientific(-gap)} above the best {noun} found: try {more}."
+            below = f"the best {noun} found is {scientific(-gap)} below {file}"
+            yield _sentence(terms, f"{below}: try {more}")
     if row.intervals:
         ends, odds = (interval_text(row.interval(of)) for of in ("value", "probability"))
         yield f"On the true state, {file} gives {ends}, with probability {odds} ({HEAD}s)."

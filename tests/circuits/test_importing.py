@@ -67,7 +67,7 @@ def test_double_selection_by_hand(text):
 @pytest.mark.parametrize("noise", ["perfect", "gate", "readout_error", "gate_time", "pair_time"])
 def test_an_export_comes_back_with_its_hardware(noise):
     circuit = lt.CircuitProtocol(random_circuit(lt.Hardware(**NOISES[noise])))
-    loaded = load(lt.to_qasm(circuit))
+    loaded = load(lt.to_qasm(circuit).replace(" ", "\xa0").replace("\n", "\r\n"))  # As pasted
     assert loaded.hardware == circuit.hardware and same(loaded, circuit)
     assert loaded.costs(TASK) == pytest.approx(circuit.costs(TASK))
 

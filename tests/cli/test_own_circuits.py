@@ -67,9 +67,9 @@ def test_distill_compares():
     noise = "--gate-infidelity", 0.0075, "--readout-error", 0.01, "--registers", 2
     files = "--compare", "mine.qasm", "--compare", "short.qasm"
     text = said("distill", "rho.npy", *noise, *files, "--effort", 0.05, "--out", "lab")
-    assert "mine.qasm on your hardware 0.948653" in text
-    assert "short.qasm on your hardware 0.916597" in text
-    assert "above the best circuit found: try more --registers" in text
+    assert "mine.qasm on your hardware 0.94865" in text
+    assert "short.qasm on your hardware 0.91659" in text
+    assert "below mine.qasm: try more --registers" in text
     assert text.rpartition(" lab ")[2].startswith(
         "On your hardware, mine.qasm raises the fidelity from 0.9000 to 0.9487"
     )

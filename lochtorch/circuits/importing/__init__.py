@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import os
 import re
+from bisect import bisect_left
 from functools import lru_cache
 from importlib import import_module
 from pathlib import Path
@@ -71,8 +72,10 @@ def read_quantum_circuit(circuit: Any) -> Reading:
 
 @lru_cache(maxsize=16)  # A run reads its files for each point.
 def _read_text(text: str, name: str) -> Reading:
+    ends = [match.start() for match in re.finditer("\n", text)]
+
     def line(position: int) -> str:
-        return f"line {text.count(chr(10), 0, position) + 1}"
+        return f"line {bisect_left(ends, position) + 1}"
 
     comments: list[tuple[str, str]] = []
 
@@ -82,7 +85,7 @@ def _read_text(text: str, name: str) -> Reading:
         comments.extend((place, one.strip("/* \t")) for one in words)
         return re.sub(r"[^\n]", " ", match[0])
 
-    code = _COMMENT.sub(blanked, text).replace("\xa0", " ")
+    code = re.sub(r"[^\S\n]", " ", _COMMENT.sub(blanked, text))
     if ";" not in code:
         raise InputError(f"{name}: the file has no statement of OpenQASM")
     if code.count(";") > limits.MAX_QASM_OPERATIONS:

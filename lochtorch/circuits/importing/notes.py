@@ -29,7 +29,8 @@ class Notes:
     """
 
     def __init__(self, name: str, comments: Sequence[tuple[str, str]]) -> None:
-        self._name, self._comments = name, comments
+        self._name = name
+        self._comments = [(at, " ".join(text.split()).replace(" :", ":")) for at, text in comments]
         self.exported = "Any further qubit is an ancilla" in self.find("Input:")[1]
         self.tree = self.exported and not self.find(_HARDWARE)[0]
 

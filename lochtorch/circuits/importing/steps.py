@@ -114,6 +114,8 @@ def flattened(program: Program) -> list[Step]:
 
 def _step(operation: Any, qubits: list[Any], bits: list[Any], place: str) -> Step | None:
     name, kind = operation.name, getattr(operation, "base_class", None)
+    if type(operation).__name__ == "_U0Gate":  # The older name of a delay.
+        name = "delay"
     if name in ("measure", "reset", "delay", "link") or (kind, name) in (
         (CXGate, "cx"),
         (CZGate, "cz"),

@@ -67,6 +67,8 @@ def open_source(path: Path) -> Source:
         from lochtorch.circuits.loading import read_own
 
         own = read_own(path)
+        for doubt in own.doubts:
+            warnings.warn(doubt, LochtorchWarning, stacklevel=2)
         return Source(own.data, reading=own.line)
     data = _read(path)
     try:
