@@ -39,7 +39,7 @@ def process_kraus(name: str, process: Any) -> np.ndarray:
     weights, vectors = np.linalg.eigh(choi)
     kept = weights >= min(1e-14, weights[-1])
     columns = vectors[:, kept] * np.sqrt(weights[kept].clip(0))
-    return columns.T[::-1].reshape(-1, inputs, outputs).mT
+    return columns.T[::-1].reshape(-1, inputs, outputs).mT.copy()
 
 
 def trace_error(kraus: np.ndarray) -> float:
