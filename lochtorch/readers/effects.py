@@ -9,7 +9,10 @@ import numpy as np
 from lochtorch.errors import InputError
 from lochtorch.readers.labels import base_name
 
-_STATE = re.compile(r"rho\w*|ρ|states?|psis?|dms?|density|fit\w*|mle")
+_KETS = re.compile(r"states?|psis?")
+_HOLDER = re.compile(rf"{_KETS.pattern}|rho\w*|ρ|dms?")
+_STATE = re.compile(rf"{_HOLDER.pattern}|density|fit\w*|mle|estimates?")
+_MEASURING = re.compile(r"proj|projections?|measurements?|analy[sz]ers?|tomo\w*|settings?")
 _EFFECT = re.compile(r"effects?|povms?|projectors?|projs|emn")
 _HINT = re.compile(r"proj|projections?|meas\w*|operators?|ops|bas[ie]s|settings?|pi|[emp]")
 _MOST_NUMBERS, _MOST_EFFECTS = 2**21, 6**4
@@ -26,12 +29,18 @@ class Verdict(IntEnum):
 
 
 def by_name(name: str) -> Verdict | None:
-    """What the innermost part of a dotted path says, among those that say something."""
-    for part in reversed(name.split(".")):
-        words = base_name(part)
-        if any(map(_STATE.fullmatch, words)):
-            return Verdict.STATES
-        if any(map(_EFFECT.fullmatch, words)):
+    """What the innermost part of a dotted path says, among those that say something.
+
+    ``state_projectors`` says nothing for sure, nor does a struct ``fit`` of all its fields.
+    """
+    parts = [base_name(part) for part in reversed(name.split(".")) if not part.isdigit()]
+    for depth, words in enumerate(parts):
+        states, effect = set(filter(_STATE.fullmatch, words)), any(map(_EFFECT.fullmatch, words))
+        if states:
+            measuring = all(map(_KETS.fullmatch, states)) and any(map(_MEASURING.fullmatch, words))
+            own = not depth or all(map(_HOLDER.fullmatch, words))
+            return Verdict.STATES if own and not (effect or measuring) else None
+        if effect:
             return Verdict.EFFECTS
     return None
 

@@ -269,6 +269,15 @@ def test_options_keep_their_meaning_beside_effects_and_larger_stacks(tree, optio
     np.testing.assert_allclose(library(saved("a.npz", tree), options), expected, atol=1e-12)
 
 
+@pytest.mark.parametrize("name", ["state_projectors", "measurement_states", "povm_rho", "fit.M"])
+def test_a_word_for_states_in_their_name_does_not_make_effects_a_state(name):
+    path = saved("a.npz", {name: EFFECTS, "povm.estimate": A})
+    np.testing.assert_allclose(library(path, {}), A, atol=1e-12)
+    with pytest.raises(lt.InputError, match="beside the operators of a measurement"):
+        library(path, {"index": 1})
+    np.testing.assert_allclose(library(saved("a.npz", {name: SIX}), {"index": 1}), B, atol=1e-12)
+
+
 def test_effects_alone_are_no_states_unless_named():
     np.save("a.npy", EFFECTS)
     with pytest.raises(lt.InputError, match="effects of a measurement, and no state"):
