@@ -37,7 +37,8 @@ def checked_channel(name: str, value: Any) -> np.ndarray | None:
     if kraus.shape == (1, 16, 16):
         raise InputError(
             f"{name} must be {requirement}, and a 16 x 16 matrix does not say what it is. Give it "
-            "as Qiskit's PTM, Choi, Chi or SuperOp, or save Kraus(PTM(matrix)).data for a config"
+            "as Qiskit's PTM, Choi, Chi or SuperOp, or save Kraus(PTM(matrix)).data for a config. "
+            "If it is in Qiskit's order of qubits, control_qubit is 0"
         )
     if kraus.shape[1:] != (4, 4) or len(kraus) > _MAX_KRAUS:
         raise refusal(name, requirement, kraus.shape)
@@ -75,7 +76,11 @@ def refuse_left_and_right(name: str, first: Any, second: Any) -> None:
         return
     if left.shape[1:] != (4, 4) or not _WARN_ABOVE < (error := trace_error(left)) < np.inf:
         return
-    if np.abs(np.einsum("kji,kjl->il", right.conj(), left) - np.eye(4)).max() < error / 1000:
+    # A measured map may also miss the trace. Its negative terms show in their sign.
+    signs = np.sign(np.einsum("kij,kij->k", right.conj(), left).real)[:, None, None]
+    signed = signs.min() < 0 and np.allclose(left, signs * right, atol=1e-6)
+    lack = np.abs(np.einsum("kji,kjl->il", right.conj(), left) - np.eye(4)).max()
+    if signed or lack < error / 1000:
         raise InputError(
             f"{name} holds the left and right operators of a map that is not completely "
             "positive. Give Qiskit's object itself, and the nearest channel is taken"

@@ -30,6 +30,18 @@ class _Pair(tuple[Any, ...]):
     __slots__ = ()
 
 
+class _Figure(_Pair):
+    """A reported infidelity. ``dataclasses.replace`` gives it again, beside what it came from."""
+
+    __slots__ = ()
+
+
+class _Default(float):
+    """The ``gate_error`` that was not given."""
+
+    __slots__ = ()
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Hardware:
     """The noise of two parties' devices. One-qubit gates are perfect and take no time.
@@ -37,7 +49,7 @@ class Hardware:
     Each argument is one value for both parties, or ``{"A": ..., "B": ...}``. A list of two values
     means A's and B's too, except that two numbers for ``readout_error`` are the errors of 0 and
     of 1. Each attribute is the pair of A's and B's values. All times are in one unit of any size.
-    The last three arguments are only kept as the ``gate_error`` or ``gate_channel`` that they give.
+    ``gate_process`` and ``control_qubit`` are only kept as the ``gate_channel`` that they give.
 
     Args:
         gate_error: The chance that a two-qubit gate leaves its qubits in the state I/4.
@@ -64,7 +76,7 @@ class Hardware:
     gate_error 0.004; readout_error 0.01 for 0, 0.03 for 1; average gate infidelity 0.003
     """
 
-    gate_error: Any = 0.0
+    gate_error: Any = _Default()  # noqa: RUF009
     gate_channel: Any = None
     gate: Any = "cz"
     readout_error: Any = 0.0
@@ -79,6 +91,8 @@ class Hardware:
     control_qubit: InitVar[Any] = None
 
     def __post_init__(self, gate_infidelity: Any, gate_process: Any, control_qubit: Any) -> None:
+        if isinstance(gate_infidelity, _Figure) and not isinstance(self.gate_error, _Default):
+            gate_infidelity = None
         given = vars(self) | {
             "gate_infidelity": gate_infidelity,
             "gate_process": gate_process,
@@ -98,7 +112,7 @@ class Hardware:
     @property
     def average_gate_infidelity(self) -> tuple[float, ...]:
         """That of A's and of B's two-qubit gate, however its noise was given."""
-        return tuple(
+        return _Figure(
             _INFIDELITY_PER_ERROR * error if channel is None else infidelity(np.array(channel))
             for error, channel in zip(self.gate_error, self.gate_channel, strict=True)
         )
@@ -134,6 +148,10 @@ class Hardware:
         return f"Hardware({self})"
 
 
+# An InitVar would read as its default, None, whatever was given.
+Hardware.gate_infidelity = Hardware.average_gate_infidelity  # type: ignore[attr-defined]
+
+
 def as_hardware(hardware: Any) -> Hardware:
     """``hardware`` itself, or perfect hardware for None."""
     if hardware is not None and not isinstance(hardware, Hardware):
@@ -156,8 +174,9 @@ def _per_party(name: str, given: Any) -> tuple[_Given, _Given]:
     if name in CHANNELS and keys and isinstance(value, list):
         gate_channels.refuse_left_and_right(name, *value)
     parts = {f"{name} of {party}": (value[key], given[key]) for party, key in keys.items()}
+    default = None if name == "gate_infidelity" else getattr(Hardware, name)
     checked = [
-        _Given(getattr(Hardware, name) if one is None else one, label, _library(source))
+        _Given(default if one is None else one, label, _library(source))
         for label, (one, source) in (parts or {name: (value, given)}).items()
     ]
     checked = [one._replace(value=CHECKS[name](one.label, one.value)) for one in checked]

@@ -14,6 +14,11 @@ from lochtorch.readers.variables import single_table
 
 _MOST_KRAUS_NUMBERS = 2**20
 _ROUNDING = 0.05
+_LEFT_RIGHT = (
+    ". Qiskit makes two such stacks of a map that is not completely positive. The nearest channel "
+    "is Hardware(gate_channel=map, control_qubit=0).kraus(0), with gate_process=map for a whole "
+    "gate. Save that, and give it as gate_channel, with no control_qubit"
+)
 
 
 def read_operators(path: StrPath, *, variable: str | None = None) -> np.ndarray:
@@ -66,13 +71,14 @@ def _stacked(table: Table, near: np.ndarray | None) -> Table:
     dim = usual.shape[-1]
     if near is not None and len(near) != dim:
         return stack
-    paired = given.shape == (dim, dim, 2) and dim > 2 and is_real(given) and not table.column_major
-    if paired and _is_channel((given @ [1, 1j])[None]):
-        doubt = (
+    paired = len(usual) == 2 and dim > 2 and is_real(given) and usual[1].any()
+    if paired and _is_channel(usual[:1] + 1j * usual[1:]):
+        note = (
             "taken as two real operators; if they are the real and imaginary parts of one, "
             f"give it the shape (1, {dim}, {dim}, 2)"
         )
-        return stack.but(doubt=doubt)
+        unusual = given.shape == (dim, dim, 2) and not table.column_major
+        return stack.but(doubt=note) if unusual else stack.but(remark=note)
     if given.shape != (dim,) * 3:
         return stack
     given = given.astype(np.complex128)
@@ -123,8 +129,9 @@ def _operators(table: Table) -> np.ndarray:
         values = values.reshape(-1, values.shape[1], values.shape[1])
     square = values.ndim == 3 and values.shape[1] == values.shape[2] > 1
     if not square or not 0 < values.size <= _MOST_KRAUS_NUMBERS or not np.isfinite(values).all():
+        paired = values.ndim == 4 and len(values) == 2 and np.allclose(*np.abs(values))
         raise InputError(
             "Kraus operators must be a stack of small square matrices with finite entries, "
-            f"but {table.name or 'the array'} has shape {table.values.shape}"
+            f"but {table.name or 'the array'} has shape {table.values.shape}{_LEFT_RIGHT * paired}"
         )
     return values.astype(np.complex128)

@@ -252,6 +252,27 @@ def test_a_channel_may_change_the_dimension():
     assert qi.Choi(qi.Kraus(list(again))) == qi.Choi(channel)
 
 
+def test_the_infidelity_can_be_read_and_does_not_stick():
+    hardware = Hardware(gate_infidelity=0.015)
+    assert hardware.gate_infidelity == pytest.approx((0.015, 0.015))
+    assert Hardware(gate_infidelity=hardware.gate_infidelity) == hardware
+    assert dataclasses.replace(hardware) == hardware
+    assert dataclasses.replace(hardware, gate_error=0.0) == Hardware()
+    assert dataclasses.replace(hardware, gate_error=0.04).gate_infidelity == (0.03, 0.03)
+    noisy = Hardware(gate_channel=DEPOLARIZING)
+    assert dataclasses.replace(noisy, gate_channel=None) == Hardware()
+    assert dataclasses.replace(Hardware(), gate_channel=DEPOLARIZING) == noisy
+
+
+def test_left_and_right_operators_are_named_as_such(tmp_path):
+    lossy = qi.Kraus(qi.PTM(0.98 * measured(1e-3).data)).data
+    with pytest.raises(lt.InputError, match="left and right operators"):
+        Hardware(gate_process=lossy)
+    np.save(tmp_path / "k.npy", lossy)
+    with pytest.raises(lt.InputError, match="not completely positive"):
+        built(tmp_path, gate_process="k.npy")
+
+
 def test_stored_hardware_is_not_read_anew(tmp_path):
     with pytest.warns(lt.LochtorchWarning):
         odd = Hardware(readout_error=dict(zip("AB", MATRIX, strict=True)), gate_channel=GATES["cz"])
@@ -314,6 +335,8 @@ def test_files_that_could_mean_two_things(tmp_path):
     np.save(tmp_path / "k.npy", np.stack([turn.real, turn.imag], axis=2))
     with pytest.warns(lt.LochtorchWarning, match="real and imaginary parts of one"):
         built(tmp_path, gate_channel="k.npy")
+    np.save(tmp_path / "k.npy", [turn.real, turn.imag])  # Dephasing is stored just so.
+    assert "taken as two real operators" in built(tmp_path, gate_channel="k.npy")[1]
 
 
 def test_labels_give_the_order_of_the_basis(tmp_path):
