@@ -16,7 +16,7 @@ from lochtorch.quantum.devices import on_cpu
 from lochtorch.words import printable
 
 _LOST = (
-    "its comment does not give back the hardware for which it was exported, as for a channel, "
+    "its comment does not give back the hardware for which it was exported, "
     "so the gates are perfect until hardware is given"
 )
 
@@ -46,6 +46,8 @@ def load(path: Any, hardware: Hardware | None = None) -> tree.ProtocolTree | Cir
     A circuit runs on ``hardware``, or else on the hardware that its file names. The last two kinds
     have both parties or one party's half, and their ``reading`` says what was taken.
     """
+    if isinstance(path, str) and path.count(";") > 1 and ("\n" in path or "OPENQASM " in path):
+        raise InputError("path must name a file, but this is a program's text: write it to a file")
     if importing.is_quantum_circuit(path) or importing.is_qasm(path):
         own = read_own(path, hardware)
         for doubt in own.doubts:

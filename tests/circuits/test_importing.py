@@ -72,13 +72,29 @@ def test_an_export_comes_back_with_its_hardware(noise):
     assert loaded.costs(TASK) == pytest.approx(circuit.costs(TASK))
 
 
+@pytest.mark.parametrize("noise", [NOISES["all"], {"gate_infidelity": 0.01, "t1": [1 / 3, None]}])
+def test_an_export_keeps_every_digit_and_its_channel(noise):
+    circuit = lt.CircuitProtocol(random_circuit(lt.Hardware(**noise)))
+    text = lt.to_qasm(circuit)
+    assert text.splitlines()[-1].startswith("// The hardware in full")
+    assert load(text).hardware == circuit.hardware and same(load(text), circuit)
+    edited = text.replace(str(circuit.hardware), "gate_error 0.02")
+    assert load(edited).hardware == lt.Hardware(gate_error=0.02)
+
+
+def test_a_text_is_not_taken_for_a_path():
+    with pytest.raises(lt.InputError, match="write it to a file"):
+        lt.load(BBPSSW)
+
+
 @pytest.mark.parametrize("output", [0, 1])
 def test_an_export_keeps_its_waits_under_any_hardware(output):
     hardware = lt.Hardware(**NOISES["all"])
     circuit = lt.CircuitProtocol(replace(random_circuit(hardware), output=output))
     assert same(load(lt.to_qasm(circuit), hardware), circuit)
+    assert same(lt.load(lt.to_qiskit(circuit)), circuit)
     with pytest.warns(lt.LochtorchWarning, match="gates are perfect until hardware is given"):
-        bare = lt.load(lt.to_qiskit(circuit))
+        bare = load(lt.to_qasm(circuit).partition("// The hardware in full")[0])
     assert same(bare.on(hardware), circuit)
     other = lt.Hardware(**NOISES["gate_time"], gate_error=0.1)
     assert same(bare.on(other), bare.on(lt.Hardware(gate="cx")).on(other))
@@ -210,6 +226,14 @@ def nested(header):
         (BBPSSW + "// Success: ma != mb", "line 6: the success rule"),
         (BBPSSW + "// Success: ma == 0 and mb == 1", "different outcomes"),
         (BBPSSW + "// Output: qa[1]", "line 6: the output must be one pair that is left"),
+        (BBPSSW + "// Output: qa[7]", r"line 6: the output .* given as 'qa\[7\]'"),
+        (
+            THREE + "qubit[4] q; h q[0]; cx q[0],q[1]; h q[2]; cx q[2],q[3];\n"
+            "cx q[0],q[2]; cx q[1],q[3]; measure q[2]; measure q[3];",
+            r"line 3: a gate across the parties, on q\[0\] and q\[1\]",
+        ),
+        (THREE + "qubit q; rx(pi*3/4 + 4/2) q;\nrx(-(1/2)*pi) q;", "line 4: .* rounds 1/2"),
+        (THREE + "const float turn = 3/4*pi;", "line 3: .* divide by 4.0"),
         ("", "no statement"),
         (TWO, "no qubits"),
     ],

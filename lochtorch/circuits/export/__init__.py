@@ -12,6 +12,7 @@ import torch
 
 from lochtorch import __version__
 from lochtorch.circuits.export.shots import accepted_counts
+from lochtorch.circuits.importing.notes import IN_FULL
 from lochtorch.circuits.protocol import CircuitProtocol
 from lochtorch.errors import InputError, TooLargeError
 from lochtorch.protocols.tree import ProtocolTree
@@ -102,7 +103,8 @@ def to_qasm(
 def link_noise(state: Any) -> Kraus:
     """The channel after which an experiment's link has made ``state``, in Qiskit's qubit order.
 
-    It is for Aer's ``add_all_qubit_quantum_error(link_noise(state), "link")``.
+    It is for Aer's ``add_all_qubit_quantum_error(link_noise(state), ["link", "link^1"])``.
+    The second label is that of a program which Qiskit has parsed from OpenQASM.
     """
     matrix = as_state("state", state).numpy()
     if (size := len(matrix)) not in [2**n for n in range(1, _MAX_NOISE_QUBITS + 1)]:
@@ -123,7 +125,9 @@ def qasm_text(circuit: QuantumCircuit, remarks: Sequence[str] = ()) -> str:
 
     lines = [f"Exported by lochtorch {__version__}.", *remarks]
     lines += [*circuit.metadata["notes"], *circuit.metadata["costs"]]
-    return "".join(f"// {printable(line)}\n" for line in lines) + program_text(circuit)
+    top = [f"// {printable(line)}\n" for line in lines if not line.startswith(IN_FULL)]
+    end = [f"// {printable(line)}\n" for line in lines if line.startswith(IN_FULL)]
+    return "".join([*top, program_text(circuit), *end])
 
 
 def worth(protocol: ProtocolTree | CircuitProtocol, task: Task) -> str:

@@ -11,6 +11,7 @@ from lochtorch.circuits.export.program import SEEN, Program
 from lochtorch.circuits.export.synthesis import Gate
 from lochtorch.circuits.export.tree import TreeCompiler
 from lochtorch.circuits.file_format import AGREE, CircuitData
+from lochtorch.circuits.importing.notes import hardware_notes
 from lochtorch.protocols.file_format import ProtocolData
 from lochtorch.protocols.success import success_mask
 from lochtorch.quantum.parties import party_name
@@ -46,7 +47,7 @@ def of_circuit(data: CircuitData, experiment: bool = False) -> QuantumCircuit:
             f"Each `link` stands for the source, which brings the next copy, from copy "
             f"{data.registers + 1} on. Its body here makes a perfect pair."
         )
-    notes.append(f"Hardware, whose noise is not in the gates below: {data.hardware}.")
+    notes += hardware_notes(data.hardware)
     circuit = program.circuit([data.registers] * 2)
     return _described(circuit, notes, [data.two_qubit_gates] * 2, [0, 0])
 

@@ -145,7 +145,7 @@ class _Assembly:
             raise InputError(f"{self.name}: an export must have the qubits qa and qb")
         linked = any(len(step.qubits) == 2 for step in steps if step.kind == "link")
         options = list(parties.splits(self.names, steps, used))
-        options.sort(key=lambda sides: len(parties.crossing(sides, steps)))
+        options.sort(key=lambda sides: parties.misfit(sides, steps))
         if options and (linked or len(used) > 2 or len(stated) == 2):
             apart = not parties.crossing(options[0], steps)
             if linked or (len(left) != 1 if apart else len(left) == 2 and len(stated) != 1):
@@ -223,7 +223,7 @@ class _Assembly:
             )
         stated = set(self.notes.qubits("Output:"))
         named = {q for q, own in enumerate(self.aliases) if stated & set(own)}
-        if named or self.notes.exported:
+        if named or self.notes.exported or any(not name.isalpha() for name in stated):
             for at in left:
                 if named and named <= set(pairs[at]) and len(named) == len(stated):
                     return at

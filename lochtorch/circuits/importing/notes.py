@@ -1,19 +1,24 @@
 """What a file's comments say: its success rule, its output, and the hardware of an export."""
 
+import json
 import re
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import fields
 from typing import Any
 
+import numpy as np
+
 from lochtorch.circuits.file_format import AGREE
 from lochtorch.circuits.hardware import Hardware
-from lochtorch.errors import InputError
+from lochtorch.errors import InputError, LochtorchWarning
 
 EXPERIMENT = (
     "this is a complete experiment, which prepares its pairs and measures its output: "
     "export it without --experiment"
 )
+IN_FULL = "The hardware in full:"
 _HARDWARE = "Hardware, whose noise is not in the gates below:"
 _NUMBER = r"[-+.\de]+"
 _OPERAND = r"(\w+)(?:\[(\d+)\])?"
@@ -62,16 +67,13 @@ class Notes:
         return names if all(re.fullmatch(r"\$?\w+(\[\d+\])?", name) for name in names) else []
 
     def hardware(self) -> Hardware | None:
-        """The hardware of an export, or None if its words do not give it back, as for a channel."""
-        words, settings = self.find(_HARDWARE)[1] or "perfect", {}
-        try:
-            for part in words.split("; "):
-                found = re.fullmatch(r"(\w+) (.+?)(?: at A and (.+) at B)?", part)
-                if found and found[1] in {field.name for field in fields(Hardware)}:
-                    settings[found[1]] = {"A": _value(found[2]), "B": _value(found[3] or found[2])}
-            return Hardware(**settings) if settings or words == "perfect" else None
-        except ValueError:
-            return None
+        """The hardware of an export, or None if its comments do not give it back."""
+        words = self.find(_HARDWARE)[1] or "perfect"
+        with suppress(ValueError, TypeError, AttributeError, RecursionError):
+            exact = _from_json(self.find(IN_FULL)[1])
+            if str(exact) == words:  # Otherwise the words were edited, and they count.
+                return exact
+        return _from_words(words)
 
     def keeps(
         self, checks: Sequence[Sequence[Any]], bits: Mapping[str, Sequence[Any]]
@@ -119,6 +121,38 @@ class Notes:
         if any(len(written) > 1 and n not in kept for n, written in enumerate(checks)):
             raise refusal("leaves a measurement out, but each one is a check")
         return [tuple(kept.get(index, ())) or AGREE for index in range(len(checks))]
+
+
+def hardware_notes(hardware: Hardware) -> list[str]:
+    """The hardware in words and, where those lose digits or a channel, in full."""
+    notes = [f"{_HARDWARE} {hardware}."]
+    with warnings.catch_warnings(action="ignore", category=LochtorchWarning):
+        if _from_words(str(hardware)) == hardware:
+            return notes
+    settings = {
+        name: dict(zip("AB", pair, strict=True)) for name, pair in hardware.settings().items()
+    }
+    return [*notes, f"{IN_FULL} {json.dumps(settings, default=lambda z: [z.real, z.imag])}"]
+
+
+def _from_json(text: str) -> Hardware:
+    settings = json.loads(text)
+    for party, parts in settings.get("gate_channel", {}).items():
+        settings["gate_channel"][party] = parts and np.array(parts, float) @ [1, 1j]
+    with warnings.catch_warnings(action="ignore", category=LochtorchWarning):
+        return Hardware(**settings)  # These values have one meaning.
+
+
+def _from_words(words: str) -> Hardware | None:
+    settings = {}
+    try:
+        for part in words.split("; "):
+            found = re.fullmatch(r"(\w+) (.+?)(?: at A and (.+) at B)?", part)
+            if found and found[1] in {field.name for field in fields(Hardware)}:
+                settings[found[1]] = {"A": _value(found[2]), "B": _value(found[3] or found[2])}
+        return Hardware(**settings) if settings or words == "perfect" else None
+    except ValueError:
+        return None
 
 
 def _value(words: str) -> Any:

@@ -54,6 +54,16 @@ def crossing(sides: Sides, steps: Sequence[Step]) -> list[Step]:
     return [step for step in gates if len({qubit in sides[0] for qubit in step.qubits}) > 1]
 
 
+def misfit(sides: Sides, steps: Sequence[Step]) -> tuple[int, int]:
+    """How many gates between the parties come too late to prepare a pair, and all of them."""
+    across, joined, late = {id(step) for step in crossing(sides, steps)}, set[int](), 0
+    for step in steps:
+        if step.kind in ("cx", "cz"):
+            late += id(step) in across and not joined.isdisjoint(step.qubits)
+            joined.update(step.qubits)
+    return late, len(across)
+
+
 def qubit_words(names: Sequence[str]) -> str:
     """Write ``q[0:2]`` for q[0], q[1] and q[2], as OpenQASM does."""
     register = names[0].partition("[")[0]

@@ -124,6 +124,8 @@ class _Converter(ConvertVisitor):
         uses = max(1 if isinstance(one, Qubit) else len(one) for one in given)
         self._spend(uses * self._sizes.get(node.name.name, 0))
         self._check_modifiers(node, context)
+        for argument in [*node.arguments, *(modifier.argument for modifier in node.modifiers)]:
+            self._check_divisions(argument, context)
         if len(given) > 1 and node.modifiers and node.modifiers[0].modifier.name == "pow":
             times = _value(node.modifiers[0].argument, context)
             if times >= 0 and times == int(times):  # Qiskit would multiply these gates out.
@@ -144,6 +146,21 @@ class _Converter(ConvertVisitor):
             limit = f"{MAX_REGISTERS} qubits"
             raise TooLargeError(f"{self.place}: a gate with a modifier may act on {limit}")
 
+    def _check_divisions(self, node: Any, context: Any) -> None:
+        """In OpenQASM 3, unlike 2, the angle 1/2*pi is 0."""
+        if isinstance(node, ast.UnaryExpression):
+            self._check_divisions(node.expression, context)
+        elif isinstance(node, ast.BinaryExpression):
+            self._check_divisions(node.lhs, context)
+            self._check_divisions(node.rhs, context)
+            if node.op.name == "/":
+                above, below = _value(node.lhs, context), _value(node.rhs, context)
+                if type(above) is type(below) is int and below and above % below:
+                    raise InputError(
+                        f"{self.place}: OpenQASM 3 rounds {above}/{below} to a whole number: "
+                        f"for the fraction, divide by {below}.0"
+                    )
+
     def visit_QuantumMeasurementStatement(self, node: Any, context: Any) -> Any:
         if node.target is not None:
             return super().visit_QuantumMeasurementStatement(node, context)
@@ -155,7 +172,8 @@ class _Converter(ConvertVisitor):
         value = _value(node.init_expression, context)
         if not isinstance(value, int | float) or abs(value) > 1e15:
             raise InputError(f"{self.place}: a constant must be a number of at most 1e15")
-        whole = isinstance(node.type, ast.IntType | ast.UintType)
+        if not (whole := isinstance(node.type, ast.IntType | ast.UintType)):
+            self._check_divisions(node.init_expression, context)
         _bind(node.identifier.name, int(value) if whole else float(value), node, context)
         return context
 
