@@ -22,7 +22,7 @@ _OPTIONS = (
 _ADVICE = {
     r"`(variable|index|imag)`": r"--\1",
     r"\breadout_error is for counts\b": "--counts-readout-error is for counts",
-    r"(needs (\d+) copies, but the task has \d+)": r"\1: give --copies \2, or a file for each",
+    r"(needs (\d+) copies, but the task has \d+) \w+": r"\1: give --copies \2, or a file for each",
     r"\b([Gg]ive(?: its)?) dims\b": r"\1 --dims",
     r"\bgive total_counts\b": "give --total-counts",
     r"\bSet repair to true\b": "Add --repair",

@@ -58,7 +58,10 @@ def export(
             return
         with replacing(out) as stream:
             stream.write(text.encode("utf-8"))
-        say(console, "\n".join([*circuit.metadata["costs"], f"Written to {out}"]))
+        from lochtorch.circuits.export.experiment import IN_AER
+
+        advice = [IN_AER] * (experiment is not None)
+        say(console, "\n".join([*circuit.metadata["costs"], *advice, f"Written to {out}"]))
 
 
 def _cheapest(

@@ -59,6 +59,7 @@ def test_options_that_do_not_fit():
     assert "--gate-error or --gate-infidelity, but not both" in text
     text = said("distill", "rho.npy", "--copies", 2, "--compare", "mine.qasm", code=2)
     assert "mine.qasm needs 3 copies, but the task has 2: give --copies 3" in text
+    assert text.endswith("or a file for each")
 
 
 @pytest.mark.slow
@@ -74,3 +75,7 @@ def test_distill_compares():
         "On your hardware, mine.qasm raises the fidelity from 0.9000 to 0.9487"
     )
     assert verdict("lab") == f"{len(values('lab'))} rows verified.\n"
+
+
+def test_an_exported_experiment_says_how_its_links_get_noise():
+    assert '["link", "link^1"]' in said("export", "mine.qasm", "--experiment", "ZZ", "-o", "e.qasm")

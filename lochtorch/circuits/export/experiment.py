@@ -22,6 +22,10 @@ Shape = tuple[int, ...]
 """How many qubits each party has of a copy, or of the output."""
 
 LINK = "link"
+IN_AER = (
+    f'In Aer, give a link its noise under both labels, ["{LINK}", "{LINK}^1"], since parsing '
+    "OpenQASM changes the label. Do not transpile: that unrolls the links and drops their noise."
+)
 _MAX_LINK_QUBITS = 10
 
 
@@ -89,8 +93,7 @@ def completed(
         f"{BASES}{bases}, of {', '.join(read)}. A bit 0 is the eigenvalue +1.",
         *(f"Each `{name}` stands for the source: {_made(shape)}." for shape, name in names.items()),
         "The links come in the order of the copies, and have no noise but what you attach.",
-        f"Run it in Aer without transpiling, which unrolls the links. Their label for noise is "
-        f"`{LINK}`, but `{LINK}^1` once Qiskit has parsed this from OpenQASM.",
+        IN_AER,
     ]
     whole.metadata = circuit.metadata | {"notes": circuit.metadata["notes"] + notes}
     return whole
