@@ -166,7 +166,7 @@ class StiefelProduct:
     manifold = ComplexStiefel("cholesky")
 
     def __init__(self, groups: Sequence[tuple[int, ...]], *, branching: bool) -> None:
-        self._groups, self.branching = groups, branching
+        self.groups, self.branching = groups, branching
         self._group_sizes = [prod(group) for group in groups]
         self.size = sum(self._group_sizes)
         self.layers = [(1, 2 * rows * columns) for n, rows, columns in groups for _ in range(n)]
@@ -175,7 +175,7 @@ class StiefelProduct:
     def matrices(self, points: Tensor) -> list[Tensor]:
         """The points as Stiefel matrices, one tensor (batch, count, rows, columns) per shape."""
         parts = points.split_with_sizes(self._group_sizes, 1)
-        return [p.view(-1, *group) for p, group in zip(parts, self._groups, strict=True)]
+        return [p.view(-1, *group) for p, group in zip(parts, self.groups, strict=True)]
 
     def join(self, matrices: list[Tensor]) -> Tensor:
         """The inverse of :meth:`matrices`."""
@@ -183,10 +183,10 @@ class StiefelProduct:
 
     def stacks(self, points: Tensor) -> list[Tensor]:
         """As :meth:`matrices`, with the first two axes as one."""
-        if len(self._groups) == 1:
-            return [points.reshape(-1, *self._groups[0][1:])]
+        if len(self.groups) == 1:
+            return [points.reshape(-1, *self.groups[0][1:])]
         parts = points.split_with_sizes(self._group_sizes, 1)
-        return [p.reshape(-1, *group[1:]) for p, group in zip(parts, self._groups, strict=True)]
+        return [p.reshape(-1, *group[1:]) for p, group in zip(parts, self.groups, strict=True)]
 
     def unstack(self, stacks: list[Tensor]) -> Tensor:
         """The inverse of :meth:`stacks`."""

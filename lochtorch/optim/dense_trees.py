@@ -1,20 +1,29 @@
 """The model of a scheme's protocols, which keeps only what can change the value."""
 
 from collections.abc import Sequence
-from functools import cached_property, partial
-from itertools import groupby
+from functools import cache, cached_property, partial
+from itertools import groupby, product
+from math import prod
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
 from lochtorch.optim.devices import chunk_size
 from lochtorch.optim.model import Model, Traced
+from lochtorch.optim.wiring import ROOT, Wiring
 from lochtorch.protocols.embedding import idle_operators
 from lochtorch.protocols.layout import Layout, Operators
 from lochtorch.protocols.routes import Branches, Route, Tape
 from lochtorch.tasks.task import Task
+
+# Compiled code takes each pair of the parties' Kraus operators apart. That pays up to so many for
+# a branch, or so many in all, and for a tree up to the last number.
+_WIRED_RANK = 4
+_WIRED_ANYWAY = 16
+_MOST_WIRED = 1024
 
 
 class Block(NamedTuple):
@@ -52,6 +61,7 @@ class DenseTrees(Model):
             merge=merge,
             skip=self._absorbed,
         )
+        self.complete, self._merge = self.route.complete, merge
         free = set(range(len(layout.steps))) - self._absorbed - set(layout.fixed)
         self.blocks = sorted(map(self._block, free))
         groups = [
@@ -76,6 +86,41 @@ class DenseTrees(Model):
     def rigid(self) -> bool:
         """Whether one branch succeeds, and no step can shed probability without changing it."""
         return self.route.count == 1 and not self.route.complete and not self._spare
+
+    @cached_property
+    def wiring(self) -> Wiring | None:
+        layout, route, shapes = self.layout, self.route, self.layout.steps
+        histories = np.flatnonzero(layout.success)
+        leaves = len(histories) * prod(step.rank for step in shapes)
+        if leaves > min(max(_WIRED_RANK * route.count, _WIRED_ANYWAY), _MOST_WIRED):
+            return None
+        wiring = Wiring(self.size, layout.frame.dims_in)
+        rows = self._used_rows(torch.arange(self.size, device="cpu")[None])
+        places = {block.step: own[0].numpy() for block, own in zip(self.blocks, rows, strict=True)}
+
+        @cache
+        def link(index: int, parent: int, node: int, outcome: int, kraus: int) -> int:
+            party = shapes[index].party
+            if index in layout.fixed:
+                matrix = layout.fixed[index][node, outcome, kraus].numpy(force=True)
+                return wiring.constant(party, parent, matrix)
+            node = route.nodes[index].searchsorted(node)
+            place = places[index][node, route.outcomes[index].searchsorted(outcome), kraus]
+            strides = [stride // place.itemsize for stride in place.strides]
+            return wiring.link(party, parent, int(place[0, 0]), strides, place.shape)
+
+        for branch, history in enumerate(histories.tolist()):
+            for ranks in product(*(range(step.rank) for step in shapes)):
+                ends, later = [ROOT, ROOT], len(layout.success)
+                for index, step in enumerate(shapes):
+                    later //= step.outcomes
+                    node, outcome = divmod(history // later, step.outcomes)
+                    if index not in self._absorbed:
+                        place = node % step.histories, outcome, ranks[index]
+                        ends[step.party] = link(index, ends[step.party], *place)
+                wiring.leaf(ends, 0 if self._merge else branch)
+        wiring.end_tree()
+        return wiring
 
     def _block(self, index: int) -> Block:
         step = self.layout.steps[index]

@@ -2,25 +2,26 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
 from torch.linalg import vector_norm
 
 from lochtorch.manifold import StiefelProduct, orthonormalize_near
+from lochtorch.optim import compiled
 from lochtorch.optim.objective import Candidates, Loss, Objective
 
 # The steps that are remembered. More learn the curvature better, and cost time and memory in each.
-_MEMORY = 5
+MEMORY = 5
 # The steps between two waits for the device. More also keep finished starts running for longer.
 _WINDOW = 8
 # Caps the stretch of a node's steps. Less revives rarer nodes, and may overshoot them.
-_LIGHTEST_NODE = 0.02
+LIGHTEST_NODE = 0.02
 # Gains that fall to this share within a window are ending. More drops a slow start sooner.
 _STEEP_FALL = 0.03
 # A larger nudge leaves a saddle sooner, and takes longer to undo at an optimum.
-_NUDGE = 1e-4
+NUDGE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -78,11 +79,11 @@ class Lbfgs:
         self._points = as_rows(points.clone(memory_format=torch.contiguous_format))
         self.evaluate(loss)
         batch, _, size = self._points.shape
-        self._steps = self._points.new_zeros(batch, _MEMORY, size)
+        self._steps = self._points.new_zeros(batch, MEMORY, size)
         self._changes = torch.zeros_like(self._steps)
-        self._curvatures = self._points.new_zeros(batch, 1, _MEMORY)
+        self._curvatures = self._points.new_zeros(batch, 1, MEMORY)
         # The transposed inverse of R, where R[i, j] = s_i · y_j if pair i is no newer than pair j.
-        self._inverse = self._points.new_zeros(batch, _MEMORY, _MEMORY)
+        self._inverse = self._points.new_zeros(batch, MEMORY, MEMORY)
         self._scales, self._trust = torch.ones_like(self._losses), torch.ones_like(self._losses)
         self._stretch = torch.ones_like(self._losses)
 
@@ -110,7 +111,7 @@ class Lbfgs:
 
     def nudge(self, chosen: Tensor) -> None:
         """Move the chosen candidates a little, off any saddle. :meth:`evaluate` must follow."""
-        moved = nudged(self._space, self.points, _NUDGE)
+        moved = nudged(self._space, self.points, NUDGE)
         self._points = as_rows(torch.where(chosen[:, None], moved, self.points))
 
     def keep(self, index: Tensor, loss: Loss) -> None:
@@ -124,7 +125,7 @@ class Lbfgs:
         """Stretch the steps of nodes that are seldom reached, whose curvature is as much lower."""
         if self._space.branching:
             weights = self._space.node_weights(self._ambient)
-            self._stretch = (weights + _LIGHTEST_NODE).reciprocal()[:, None]
+            self._stretch = (weights + LIGHTEST_NODE).reciprocal()[:, None]
 
     @torch.inference_mode()
     def step(self) -> None:
@@ -168,7 +169,7 @@ class Lbfgs:
     def _remember(self, step: Tensor, change: Tensor) -> tuple[Tensor, Tensor]:
         """Replace the oldest pair, by a blank where its curvature is not positive."""
         slot = self._slot
-        self._slot = (slot + 1) % _MEMORY
+        self._slot = (slot + 1) % MEMORY
         self._steps.narrow(1, slot, 1).copy_(step)
         self._changes.narrow(1, slot, 1).copy_(change)
         overlaps = torch.bmm(change, self._steps.mT)
@@ -192,13 +193,14 @@ def minimize(
     records: Tensor | None = None,
     *,
     adjust: Callable[[Candidates], Candidates] | None = None,
-    method: Callable[[StiefelProduct, Loss, Tensor], Lbfgs] = Lbfgs,
+    method: Callable[[StiefelProduct, Loss, Tensor], Lbfgs] | None = None,
 ) -> Descent:
     """Descend until every candidate has stopped. ``records`` has the loss to beat for each task.
 
     The host looks at the batch once per window, to take out those that have stopped. Before that,
     ``adjust`` may change the candidates' multipliers. None has settled while that moves its loss.
     """
+    method = method or _quickest(objective.model, candidates.points)
     state = method(objective.model, loss_of(candidates), candidates.points)
     moving = torch.arange(len(candidates.problems), device=candidates.problems.device)
     current, candidates, losses = candidates, candidates[moving], state.losses.clone()
@@ -243,6 +245,14 @@ def minimize(
             before = state.losses
             state.evaluate(loss_of(current))
             drift = (state.losses - before).abs()
+
+
+def _quickest(space: StiefelProduct, points: Tensor) -> Callable[..., Any]:
+    if not compiled.moves(space, points):
+        return Lbfgs
+    from lochtorch.optim.compiled.descent import CompiledLbfgs  # This loads Numba.
+
+    return CompiledLbfgs
 
 
 def _prospect(gain: Tensor, earlier: Tensor, stop: Stop, taken: int) -> Tensor:

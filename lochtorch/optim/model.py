@@ -4,10 +4,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from lochtorch.manifold import StiefelProduct
+from lochtorch.optim import compiled
+from lochtorch.optim.wiring import Wiring
 from lochtorch.protocols.routes import Branches
 from lochtorch.tasks.task import Task
 
@@ -29,6 +32,14 @@ class Model(StiefelProduct, ABC):
     success_share = 1.0
     """The success probability of a protocol whose outcomes are all equally likely."""
 
+    complete = False
+    """Whether every history succeeds."""
+
+    @property
+    def wiring(self) -> Wiring | None:
+        """The trees of two parties for compiled code, if that is how the model is best scored."""
+        return None
+
     @abstractmethod
     def branches(self, points: Tensor, problems: Tensor) -> Branches:
         """What the protocols do when they succeed, as a differentiable function."""
@@ -44,6 +55,14 @@ class Model(StiefelProduct, ABC):
     ) -> tuple[Tensor, Tensor] | None:
         """The values and their gradients without any autograd, where the task knows them."""
         return None
+
+    def project(self, points: Tensor, vectors: Tensor) -> Tensor:
+        if not compiled.moves(self, points):
+            return super().project(points, vectors)
+        from lochtorch.optim.compiled.descent_kernels import project  # This loads Numba.
+
+        arrays = (np.ascontiguousarray(part.numpy(force=True)) for part in (points, vectors))
+        return torch.from_numpy(project(*arrays, np.array(self.groups)))
 
     def step_work(self, task: Task) -> int:
         """About how many entries one step of one point touches."""

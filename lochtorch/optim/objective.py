@@ -7,6 +7,8 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from lochtorch.optim import compiled
+from lochtorch.optim.compiled.trees import compiled_trees
 from lochtorch.optim.history import History
 from lochtorch.optim.model import Model
 from lochtorch.protocols.success import meets_floor
@@ -89,6 +91,7 @@ class Objective:
         floors: Each task's floor on the success probability, if they have one.
         history: Is told the values after each step, if there is one.
         report: Is called after each step, if there is one.
+        charge: Is told of how many points a gradient is taken.
     """
 
     def __init__(
@@ -103,6 +106,11 @@ class Objective:
         columns = zip(*(task.data for task in distinct), strict=True)
         self._data = [torch.stack(column).to(device, dtype) for column in columns]
         self._chunk, self.work = model.chunk(tasks[0], device), model.step_work(tasks[0])
+        served = compiled.serves(self._data[0]) if self._data else False
+        self._compiled = compiled_trees(distinct, model) if served else None
+        if self._compiled is not None:
+            self._data, self._chunk = [], self._compiled.chunk
+        self.charge: Callable[[int], None] = lambda points: None
         self.floors: Tensor | None = None
         if tasks[0].min_success_probability is not None:
             floors = [task.min_success_probability for task in tasks]
@@ -122,12 +130,13 @@ class Objective:
     @torch.no_grad()
     def score(self, candidates: Candidates) -> Score:
         """The candidates' values and success probabilities."""
-        return _joined(
-            [
-                self._task.score(self.model.branches(candidates.points[part], problems), data)
-                for part, problems, data in self._chunks(candidates.problems)
-            ]
-        )
+        scores = [
+            self._task.score(self.model.branches(candidates.points[part], problems), data)
+            if self._compiled is None
+            else self._compiled(candidates.points[part], problems)[0]
+            for part, problems, data in self._chunks(candidates.problems)
+        ]
+        return _joined(scores)
 
     def usable(self, score: Score, problems: Tensor) -> Tensor:
         """The values, with -inf for a protocol that cannot be handed out."""
@@ -224,6 +233,12 @@ class Objective:
         def one_chunk(
             points: Tensor, part: slice, problems: Tensor, data: list[Tensor]
         ) -> tuple[Tensor, Tensor]:
+            self.charge(len(points))
+            if self._compiled is not None:
+                score, gradient = self._compiled(points, problems)
+                self._last[1].append(score)
+                value, *slopes = measure(score, part)
+                return value, gradient(*slopes)
             if minus_value and (known := self.model.closed_form(self._task, points, data)):
                 self._last[1].append(Score(known[0], known[0]))
                 return -known[0], known[1].neg_()

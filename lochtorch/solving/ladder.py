@@ -50,6 +50,8 @@ _LINES = 2
 _BEHIND = 0.3
 # Generations without a gain that end a line. Effort that is left then goes unspent.
 _PATIENCE = 12
+# A grown tree that is this far below the best is only a lower rung, and needs no last digits.
+_LOWER = 1e-5
 # Up to so many entries, the histories of a known protocol are chosen anew on the true state.
 _CHOSEN = 2**18
 
@@ -229,10 +231,11 @@ class Ladder:
         best: dict[int, Grown] = {}
         for grown in grower.grow(seeds, self.effort.scaled(patience), aim):
             best[rounds_of(scheme_of(grown.tree))] = grown
+        top = max(grown.merit for grown in best.values())
         for rounds, grown in sorted(best.items()):
             rivals = [f.result.value for f in self.found if f.rounds <= rounds]
             if grown.merit > max(rivals, default=-torch.inf) - TIE:
-                tree, polished = grower.finish(grown)
+                tree, polished = grower.finish(grown, lower=grown.merit < top - _LOWER)
                 data = self._turned[1].restored(to_protocol(tree, task.frame))
                 self.add(polished.result(), scheme_of(tree), data)
 

@@ -11,7 +11,7 @@ _FIRST = 1.2 * LIKELIER
 _GROWTH = 8
 _TRIES = 14
 # The steps of the first descent, and how near it must come for the others to be worth their cost.
-_GLANCE = 60
+_GLANCE = 48
 _NEAR = 1e-6
 _FLAT = 1.01
 _PATIENCE = 3

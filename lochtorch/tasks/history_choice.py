@@ -19,7 +19,7 @@ from lochtorch.protocols.tree import ProtocolTree
 from lochtorch.tasks.task import Score, Task
 
 # The value of a rarer history has too few digits to rank it.
-_RAREST = 1e-10
+RAREST = 1e-10
 _SMALLEST_FLOOR = 1e-5
 _TIE = 1e-10
 _NO_BLUR = 1e-9
@@ -35,7 +35,7 @@ def history_scores(task: Task, branches: Branches, data: Sequence[Tensor]) -> Sc
     )
     data = [part if len(part) == 1 else part.repeat_interleave(count, 0) for part in data]
     values, probabilities = (part.reshape(batch, count) for part in task.score(alone, data))
-    usable = (probabilities > _RAREST) & values.isfinite()
+    usable = (probabilities > RAREST) & values.isfinite()
     lowest = values.detach().where(usable, torch.inf).amin(1, keepdim=True)
     return Score(values.where(usable, lowest), probabilities)
 
@@ -50,24 +50,24 @@ class WithBestHistories(Task):
 
     def __init__(self, task: Task, blur: float = 0.02) -> None:
         assert task.min_success_probability is not None
-        self.task, self._blur = task, blur
-        self._floor = max(task.min_success_probability, _SMALLEST_FLOOR)
+        self.task, self.blur = task, blur
+        self.floor = max(task.min_success_probability, _SMALLEST_FLOOR)
         self.frame, self.min_success_probability = replace(task.frame, success="all"), None
 
     @cached_property
     def data(self) -> tuple[Tensor, ...]:
-        return (*self.task.data, torch.tensor([self._floor], dtype=torch.complex128, device="cpu"))
+        return (*self.task.data, torch.tensor([self.floor], dtype=torch.complex128, device="cpu"))
 
     @property
     def structure(self) -> Hashable:
-        return self.task.shape_key, self._blur
+        return self.task.shape_key, self.blur
 
     def score(self, branches: Branches, data: Sequence[Tensor]) -> Score:
         values, probabilities = history_scores(self.task, branches, data[:-1])
         values, order = values.sort(dim=1, descending=True, stable=True)
         floor = data[-1].real
         reached = probabilities.gather(1, order).cumsum(1) / floor
-        width = (1 / floor - 1).clamp(1e-12, self._blur)
+        width = (1 / floor - 1).clamp(1e-12, self.blur)
         past = (reached - 1 + width).clamp_min(0).minimum(2 * width)
         kept = reached.minimum(1 + width) - past.square() / (4 * width)
         value = (values * kept.diff(prepend=torch.zeros_like(kept[:, :1]))).sum(1)
@@ -121,8 +121,8 @@ def _by_rank(values: np.ndarray, probabilities: np.ndarray, floor: float) -> Ite
     order = np.argsort(-values, kind="stable")
     before = np.empty_like(probabilities)
     before[order] = probabilities[order].cumsum() - probabilities[order]
-    possible = probabilities > _RAREST
-    shares = ((floor - before) / probabilities.clip(_RAREST)).clip(0, 1) * possible
+    possible = probabilities > RAREST
+    shares = ((floor - before) / probabilities.clip(RAREST)).clip(0, 1) * possible
     if shares.any():
         yield shares
         yield (possible & (values >= values[shares > 0].min() - 10 * _TIE)).astype(float)

@@ -3,19 +3,15 @@
 A skeleton is an array (gates, 2, FIELDS), with a row for each gate's control and its target. Its
 state is the 4^registers numbers <P ⊗ P*>, the Fourier transform of the Bell weights. On those, a
 bilocal Clifford gate is a permutation, and Pauli noise a factor. I, X, Y and Z are 0 to 3.
-
-All compiled code is in this one file, since Numba's cache does not notice changes in any other.
-It takes only numbers, arrays and tuples of them. To unpack anything else, such as a Generator,
-Numba runs Python code, and crashes if a Ctrl-C arrives there.
 """
 
 import math
-from collections.abc import Callable
 from itertools import permutations
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numba
 import numpy as np
+
+from lochtorch.optim.compiled.jit import compiled
 
 REGISTER, FRAME, CHECK, REST, SKIP = range(FIELDS := 5)
 """Which qubit takes part, and in which of the FRAMES. In that frame: the Pauli that is measured
@@ -72,14 +68,7 @@ class Archive(NamedTuple):
     skeletons: np.ndarray
 
 
-def _compiled(function: Callable[..., Any]) -> Any:
-    try:
-        return numba.njit(cache=True, error_model="numpy")(function)
-    except RuntimeError:  # There is no folder in which to keep the machine code.
-        return numba.njit(error_model="numpy")(function)
-
-
-@_compiled
+@compiled
 def evaluate(
     model: Model, genes: np.ndarray, length: int, known: np.ndarray, start: int, states: np.ndarray
 ) -> tuple[float, float, int]:
@@ -152,7 +141,7 @@ def evaluate(
     return (1 + total / last[0]) / 4, last[0], pairs
 
 
-@_compiled
+@compiled
 def _uniform(random: np.ndarray) -> float:
     """NumPy's PCG64. ``random`` has the high and low words of its state and of its increment."""
     a, b, c, d = random[1] // _HALF, random[1] % _HALF, _PCG_LOW // _HALF, _PCG_LOW % _HALF
@@ -163,12 +152,12 @@ def _uniform(random: np.ndarray) -> float:
     return ((mixed >> turn | mixed << (-turn & 63)) >> 11) * 2.0**-53
 
 
-@_compiled
+@compiled
 def _below(random: np.ndarray, count: int) -> int:
     return int(_uniform(random) * count)
 
 
-@_compiled
+@compiled
 def _move(genes: np.ndarray, source: int, goal: int) -> None:
     """Take one gate to another place."""
     flat, way = genes.reshape(-1, 2 * FIELDS), 1 if goal > source else -1
@@ -177,7 +166,7 @@ def _move(genes: np.ndarray, source: int, goal: int) -> None:
             flat[step, field], flat[step + way, field] = flat[step + way, field], flat[step, field]
 
 
-@_compiled
+@compiled
 def _mutate(model: Model, genes: np.ndarray, length: int, random: np.ndarray) -> int:
     """Change a skeleton at random, and give its new length."""
     kind = _below(random, 10) if length else 0
@@ -226,7 +215,7 @@ def _mutate(model: Model, genes: np.ndarray, length: int, random: np.ndarray) ->
     return length
 
 
-@_compiled
+@compiled
 def walk(
     model: Model,
     genes: np.ndarray,

@@ -52,14 +52,14 @@ class Curved(Lbfgs):
         """The blocks hold the weights of the nodes already."""
 
     def _stretched(self, rows: Tensor) -> Tensor:
-        stacks, batch = self._space.stacks(self.points), rows.shape[0]
-        tangent = as_rows(self._space.tangent(stacks, as_points(rows))).float()
+        project, batch = partial(self._space.project, self.points), rows.shape[0]
+        tangent = as_rows(project(as_points(rows))).float()
         parts = tangent.split_with_sizes([b.shape[1] * b.shape[2] for b in self._blocks], 2)
         products = [
             (part.view(batch, block.shape[1], 1, -1) @ block).view(batch, 1, -1)
             for part, block in zip(parts, self._blocks, strict=True)
         ]
-        return as_rows(self._space.tangent(stacks, as_points(torch.cat(products, 2).to(rows))))
+        return as_rows(project(as_points(torch.cat(products, 2).to(rows))))
 
     def _retracted(self, stack: Tensor) -> Tensor:
         # A Newton-Schulz step makes it the polar retraction to third order. QR alone turns the

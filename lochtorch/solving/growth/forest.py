@@ -1,14 +1,17 @@
 """Trees of different shapes as one batch of points, so that they can be optimized together."""
 
-from collections.abc import Callable, Iterator, Sequence
-from itertools import count
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from itertools import accumulate, count
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from lochtorch.optim.model import Model, Traced
+from lochtorch.optim.model import Model
+from lochtorch.optim.wiring import ROOT, Wiring
 from lochtorch.protocols.layout import Frame
 from lochtorch.protocols.routes import Branches
 from lochtorch.solving.growth.tree import Leaf, Node, Tree, walk
@@ -28,12 +31,11 @@ class Forest(Model):
     Attributes:
         points: One point for each tree.
         leaves: The most leaves of any tree.
-        charge: Is told how many leaves each gradient took.
     """
 
     def __init__(self, trees: Sequence[Tree], frame: Frame, device: torch.device) -> None:
         self._trees, self._frame = trees, frame
-        self.charge: Callable[[int], None] = lambda leaves: None
+        self.complete = frame.success == "all"
         self._last_rows: tuple[Tensor | None, list[Tensor]] = None, []
         parts = [[part for _, part in walk(tree)] for tree in trees]
         leaves = [[part for part in own if isinstance(part, Leaf)] for own in parts]
@@ -82,9 +84,33 @@ class Forest(Model):
         self._last_rows = problems, rows
         return rows
 
-    def traced(self, points: Tensor, problems: Tensor) -> Traced:
-        self.charge(len(points) * self.leaves)
-        return super().traced(points, problems)
+    @cached_property
+    def wiring(self) -> Wiring:
+        dims, works = self._frame.dims_in, self._frame.dims_work
+        wiring, sizes = Wiring(self.size, dims), [rows * cols for _, rows, cols in self.groups]
+        starts = list(accumulate(map(prod, self.groups), initial=0))
+
+        def wire(tree: Tree, ends: list[int], offsets: list[Iterator[int]]) -> None:
+            if isinstance(tree, Leaf):
+                turns = zip(ends, offsets[1::2], dims, works, strict=True)
+                wiring.leaf(
+                    [
+                        wiring.link(party, end, next(offset), (dim, 1), (work, dim))
+                        for party, (end, offset, dim, work) in enumerate(turns)
+                    ]
+                )
+            elif isinstance(tree, Node):
+                party, dim = tree.party, dims[tree.party]
+                places = count(next(offsets[2 * party]), dim * dim)
+                for child, offset in zip(tree.children, places, strict=False):
+                    if child is not None:
+                        link = wiring.link(party, ends[party], offset, (dim, 1), (dim, dim))
+                        wire(child, [*ends[:party], link, *ends[party + 1 :]], offsets)
+
+        for tree in self._trees:
+            wire(tree, [ROOT, ROOT], list(map(count, starts, sizes)))
+            wiring.end_tree()
+        return wiring
 
     def branches(self, points: Tensor, problems: Tensor) -> Branches:
         matrices, rows, operators = self.matrices(points), self._rows(problems), []
@@ -97,7 +123,7 @@ class Forest(Model):
             for row in rows[party].flip(0):
                 product = torch.bmm(product, table.index_select(0, row))
             operators.append(product.view(len(points), self.leaves, kept, -1, dim))
-        return Branches(tuple(operators), (None,) * len(operators), self._frame.success == "all")
+        return Branches(tuple(operators), (None,) * len(operators), self.complete)
 
     def tree(self, index: int, point: Tensor) -> Tree:
         """The tree with this index, moved to ``point``."""

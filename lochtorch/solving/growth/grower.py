@@ -27,6 +27,7 @@ MOST_HISTORIES = 2048
 _TRIAL = Stop(iterations=64, gradient=1e-6, gain=1e-9, patience=8)
 _FOLLOW_UP = Stop(iterations=120, gradient=1e-6, gain=1e-8)
 _PRUNING = Stop(iterations=8, gradient=1e-6, gain=1e-9)
+_LOWER_RUNG = Stop(iterations=48, gradient=1e-6, gain=1e-9)
 _FINAL = Stop(iterations=400, gradient=1e-8, gain=1e-12, fall=0.3)
 # What one more history must gain, and how far behind a tree may be that can still catch up.
 _PRICE = 1e-6
@@ -109,11 +110,11 @@ class Grower:
                 best = lines[index]
                 yield best
 
-    def finish(self, grown: Grown) -> tuple[Tree, Polished]:
-        """The tree converged, and exactly on the floor."""
+    def finish(self, grown: Grown, *, lower: bool = False) -> tuple[Tree, Polished]:
+        """The tree exactly on the floor, and converged unless it is a ``lower`` rung."""
         forest, objective, start = self._problem([grown.tree], grown.multiplier)
         stop = replace(_FINAL, iterations=self._effort.scaled(_FINAL.iterations))
-        (best,) = polish(objective, start, stop, QuasiNewton())
+        (best,) = polish(objective, start, _LOWER_RUNG if lower else stop, QuasiNewton())
         return self._moves.tidy(forest.tree(0, best.point)), best
 
     def _batch(self, tree: Tree) -> int:
@@ -173,9 +174,10 @@ class Grower:
     ) -> tuple[Forest, Objective, Candidates]:
         """The trees as one model whose gradients are paid for, its objective, and their points."""
         forest, spend = Forest(trees, self._task.frame, self._device), self._effort.spend
-        forest.charge = lambda leaves: spend(_STEP_SECONDS + leaves * self._leaf_seconds)
+        objective = Objective([self._task] * len(trees), forest, self._device)
+        objective.charge = lambda n: spend(_STEP_SECONDS + n * forest.leaves * self._leaf_seconds)
         starts = Candidates.at(forest.points[:, None], multiplier=multiplier, stiffness=_STIFFNESS)
-        return forest, Objective([self._task] * len(trees), forest, self._device), starts
+        return forest, objective, starts
 
 
 def _value_on_floor(objective: Objective, candidates: Candidates) -> Tensor:

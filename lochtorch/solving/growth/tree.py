@@ -14,6 +14,7 @@ from lochtorch.quantum.parties import party_index, party_name
 
 # An outcome whose operator has a smaller mean square is dropped.
 _DEAD = 1e-9
+_WHOLE = 1e-13
 
 
 class Leaf(NamedTuple):
@@ -80,8 +81,11 @@ def tidy(tree: Tree, turns: Sequence[np.ndarray]) -> Tree:
     if not alive:
         return None
     if failing:
-        alive.append((polar(np.concatenate(failing))[1], None))
-    stacked = polar(np.concatenate([k for k, _ in alive]))[0] @ turns[party]
+        alive.append((polar(np.concatenate(failing))[1] if failing[1:] else failing[0], None))
+    stacked = np.concatenate([k for k, _ in alive])
+    if abs(np.vdot(stacked, stacked) - stacked.shape[1]) > _WHOLE:  # An outcome is missing.
+        stacked = polar(stacked)[0]
+    stacked = stacked @ turns[party]
     unitaries, kraus = polar(stacked.reshape(len(alive), -1, stacked.shape[1]))
     children = tuple(
         tidy(child, [*turns[:party], unitary, *turns[party + 1 :]])
