@@ -104,8 +104,8 @@ class DenseTrees(Model):
             if index in layout.fixed:
                 matrix = layout.fixed[index][node, outcome, kraus].numpy(force=True)
                 return wiring.constant(party, parent, matrix)
-            node = route.nodes[index].searchsorted(node)
-            place = places[index][node, route.outcomes[index].searchsorted(outcome), kraus]
+            used = places[index][route.nodes[index].searchsorted(node)]
+            place = used[route.outcomes[index].searchsorted(outcome), kraus]
             strides = [stride // place.itemsize for stride in place.strides]
             return wiring.link(party, parent, int(place[0, 0]), strides, place.shape)
 

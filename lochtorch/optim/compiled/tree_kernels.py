@@ -250,7 +250,8 @@ def best_histories(
                 order[place], place = order[place - 1], place - 1
             order[place] = j
         reached = before = out[one] = 0.0
-        for j in order:
+        for place in range(count):
+            j = int(order[place])
             reached += chances[j] / floor
             past = min(max(reached - 1 + width, 0.0), 2 * width)
             kept = min(reached, 1 + width) - past * past / (4 * width)
@@ -258,6 +259,7 @@ def best_histories(
             slopes[0, one, j] = (kept - before) / chances[j] if chances[j] > rarest else 0.0
             rises[j], before = (1 - past / (2 * width)) / floor, kept
         later = after = 0.0
-        for j in order[::-1]:
+        for place in range(count - 1, -1, -1):
+            j = int(order[place])
             later, after = later + (values[j] - after) * rises[j], values[j]
             slopes[1, one, j] = later - slopes[0, one, j] * values[j]

@@ -19,7 +19,8 @@ _LARGEST_INPUT = 9
 # The entries that are kept for the gradient of one chunk.
 _MOST_ENTRIES = 2**20
 
-_Slopes = Callable[[np.ndarray, np.ndarray], np.ndarray]
+_Slopes = Callable[..., np.ndarray]
+"""From the slopes in a value and a probability to those in the overlaps and probabilities."""
 
 
 def compiled_trees(tasks: Sequence[Task], model: Model) -> "CompiledTrees | None":
