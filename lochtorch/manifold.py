@@ -72,6 +72,9 @@ class ComplexStiefel(geoopt.Manifold):
         return (u.conj() * (u if v is None else v)).real.sum((-2, -1), keepdim=keepdim)
 
     def proju(self, x: Tensor, u: Tensor) -> Tensor:
+        if x.ndim == 3 and x.shape == u.shape:  # Half the calls.
+            overlap = torch.bmm(x.mH, u)
+            return torch.baddbmm(u, x, overlap + overlap.mH, alpha=-0.5)
         overlap = x.mH @ u
         return torch.sub(u, x @ (overlap + overlap.mH), alpha=0.5)
 
@@ -203,11 +206,7 @@ class StiefelProduct:
 
     def tangent(self, stacks: list[Tensor], vectors: Tensor) -> Tensor:
         """The same, at points given as :meth:`stacks`."""
-        tangents = []
-        for point, vector in zip(stacks, self.stacks(vectors), strict=True):
-            overlap = torch.bmm(point.mH, vector)
-            tangents.append(torch.baddbmm(vector, point, overlap + overlap.mH, alpha=-0.5))
-        return self.unstack(tangents)
+        return self.unstack(list(map(self.manifold.proju, stacks, self.stacks(vectors))))
 
     def node_weights(self, gradients: Tensor) -> Tensor:
         """For each real coordinate, how much its node matters beside the one that matters most.

@@ -39,16 +39,16 @@ def train(
     space = objective.model
     parameters = [
         ManifoldParameter(matrix.clone(), manifold=space.manifold)
-        for matrix in space.matrices(candidates.points)
+        for matrix in space.stacks(candidates.points)
     ]
     adam, loss = RiemannianAdam(parameters), loss_of(candidates)
     losses, gradients = loss(candidates.points)
     for step, rate in enumerate(rates, start=1):
-        for parameter, gradient in zip(parameters, space.matrices(gradients), strict=True):
+        for parameter, gradient in zip(parameters, space.stacks(gradients), strict=True):
             parameter.grad = gradient.contiguous()
         adam.param_groups[0]["lr"] = rate
         adam.step()
-        candidates = candidates.moved(space.join(parameters))
+        candidates = candidates.moved(space.unstack(parameters).detach())
         if adjust is not None and step % _WINDOW == 0 and step < len(rates):
             candidates = adjust(candidates)
             loss = loss_of(candidates)

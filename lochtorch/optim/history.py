@@ -1,38 +1,42 @@
 """The training curve of a search: each task's best value so far, after each step."""
 
-from math import inf
+from collections.abc import Callable
 
 import torch
 from torch import Tensor
+
+from lochtorch.tasks.task import Score
 
 # Steps are gathered and reduced together, so that a step costs no operation on the device.
 _GATHERED = 64
 
 
 class History:
-    """Takes the values of a batch's points, step by step. A point that does not count has -inf."""
+    """Takes the scores of a batch's points, step by step.
 
-    def __init__(self, before: Tensor) -> None:
-        """``before`` has each task's best value before the first step."""
-        self._before = before
-        self._waiting: list[tuple[Tensor, Tensor]] = []
+    Args:
+        before: Each task's best value before the first step.
+        usable: From a score and its problems to the values, with -inf where one does not count.
+    """
+
+    def __init__(self, before: Tensor, usable: Callable[[Score, Tensor], Tensor]) -> None:
+        self._before, self._usable = before, usable
+        self._waiting: list[tuple[Tensor, Tensor, Tensor]] = []
         self._tables: list[Tensor] = []
 
-    def add(self, problems: Tensor, values: Tensor) -> None:
+    def add(self, problems: Tensor, score: Score) -> None:
         """Note one step of points that belong to the tasks ``problems``."""
-        self._waiting.append((problems, values))
+        self._waiting.append((problems, *score))
         if len(self._waiting) == _GATHERED:
             self._reduce()
 
     def _reduce(self) -> None:
-        problems, values = zip(*self._waiting, strict=True)
-        tasks, sizes = len(self._before), torch.tensor([len(part) for part in problems])
-        places = torch.cat(problems) + (tasks * torch.repeat_interleave(sizes)).to(
-            self._before.device
-        )
+        tasks, sizes = len(self._before), torch.tensor([len(step[0]) for step in self._waiting])
+        problems, *score = map(torch.cat, zip(*self._waiting, strict=True))
+        places = problems + (tasks * torch.repeat_interleave(sizes)).to(problems.device)
         # A task that had no point in a step keeps its NaN.
-        table = self._before.new_full((len(problems) * tasks,), torch.nan)
-        usable = torch.cat(values).to(table).nan_to_num(-inf, -inf, -inf)
+        table = self._before.new_full((len(sizes) * tasks,), torch.nan)
+        usable = self._usable(Score(*score), problems).to(table)
         table.scatter_reduce_(0, places, usable, "amax", include_self=False)
         self._tables.append(table.view(-1, tasks))
         self._waiting.clear()

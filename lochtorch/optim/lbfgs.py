@@ -76,21 +76,21 @@ class Lbfgs:
     def __init__(self, space: StiefelProduct, loss: Loss, points: Tensor) -> None:
         self._space, self._slot = space, 0
         # Vectors are real rows (batch, 1, size), and numbers have the shape (batch, 1, 1).
-        self._points = as_rows(points.clone(memory_format=torch.contiguous_format))
+        # Each point lies beside its gradient, and each step beside the gradient's change.
+        self._state = as_rows(points.contiguous()).repeat(1, 2, 1)
         self.evaluate(loss)
-        batch, _, size = self._points.shape
-        self._steps = self._points.new_zeros(batch, MEMORY, size)
-        self._changes = torch.zeros_like(self._steps)
-        self._curvatures = self._points.new_zeros(batch, 1, MEMORY)
+        batch, _, size = self._state.shape
+        self._pairs = self._state.new_zeros(batch, 2, MEMORY, size)
+        self._curvatures = self._state.new_zeros(batch, 1, MEMORY)
         # The transposed inverse of R, where R[i, j] = s_i · y_j if pair i is no newer than pair j.
-        self._inverse = self._points.new_zeros(batch, MEMORY, MEMORY)
+        self._inverse = self._state.new_zeros(batch, MEMORY, MEMORY)
         self._scales, self._trust = torch.ones_like(self._losses), torch.ones_like(self._losses)
         self._stretch = torch.ones_like(self._losses)
 
     @property
     def points(self) -> Tensor:
-        """Where the candidates are. The next step overwrites it."""
-        return as_points(self._points)
+        """Where the candidates are."""
+        return as_points(self._state[:, :1])
 
     @property
     def losses(self) -> Tensor:
@@ -100,19 +100,19 @@ class Lbfgs:
     @property
     def gradient_norms(self) -> Tensor:
         """The norms of the Riemannian gradients."""
-        return vector_norm(self._gradients, dim=(1, 2))
+        return vector_norm(self._state[:, 1], dim=1)
 
     def evaluate(self, loss: Loss) -> None:
         """Go on with this loss, which may differ a little from the last."""
         self._loss, points = loss, self.points
         losses, self._ambient = loss(points)
         self._losses = losses.view(-1, 1, 1)
-        self._gradients = as_rows(self._space.project(points, self._ambient))
+        self._state = _beside(points, self._space.project(points, self._ambient))
 
     def nudge(self, chosen: Tensor) -> None:
         """Move the chosen candidates a little, off any saddle. :meth:`evaluate` must follow."""
         moved = nudged(self._space, self.points, NUDGE)
-        self._points = as_rows(torch.where(chosen[:, None], moved, self.points))
+        self._state = as_rows(torch.where(chosen[:, None], moved, self.points))
 
     def keep(self, index: Tensor, loss: Loss) -> None:
         """Go on with these candidates only."""
@@ -130,27 +130,25 @@ class Lbfgs:
     @torch.inference_mode()
     def step(self) -> None:
         """Try one step, of length 1 at most, with each candidate."""
-        space, direction = self._space, self._newton_direction()
+        space, (points, gradients) = self._space, self._state.split(1, 1)
+        direction = self._newton_direction(gradients)
         trust = self._trust.minimum(vector_norm(direction, dim=2, keepdim=True).reciprocal_())
-        moved = as_points(self._points.addcmul(direction, trust, value=-1))
+        moved = as_points(points.addcmul(direction, trust, value=-1))
         stacks = [self._retracted(stack) for stack in space.stacks(moved)]
         trial = space.unstack(stacks)
         losses, self._ambient = self._loss(trial)
-        losses, trial = losses.view(-1, 1, 1), as_rows(trial)
-        gradients = as_rows(space.tangent(stacks, self._ambient))
-        step = trial - self._points
-        slope = torch.bmm(step, self._gradients.mT)
-        curvature, convex = self._remember(step, gradients - self._gradients)
+        losses, state = losses.view(-1, 1, 1), _beside(trial, space.tangent(stacks, self._ambient))
+        pair = state - self._state
+        slope = torch.bmm(pair[:, :1], gradients.mT)
+        curvature, concave = self._remember(pair)
         # Below rounding the losses say nothing, and the slopes at both ends predict the rise.
         rise = losses - self._losses
         clear = rise.abs() > 16 * torch.finfo(rise.dtype).eps
         accepted = torch.where(clear, rise, slope.add_(curvature, alpha=0.5)) < 0
         self._losses = torch.where(accepted, losses, self._losses)
-        taken = accepted.to(rise.dtype)
-        self._points.lerp_(trial.nan_to_num_(), taken)
-        self._gradients.lerp_(gradients.nan_to_num_(), taken)
-        trust = trust.addcmul(trust, taken, value=9).mul_(0.3)  # Times 3, or times 0.3.
-        self._trust = torch.where(convex, trust.clamp_max(1), trust)
+        self._state = torch.where(accepted, state, self._state)
+        trust = trust.addcmul_(trust, accepted, value=9).mul_(0.3)  # Times 3, or times 0.3.
+        self._trust = torch.where(concave, trust, trust.clamp_max(1))
 
     def _retracted(self, stack: Tensor) -> Tensor:
         return orthonormalize_near(stack)
@@ -159,30 +157,34 @@ class Lbfgs:
         """The first guess of the inverse Hessian, but for its scale, applied to the rows."""
         return rows * self._stretch
 
-    def _newton_direction(self) -> Tensor:
-        weights = torch.bmm(torch.bmm(self._gradients, self._steps.mT), self._inverse)
-        rest = torch.baddbmm(self._gradients, weights, self._changes, alpha=-1)
+    def _newton_direction(self, gradients: Tensor) -> Tensor:
+        steps, changes = self._pairs.unbind(1)
+        weights = torch.bmm(torch.bmm(gradients, steps.mT), self._inverse)
+        rest = torch.baddbmm(gradients, weights, changes, alpha=-1)
         rest = self._stretched(rest).mul_(self._scales)
-        weights.mul_(self._curvatures).baddbmm_(rest, self._changes.mT, alpha=-1)
-        return rest.baddbmm_(torch.bmm(weights, self._inverse.mT), self._steps)
+        weights.mul_(self._curvatures).baddbmm_(rest, changes.mT, alpha=-1)
+        return rest.baddbmm_(torch.bmm(weights, self._inverse.mT), steps)
 
-    def _remember(self, step: Tensor, change: Tensor) -> tuple[Tensor, Tensor]:
+    def _remember(self, pair: Tensor) -> tuple[Tensor, Tensor]:
         """Replace the oldest pair, by a blank where its curvature is not positive."""
-        slot = self._slot
+        slot, change = self._slot, pair[:, 1:]
         self._slot = (slot + 1) % MEMORY
-        self._steps.narrow(1, slot, 1).copy_(step)
-        self._changes.narrow(1, slot, 1).copy_(change)
-        overlaps = torch.bmm(change, self._steps.mT)
+        self._pairs.select(2, slot).copy_(pair)
+        overlaps = torch.bmm(change, self._pairs[:, 0].mT)
         curvature = overlaps.narrow(2, slot, 1)
         squared = torch.bmm(self._stretched(change), change.mT)
-        convex = curvature.sub(squared, alpha=1e-8) > 1e-30
+        concave = ~(curvature.sub(squared, alpha=1e-8) > 1e-30)
         self._inverse.narrow(2, slot, 1).zero_()
-        row = torch.bmm(overlaps, self._inverse).neg_()
+        row = overlaps.baddbmm(overlaps, self._inverse, beta=0, alpha=-1)
         row.narrow(2, slot, 1).fill_(1)
-        self._inverse.narrow(1, slot, 1).copy_(row.div_(curvature).masked_fill_(~convex, 0))
+        self._inverse.narrow(1, slot, 1).copy_(row.div_(curvature).masked_fill_(concave, 0))
         self._curvatures.narrow(2, slot, 1).copy_(curvature)
-        self._scales = torch.where(convex, curvature / squared, self._scales)
-        return curvature, convex
+        self._scales = torch.where(concave, self._scales, curvature / squared)
+        return curvature, concave
+
+
+def _beside(points: Tensor, gradients: Tensor) -> Tensor:
+    return torch.cat([as_rows(points), as_rows(gradients)], 1)
 
 
 def minimize(

@@ -140,6 +140,8 @@ class Objective:
 
     def usable(self, score: Score, problems: Tensor) -> Tensor:
         """The values, with -inf for a protocol that cannot be handed out."""
+        if self._always_succeeds:
+            return score.value.nan_to_num(-torch.inf, -torch.inf, -torch.inf)
         likely = score.probability > _RAREST * self.model.success_share
         if self.floors is not None:
             likely &= meets_floor(score.probability, self.floors[problems])
@@ -148,9 +150,7 @@ class Objective:
     def note_step(self) -> None:
         """Count the last evaluation of a loss as a step."""
         if self.history is not None:
-            problems, score = self._last[0], _joined(self._last[1])
-            values = score.value if self._always_succeeds else self.usable(score, problems)
-            self.history.add(problems, values)
+            self.history.add(self._last[0], _joined(self._last[1]))
         if self.report is not None:
             self.report()
 

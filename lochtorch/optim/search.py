@@ -177,7 +177,7 @@ class Search:
         if self._top:
             given = Candidates.at(known)
             before = exact.usable(exact.score(given), given.problems).view(len(known), -1)
-            exact.history = rough.history = History(before.amax(1))
+            exact.history = rough.history = History(before.amax(1), rough.usable)
         if not settings.method.stops_early:
             taken = count(1)
             exact.report = rough.report = lambda: report(min(next(taken) / steps, 1))

@@ -58,7 +58,10 @@ SWITCHES: dict[str, dict[str, Callable[..., Any]]] = {
     "near-diagonal filters": {"optim.stages.starts.near_diagonal": haar},
     "rarer successes": {"optim.stages.race.Race.seek_rarer": nothing},
     "hops": {"optim.search.Search._hop": nothing},
-    "longer steps for rare nodes": {"optim.lbfgs.Lbfgs.precondition": nothing},
+    "longer steps for rare nodes": {
+        "optim.lbfgs.Lbfgs.precondition": nothing,
+        "optim.compiled.descent.CompiledLbfgs.precondition": nothing,
+    },
     "second derivatives": {"optim.methods.converge": plain_descent},
     "usual rules for success": {"optim.best._usual_rules": no_list},
     "growth": {"solving.ladder.Ladder.grow": nothing},

@@ -203,7 +203,7 @@ def test_the_search_runs_on_a_second_device(monkeypatch):
 
 def test_compiling_needs_no_writable_folder(monkeypatch):
     monkeypatch.setattr("numba.core.caching.CacheImpl._locator_classes", [])
-    assert compiled._compiled(lambda number: number + 1)(1) == 2
+    assert compiled.compiled(lambda number: number + 1)(1) == 2
 
 
 @pytest.mark.parametrize(

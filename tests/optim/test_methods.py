@@ -6,6 +6,7 @@ from dense import damped_and_depolarized, random_state
 
 import lochtorch as lt
 from lochtorch.manifold import RiemannianAdam
+from lochtorch.optim.compiled.descent import CompiledLbfgs
 from lochtorch.optim.lbfgs import Lbfgs
 
 PAIRS = damped_and_depolarized(0.3)
@@ -35,7 +36,8 @@ EVERY_TASK = [
 
 @pytest.fixture
 def no_lbfgs(monkeypatch):
-    monkeypatch.setattr(Lbfgs, "__init__", lambda *_, **__: pytest.fail("L-BFGS was used"))
+    for kind in Lbfgs, CompiledLbfgs:
+        monkeypatch.setattr(kind, "__init__", lambda *_, **__: pytest.fail("L-BFGS was used"))
 
 
 @pytest.mark.parametrize(
