@@ -21,10 +21,12 @@ NAMES = (
     "bounds",
     "solvers",
     "panel",
+    "solve",
     "circuits",
     "calibration",
     "merging",
     "sweeps",
+    "devices",
 )
 
 

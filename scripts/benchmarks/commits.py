@@ -13,6 +13,9 @@ from pathlib import Path
 from benchmarks.figure import Figure
 
 ROOT = Path(__file__).parents[2]
+BASELINE = "e7518b6"
+"""The release beside which the speed of `solve` is measured."""
+
 TIMES = ("ms", "s", "min")
 SLOWER = 1.1
 # A search stops where it gains less than this.
@@ -20,7 +23,8 @@ LOWER = 1e-7
 
 _SECTION = """
 import dataclasses, importlib, json, pathlib, sys
-figures = importlib.import_module("benchmarks." + sys.argv[1]).run()
+name, _, function = sys.argv[1].partition(".")
+figures = getattr(importlib.import_module("benchmarks." + name), function or "run")()
 rows = list(map(dataclasses.astuple, figures))
 pathlib.Path(sys.argv[2]).write_text(json.dumps(rows, default=float))
 """
@@ -48,6 +52,13 @@ def beside(name: str, commit: str) -> Iterator[Figure]:
         elif not figure.unit and figure.at_least is not None:
             change = round(figure.value - old.value, 9)
             yield Figure(f"  less that of {commit}", change, "", at_least=-LOWER)
+
+
+def at_commit(function: str, commit: str | None) -> dict[str, float]:
+    """What a ``section.function`` measures in a new process, with a commit's package or today's."""
+    with tempfile.TemporaryDirectory() as directory:
+        tree = ROOT if commit is None else _checked_out(commit, Path(directory))
+        return {figure.name: figure.value for figure in _measured(function, tree, ROOT)}
 
 
 def _checked_out(commit: str, directory: Path) -> Path:

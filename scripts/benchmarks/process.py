@@ -1,5 +1,6 @@
 """The cost of a command, from start to exit."""
 
+import resource
 import subprocess
 import sys
 import tempfile
@@ -20,6 +21,12 @@ class Cost(NamedTuple):
     megabytes: float
     values: list[float]
     named: dict[str, float]
+
+
+def peak_megabytes() -> float:
+    """The most memory that this process has held, or on Linux the one that started it."""
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 2**20
 
 
 def timed_run(config: str, *options: str, verify: bool = False) -> Cost:

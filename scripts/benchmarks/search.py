@@ -1,6 +1,7 @@
 """A whole search against the paper's method: conjugate gradient, one start after another."""
 
 import time
+from collections.abc import Iterator
 from statistics import median
 from typing import Any
 
@@ -17,7 +18,7 @@ from benchmarks.panel import TUTORIAL
 from lochtorch.quantum.linalg import permute_systems
 
 STARTS = 96
-OPTIMUM = 0.9029411
+OPTIMA = {0.1: 0.9523648, 0.2: 0.9029411, 0.4: 0.7962499}
 SEEDS = range(5)
 
 
@@ -90,24 +91,23 @@ def hard_searches() -> list[Figure]:
     return figures
 
 
-def run() -> list[Figure]:
-    copies = [lt.states.amplitude_damping(0.2), lt.states.depolarizing(0.2)]
+def small_search(noise: float) -> Iterator[Figure]:
+    copies = [lt.states.amplitude_damping(noise), lt.states.depolarizing(noise)]
     task = lt.Distillation(copies)
-    lt.optimize(task, lt.IPS(), restarts=1)  # The first search makes torch import more of itself.
+    lt.optimize(task, lt.LOCC("AB"), restarts=1)  # The first search loads its compiled code.
     slow, values = baseline(copies)
-    figures = [
-        Figure(f"pymanopt, {STARTS} starts", slow, "s"),
-        Figure("pymanopt, starts that reach the optimum", sum(v > OPTIMUM for v in values), ""),
-    ]
-    for label, warm_starts, target in ("optimize", True, 100), ("without warm starts", False, None):
-        results = [
-            lt.optimize(task, lt.LOCC("AB"), seed=seed, restarts=STARTS, warm_starts=warm_starts)
-            for seed in SEEDS
-        ]
-        seconds = median(result.seconds for result in results)
-        figures += [
-            Figure(f"{label}, median of {len(SEEDS)} seeds", seconds, "s"),
-            Figure(f"{label}, lowest value", min(r.value for r in results), "", at_least=OPTIMUM),
-            Figure(f"{label}, speed-up", slow / seconds, "x", at_least=target),
-        ]
-    return figures + hard_searches()
+    results = [lt.optimize(task, lt.LOCC("AB"), seed=seed, restarts=STARTS) for seed in SEEDS]
+    seconds, lowest = median(r.seconds for r in results), min(r.value for r in results)
+    reached = sum(value > lowest - 1e-7 for value in values)
+    yield Figure(f"noise {noise}, pymanopt, {STARTS} starts", slow, "s")
+    yield Figure(f"noise {noise}, pymanopt, starts that reach the optimum", reached, "")
+    yield Figure(f"noise {noise}, optimize, median of {len(SEEDS)} seeds", seconds, "s")
+    least = max(OPTIMA[noise], max(values) - 1e-7)
+    yield Figure(f"noise {noise}, optimize, lowest value", lowest, "", at_least=least)
+    yield Figure(f"noise {noise}, speed-up", slow / seconds, "x", at_least=150)
+
+
+def run() -> Iterator[Figure]:
+    for noise in OPTIMA:
+        yield from small_search(noise)
+    yield from hard_searches()
