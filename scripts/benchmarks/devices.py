@@ -16,7 +16,7 @@ import lochtorch as lt
 from benchmarks.figure import Figure
 from lochtorch.optim import compiled
 
-POINTS = 16
+POINTS = 8
 # The host needs the numbers of these before it can go on. An eigendecomposition checks its result.
 _WAITS = {"_local_scalar_dense", "nonzero", "equal", "allclose", "_linalg_eigh", "_linalg_svd"}
 

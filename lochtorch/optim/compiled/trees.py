@@ -16,8 +16,8 @@ from lochtorch.tasks.task import Score, Task
 
 # Past this dimension of a party, the contraction of one copy after another is quicker.
 _LARGEST_INPUT = 9
-# The entries that are kept for the gradient of one chunk.
-_MOST_ENTRIES = 2**20
+# The entries that are kept for the gradient of one chunk. More fall out of the cache.
+_MOST_ENTRIES = 2**17
 
 _Slopes = Callable[..., np.ndarray]
 """From the slopes in a value and a probability to those in the overlaps and probabilities."""

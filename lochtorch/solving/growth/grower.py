@@ -24,11 +24,13 @@ MOST_HISTORIES = 2048
 
 # The descents of a proposed tree, of the best of those, of a pruned one, and of the answer. Longer
 # ones judge a shape more fairly, and leave the effort for fewer shapes.
-_TRIAL = Stop(iterations=64, gradient=1e-6, gain=1e-9, patience=8)
+_TRIAL = Stop(iterations=208, gradient=1e-6, gain=1e-9, patience=8)
 _FOLLOW_UP = Stop(iterations=120, gradient=1e-6, gain=1e-8)
 _PRUNING = Stop(iterations=8, gradient=1e-6, gain=1e-9)
 _LOWER_RUNG = Stop(iterations=48, gradient=1e-6, gain=1e-9)
 _FINAL = Stop(iterations=400, gradient=1e-8, gain=1e-12, fall=0.3)
+# Most proposed trees are given up within so many steps.
+_USUAL_STEPS = 64
 # What one more history must gain, and how far behind a tree may be that can still catch up.
 _PRICE = 1e-6
 _NEAR = 2e-5
@@ -79,7 +81,7 @@ class Grower:
 
     def affords(self, tree: Tree) -> bool:
         """Whether there is effort left for a few changes to this tree."""
-        trials = _FEWEST_CANDIDATES * _TRIAL.iterations * size(tree)
+        trials = _FEWEST_CANDIDATES * _USUAL_STEPS * size(tree)
         return trials * self._leaf_seconds < self._effort.left
 
     def grow(self, seeds: Sequence[Tree], patience: int, aim: float) -> Iterator[Grown]:
