@@ -1,12 +1,15 @@
 """Which bounds `solve` computes, and a config gets without naming any."""
 
+import math
+import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from lochtorch import bounds
-from lochtorch.errors import InputError
+from lochtorch.errors import ComputationError, InputError, LochtorchWarning
 from lochtorch.quantum.devices import on_cpu
-from lochtorch.solving.effort import search_budget
+from lochtorch.solving.effort import Effort, search_budget
+from lochtorch.solving.ladder import TIE
 from lochtorch.tasks import Distillation, Task
 
 Prover = Callable[..., bounds.Bound]
@@ -14,6 +17,9 @@ Prover = Callable[..., bounds.Bound]
 
 CHEAP = 3.0
 """A bound that takes no more work is computed early, since it may end the search."""
+
+MET = 1e-6
+"""A certified bound may be this far above the optimum of its program."""
 
 # A bound may take this many times the work of the search.
 _ALLOWANCE = 1.6
@@ -63,3 +69,31 @@ def _within(task: Task, kind: str, allowance: float, most_steps: int) -> Planned
         return Planned(kind, {}, work)
     steps = min(int(fewest * allowance / least), most_steps)
     return Planned(kind, {"max_iterations": steps}, min(work, allowance))
+
+
+class Proofs:
+    """The bounds that are planned for a task, from cheap to tight, and the best so far."""
+
+    def __init__(self, task: Task, effort: float, prover: Prover | None) -> None:
+        self._task, self._prove = task, prover or prove
+        self.planned = planned_bounds(task, effort)
+        self.bound: bounds.Bound | None = None
+
+    @property
+    def aim(self) -> float:
+        """The value from which a protocol is optimal."""
+        return min(self._task.ceiling - TIE, self.bound.value - MET if self.bound else math.inf)
+
+    def tighten(self, value: float, account: Effort, most_work: float = math.inf) -> float:
+        """Compute those within this work, until ``value`` is proved optimal. Gives the new aim."""
+        planned = self.planned
+        while planned and planned[0].work <= most_work and not (self.bound and value >= self.aim):
+            kind, options, work = planned.pop(0)
+            report = account.following(work, apart=True)
+            try:
+                bound = self._prove(self._task, kind, progress=report, **options)
+            except ComputationError as error:
+                warnings.warn(f"the {kind} bound is left out: {error}", LochtorchWarning, 4)
+            else:
+                self.bound = min(self.bound or bound, bound, key=lambda one: one.value)
+        return self.aim

@@ -2,16 +2,14 @@
 
 import math
 import time
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 
 import torch
 
-from lochtorch.bounds import Bound
 from lochtorch.circuits.hardware import Hardware
 from lochtorch.circuits.scheme import Circuit, usual_registers
-from lochtorch.errors import ComputationError, InputError, LochtorchWarning, TooLargeError
+from lochtorch.errors import ComputationError, InputError, TooLargeError
 from lochtorch.optim.devices import resolve_device
 from lochtorch.optim.result import Status
 from lochtorch.optim.run import optimize
@@ -26,7 +24,7 @@ from lochtorch.solving import proof
 from lochtorch.solving.answer import Answer
 from lochtorch.solving.climb import climb, expected_work
 from lochtorch.solving.effort import Effort
-from lochtorch.solving.ladder import TIE, Found, Ladder
+from lochtorch.solving.ladder import Found, Ladder
 from lochtorch.solving.rungs import Rung, describe, first_rungs, further_rungs, rounds_of
 from lochtorch.solving.simplify import simplify
 from lochtorch.solving.subsets import copies_that_fit, on_chosen, searched_copies
@@ -34,8 +32,6 @@ from lochtorch.tasks.inputs import is_measured
 from lochtorch.tasks.task import Task, checked_task
 from lochtorch.words import count
 
-# A certified bound may be this far above the optimum of its program.
-_MET = 1e-6
 _MOST_EFFORT = 1000
 
 
@@ -88,7 +84,8 @@ def solve(
     check_solvable(task, effort=effort, max_rounds=max_rounds, device=device, circuit=circuit)
     check_progress(progress)
     effort = float(effort)
-    seed, device, proofs = random_seed(seed), resolve_device(device), _Proofs(task, effort, prove)
+    seed, device = random_seed(seed), resolve_device(device)
+    proofs = proof.Proofs(task, effort, prove)
     apart = sum(plan.work for plan in proofs.planned)
     apart += expected_work(task, effort) if circuit is None else 0
     account = Effort(task, effort, apart, progress)
@@ -100,7 +97,7 @@ def solve(
         rung = _rung(Found.of_circuit(result, circuit))
         proofs.tighten(result.value, account)
         answer = Answer(result, circuit, proofs.bound, (rung,))
-    optimal = answer.result.value >= min(task.ceiling - _MET, proofs.aim)
+    optimal = answer.result.value >= min(task.ceiling - proof.MET, proofs.aim)
     status = Status.CONVERGED if optimal else answer.result.status
     status = Status.COLLAPSED if answer.result.status == Status.COLLAPSED else status
     result = replace(answer.result, status=status, seconds=time.perf_counter() - began, history=())
@@ -150,35 +147,7 @@ def check_solvable(
     )
 
 
-class _Proofs:
-    """The bounds that are planned for a task, from cheap to tight, and the best so far."""
-
-    def __init__(self, task: Task, effort: float, prove: proof.Prover | None) -> None:
-        self._task, self._prove = task, prove or proof.prove
-        self.planned = proof.planned_bounds(task, effort)
-        self.bound: Bound | None = None
-
-    @property
-    def aim(self) -> float:
-        """The value from which a protocol is optimal."""
-        return min(self._task.ceiling - TIE, self.bound.value - _MET if self.bound else math.inf)
-
-    def tighten(self, value: float, account: Effort, most_work: float = math.inf) -> float:
-        """Compute those within this work, until ``value`` is proved optimal. Gives the new aim."""
-        planned = self.planned
-        while planned and planned[0].work <= most_work and not (self.bound and value >= self.aim):
-            kind, options, work = planned.pop(0)
-            report = account.following(work, apart=True)
-            try:
-                bound = self._prove(self._task, kind, progress=report, **options)
-            except ComputationError as error:
-                warnings.warn(f"the {kind} bound is left out: {error}", LochtorchWarning, 4)
-            else:
-                self.bound = min(self.bound or bound, bound, key=lambda one: one.value)
-        return self.aim
-
-
-def _ideal(ladder: Ladder, proofs: _Proofs) -> Answer:
+def _ideal(ladder: Ladder, proofs: proof.Proofs) -> Answer:
     """The best ideal protocol, simplified, with the rungs below it."""
     task = ladder.task
     climb(ladder, lambda value, work: proofs.tighten(value, ladder.effort, work))
