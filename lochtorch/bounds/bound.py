@@ -11,6 +11,7 @@ import numpy as np
 
 from lochtorch.archive import StrPath, check_format, read_archive, write_archive
 from lochtorch.bounds.dual import DualPoint
+from lochtorch.bounds.solvers.first_order import Iterate
 from lochtorch.bounds.symmetry.reduction import (
     BLOCK_FORMS,
     DIAGONAL_FORMS,
@@ -21,7 +22,7 @@ from lochtorch.bounds.witness import PREFIX
 from lochtorch.errors import InputError
 
 FORMAT = 1
-STATUSES = ("certified", "loose", "trivial")
+STATUSES = ("certified", "sufficient", "loose", "trivial")
 
 _WHAT = "certificate"
 
@@ -33,6 +34,8 @@ class Proof:
     Without `use_floor`, the program is the one that holds for every success probability. A
     separable bound may be `borrowed` from the PPT program, and has a `witness` if it is small. A
     relative-entropy bound has nothing but `sigmas`, one for each copy.
+
+    The solver's `estimate` of the optimum and its last `iterate` serve to go on, and are not saved.
     """
 
     task: str
@@ -42,6 +45,8 @@ class Proof:
     borrowed: bool
     witness: Mapping[str, np.ndarray]
     sigmas: tuple[np.ndarray, ...] = ()
+    estimate: float = -math.inf
+    iterate: Iterate | None = None
 
 
 @dataclass(frozen=True)
@@ -51,7 +56,8 @@ class Bound:
     Attributes:
         value: The bound, proved by a checked certificate.
         status: "certified" if it is within 1e-6 of the solver's estimate of the relaxation's
-            optimum, "loose" if it is further above, and "trivial" if it is the fidelity 1.
+            optimum, "loose" if it is further above, and "trivial" if it is the fidelity 1. A bound
+            from `solve` is "sufficient" if going on could narrow its gap by only a few per cent.
         kind: "ppt", "separable", "one_way", "rains" or "relative_entropy".
         sender: The party that sends, for a one-way bound.
         failure_branch: Whether a post-selected bound constrains the failure branch.

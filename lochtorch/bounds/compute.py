@@ -2,12 +2,14 @@
 
 import math
 import time
+from collections.abc import Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import replace
 from typing import Any
 
 from lochtorch.bounds import rains_entropy
 from lochtorch.bounds.bound import Bound, Proof
+from lochtorch.bounds.carry import carried
 from lochtorch.bounds.check import describe
 from lochtorch.bounds.request import check_kind, doubles_first, floor_of, make_request
 from lochtorch.bounds.solve import (
@@ -20,10 +22,14 @@ from lochtorch.bounds.solve import (
     solve_problem,
 )
 from lochtorch.bounds.solvers import choice
+from lochtorch.bounds.solvers.first_order import allowed_slack
 from lochtorch.bounds.symmetry.reduction import Symmetry
 from lochtorch.bounds.witness import witness
 from lochtorch.errors import ComputationError, TooLargeError
 from lochtorch.tasks import Task
+
+APPROACHED = ("ppt", "separable")
+"""The kinds that `approach` takes."""
 
 _SMALL_FLOOR = 1e-3
 
@@ -185,8 +191,35 @@ def check_program(task: Task, kind: str, **options: Any) -> None:
     cost(task, kind, **options)
 
 
+def approach(task: Task, kind: str, earlier: Sequence[Bound], **options: Any) -> Bound:
+    """A PPT or separable bound that builds on `earlier` ones for these states, and is below them.
+
+    They may be for lower floors. The options are those of `SolverOptions`.
+    """
+    starts = (b._proof.iterate for b in earlier if _is_for(b, task, kind))
+    settings = SolverOptions(**options, start=next(starts, None))
+    return _compute(task, kind, None, True, settings, earlier)
+
+
+def _is_for(bound: Bound, task: Task, kind: str) -> bool:
+    return (bound.kind, bound.success_probability) == (kind, floor_of(task))
+
+
+def suffices(bound: Bound, reached: float) -> bool:
+    """Whether going on could gain little, now that a protocol has `reached` this value."""
+    if bound.status != "sufficient":
+        return True
+    estimate = bound._proof.estimate
+    return bound.value - estimate <= allowed_slack(estimate, reached)
+
+
 def _compute(
-    task: Task, kind: str, sender: str | int | None, failure_branch: bool, settings: SolverOptions
+    task: Task,
+    kind: str,
+    sender: str | int | None,
+    failure_branch: bool,
+    settings: SolverOptions,
+    earlier: Sequence[Bound] = (),
 ) -> Bound:
     start, done, report = time.perf_counter(), 0.0, settings.progress
 
@@ -198,29 +231,31 @@ def _compute(
     request = make_request(task, kind, sender, failure_branch)
     problem = reduce_problem(request.relaxation, settings)
     settings = replace(settings, progress=lambda fraction: advance(0.99 * fraction))
-    found = []
-    if kind == "separable":
+    found = [pair for bound in earlier if (pair := carried(bound, task, kind, problem))]
+    has_ppt = any(_is_for(bound, task, "ppt") for bound in earlier)
+    if kind == "separable" and not has_ppt:
         plain = SolverOptions(symmetry=settings.symmetry)
         with suppress(ComputationError, TooLargeError):
             relaxed = reduce_problem(make_request(task, "ppt", None, True).relaxation, plain)
             found.append(_best(task, "ppt", relaxed, plain))
     known = min((outcome.value for _, outcome in found), default=math.inf)
-    try:
-        own = _best(task, kind, problem, settings, known, failure_branch=failure_branch)
-    except ComputationError:
-        if not found:
-            raise
-        own = problem, ProvenValue(math.inf, math.inf, problem.solvers[0], [], ())
+    gap = math.inf if settings.reached is None else known - settings.reached
+    own = problem, ProvenValue(math.inf, gap, problem.solvers[0], (), iterate=settings.start)
+    if gap > 0.9 * TIGHT:  # The protocol may yet lose a little when it is simplified.
+        with suppress(ComputationError) if found else nullcontext():
+            own = _best(task, kind, problem, settings, known, failure_branch=failure_branch)
     problem, outcome = min([own, *found], key=lambda pair: pair[1].value)
-    borrowed = outcome is not own[1]
-    outcome = replace(outcome, gap=own[1].gap)  # It is the distance of the lower of the two.
+    # Its own gap is the distance of the lowest of them.
+    outcome = replace(outcome, gap=own[1].gap, allowed=own[1].allowed)
 
     relaxation, arrays = problem.relaxation, {}
+    borrowed = type(relaxation) is not type(request.relaxation)
     if kind == "separable" and outcome.points:
-        solved = (problem.symmetry, problem.reduction, outcome.programs[0], outcome.points[0])
+        solved = (problem.symmetry, problem.reduction, problem.programs[0], outcome.points[0])
         arrays = witness(relaxation, *solved, doubles_first(task))
     use_floor = relaxation.floor is not None or floor_of(task) is None
     proof = Proof(describe(task), use_floor, problem.symmetry, outcome.points, borrowed, arrays)
+    proof = replace(proof, estimate=outcome.value - outcome.gap, iterate=own[1].iterate)
     advance(1.0)
     options = (request.sender, request.failure_branch, floor_of(task), outcome.solver)
     return Bound(outcome.value, outcome.status, kind, *options, time.perf_counter() - start, proof)

@@ -104,11 +104,15 @@ class Cone:
 
 @dataclass(frozen=True)
 class Constraint:
-    """The blocks of one positive operator, and an `exchange` with which it is known to commute."""
+    """The blocks of one positive operator, and an `exchange` with which it is known to commute.
+
+    The first-order method multiplies it by `weight`, which changes its speed and not the optimum.
+    """
 
     entries: int
     space: Space | Sectors
     exchange: Exchange
+    weight: float
 
 
 @dataclass(frozen=True)
@@ -144,11 +148,18 @@ class Constraints:
         self._positive: list[tuple[Affine, Constraint]] = []
         self._zero: list[Affine] = []
 
-    def positive(self, operator: Affine, space: Space | Sectors, exchange: Exchange = ()) -> None:
-        self._positive.append((operator, Constraint(len(operator.size), space, exchange)))
+    def positive(
+        self,
+        operator: Affine,
+        space: Space | Sectors,
+        exchange: Exchange = (),
+        *,
+        weight: float = 1.0,
+    ) -> None:
+        self._positive.append((operator, Constraint(len(operator.size), space, exchange, weight)))
 
-    def nonnegative(self, number: Affine) -> None:
-        self.positive(number, Space(()))
+    def nonnegative(self, number: Affine, *, weight: float = 1.0) -> None:
+        self.positive(number, Space(()), weight=weight)
 
     def zero(self, operator: Affine) -> None:
         self._zero.append(operator)

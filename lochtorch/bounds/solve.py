@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 from lochtorch.bounds.conic import Program
 from lochtorch.bounds.dual import DualPoint
@@ -10,7 +11,7 @@ from lochtorch.bounds.programs.base import Relaxation
 from lochtorch.bounds.programs.size import Size, measure
 from lochtorch.bounds.solvers import check_solver, choice, solver_name
 from lochtorch.bounds.solvers.certify import certify
-from lochtorch.bounds.solvers.first_order import TOLERANCE, StoppingRule
+from lochtorch.bounds.solvers.first_order import TOLERANCE, Iterate, StoppingRule, allowed_slack
 from lochtorch.bounds.symmetry.detection import detect, no_symmetry
 from lochtorch.bounds.symmetry.reduction import SymmetricInput, Symmetry, apply_symmetry
 from lochtorch.errors import ComputationError, TooLargeError
@@ -25,13 +26,18 @@ Progress = Callable[[float], None]
 
 @dataclass(frozen=True)
 class SolverOptions:
-    """The user's choices that do not change what is bounded. They are checked when made."""
+    """The user's choices that do not change what is bounded. They are checked when made.
+
+    `solve` adds the value that a protocol has `reached`, and a `start` for the first-order method.
+    """
 
     solver: str | None = None
     symmetry: bool = True
     max_iterations: int | None = None
     tolerance: float | None = None
     progress: Progress | None = None
+    reached: float | None = None
+    start: Iterate | None = None
 
     def __post_init__(self) -> None:
         if self.solver is not None:
@@ -55,20 +61,32 @@ class ReducedProblem:
     sizes: list[Size]
     solvers: list[str]
 
+    @cached_property
+    def programs(self) -> list[Program]:
+        return self.relaxation.programs(self.reduction)
+
 
 @dataclass(frozen=True)
 class ProvenValue:
-    """A proven `value`, `gap` away from the solver's estimate. Without `points` it is trivial."""
+    """A proven `value`, `gap` away from the solver's estimate. Without `points` it is trivial.
+
+    A gap up to `allowed` was not worth closing. The first-order method can go on from `iterate`.
+    """
 
     value: float
     gap: float
     solver: str
-    programs: list[Program]
     points: tuple[DualPoint, ...]
+    allowed: float = 0.0
+    iterate: Iterate | None = None
 
     @property
     def status(self) -> str:
-        return "trivial" if not self.points else "certified" if self.gap <= TIGHT else "loose"
+        if not self.points:
+            return "trivial"
+        if self.gap <= TIGHT:
+            return "certified"
+        return "sufficient" if self.gap <= self.allowed else "loose"
 
 
 def reduce_problem(relaxation: Relaxation, settings: SolverOptions) -> ReducedProblem:
@@ -111,12 +129,11 @@ def solve_problem(
     problem: ReducedProblem, settings: SolverOptions, known: float = math.inf
 ) -> ProvenValue:
     """Solve until the bound is tight. One that is `known` already counts towards that."""
-    programs = problem.relaxation.programs(problem.reduction)
-    best = _attempt(problem, programs, problem.solvers[0], settings, known)
+    best = _attempt(problem, problem.solvers[0], settings, known)
     for solver in problem.solvers[1:]:
-        if best.gap > TIGHT:
+        if best.gap > max(TIGHT, best.allowed):
             try:
-                other = _attempt(problem, programs, solver, settings, known)
+                other = _attempt(problem, solver, settings, known)
             except ComputationError:
                 continue
             best = other if other.value <= best.value else best
@@ -124,23 +141,22 @@ def solve_problem(
 
 
 def _attempt(
-    problem: ReducedProblem,
-    programs: list[Program],
-    solver: str,
-    settings: SolverOptions,
-    known: float,
+    problem: ReducedProblem, solver: str, settings: SolverOptions, known: float
 ) -> ProvenValue:
     relaxation = problem.relaxation
     known = min(known, relaxation.ceiling) if relaxation.joint else math.inf
+    reached = settings.reached if relaxation.joint else None
     attempts = []
-    for program, size in zip(programs, problem.sizes, strict=True):
+    for program, size in zip(problem.programs, problem.sizes, strict=True):
         steps = settings.max_iterations or choice.default_steps(size)
         progress = settings.progress or (lambda _: None)
-        stopping = StoppingRule(steps, float(settings.tolerance or TOLERANCE), known, progress)
-        attempts.append(certify(program, solver, stopping))
+        stopping = StoppingRule(
+            steps, float(settings.tolerance or TOLERANCE), known, progress, reached
+        )
+        attempts.append(certify(program, solver, stopping, settings.start))
     solved = [attempt for attempt in attempts if attempt is not None]
     if not solved:
-        return ProvenValue(relaxation.ceiling, math.inf, solver, programs, ())
+        return ProvenValue(relaxation.ceiling, math.inf, solver, ())
     gap = max(abs(part.bound - part.estimate) for part in solved)
     failed = not gap <= _FAILED * max(relaxation.stake, 1.0)
     if failed and not relaxation.unbounded and solver != choice.FIRST_ORDER:
@@ -150,8 +166,12 @@ def _attempt(
         )
     if solver == choice.FIRST_ORDER:  # It stops as soon as the known bound is tight.
         gap = max(abs(min(part.bound, known) - part.estimate) for part in solved)
+        if reached is not None:  # The optimum is at least the value of a protocol.
+            gap = min(gap, min(solved[0].bound, known) - reached)
     value = min(
         relaxation.combine(problem.reduction, [s.bound for s in solved]), relaxation.ceiling
     )
     points = tuple(part.point for part in solved if math.isfinite(part.bound))
-    return ProvenValue(value, gap, solver, programs, points if len(points) == len(solved) else ())
+    points = points if len(points) == len(solved) else ()
+    allowed = allowed_slack(solved[0].estimate, reached)
+    return ProvenValue(value, gap, solver, points, allowed, solved[0].iterate)

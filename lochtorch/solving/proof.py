@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from lochtorch import bounds
+from lochtorch.bounds.compute import APPROACHED, approach, suffices
 from lochtorch.errors import ComputationError, InputError, LochtorchWarning
 from lochtorch.quantum.devices import on_cpu
 from lochtorch.solving.effort import Effort, search_budget
@@ -72,12 +73,29 @@ def _within(task: Task, kind: str, allowance: float, most_steps: int) -> Planned
 
 
 class Proofs:
-    """The bounds that are planned for a task, from cheap to tight, and the best so far."""
+    """The bounds that are planned for a task, from cheap to tight, and the best so far.
 
-    def __init__(self, task: Task, effort: float, prover: Prover | None) -> None:
-        self._task, self._prove = task, prover or prove
+    Args:
+        task: What is bounded.
+        effort: As in `solve`.
+        prover: Computes each bound in full, from its task and options alone, for a caller who keeps
+            it. Without one, a bound is taken only as far as the protocol's value warrants.
+        below: The proofs for the same states at a lower floor. Their work is taken over, and once
+            :meth:`tighten` has been called without a limit, the bound is not above theirs.
+    """
+
+    def __init__(
+        self, task: Task, effort: float, prover: Prover | None = None, below: "Proofs | None" = None
+    ) -> None:
+        self._task, self._prover, self._below = task, prover, below
         self.planned = planned_bounds(task, effort)
-        self.bound: bounds.Bound | None = None
+        self._proved: dict[str, bounds.Bound] = {}
+        self._inherited: bounds.Bound | None = None
+
+    @property
+    def bound(self) -> bounds.Bound | None:
+        """The lowest bound so far."""
+        return min(self._proved.values(), key=lambda bound: bound.value, default=None)
 
     @property
     def aim(self) -> float:
@@ -85,15 +103,45 @@ class Proofs:
         return min(self._task.ceiling - TIE, self.bound.value - MET if self.bound else math.inf)
 
     def tighten(self, value: float, account: Effort, most_work: float = math.inf) -> float:
-        """Compute those within this work, until ``value`` is proved optimal. Gives the new aim."""
-        planned = self.planned
-        while planned and planned[0].work <= most_work and not (self.bound and value >= self.aim):
-            kind, options, work = planned.pop(0)
-            report = account.following(work, apart=True)
+        """Compute those within this work, until ``value`` is proved optimal. Gives the new aim.
+
+        A bound stops where the rest is small beside its gap to ``value``, which a protocol must
+        have. A later call with a higher value takes it further, if that is then worth it.
+        """
+        for plan in [plan for plan in self.planned if plan.work <= most_work]:
+            own, is_open = self._proved.get(plan.kind), not (self.bound and value >= self.aim)
             try:
-                bound = self._prove(self._task, kind, progress=report, **options)
+                if is_open and not (own and suffices(own, value)):
+                    self._compute(plan, value, account)
+                if self._lags(plan):
+                    self._compute(plan, value, account, inheriting=True)
             except ComputationError as error:
-                warnings.warn(f"the {kind} bound is left out: {error}", LochtorchWarning, 4)
-            else:
-                self.bound = min(self.bound or bound, bound, key=lambda one: one.value)
+                self.planned.remove(plan)
+                warnings.warn(f"the {plan.kind} bound is left out: {error}", LochtorchWarning, 4)
         return self.aim
+
+    def _heritage(self, plan: Planned) -> bounds.Bound | None:
+        """The bound of the lower floor, which the tightest plan takes over."""
+        return self._below.bound if self._below and plan is self.planned[-1] else None
+
+    def _lags(self, plan: Planned) -> bool:
+        """Whether the lower floor has a better bound, which has not been taken over yet."""
+        lower, own = self._heritage(plan), self.bound
+        return bool(lower and own and lower is not self._inherited and own.value > lower.value)
+
+    def _compute(
+        self, plan: Planned, value: float, account: Effort, *, inheriting: bool = False
+    ) -> None:
+        task, (kind, options, work) = self._task, plan
+        report = account.following(0 if kind in self._proved else work, apart=True)
+        if kind not in APPROACHED or (self._prover and not inheriting):
+            self._proved[kind] = (self._prover or prove)(task, kind, progress=report, **options)
+            return
+        earlier = list(self._proved.values())
+        if lower := self._heritage(plan):
+            earlier.append(lower)
+            self._inherited = lower
+        reached = value if math.isfinite(value) else None
+        self._proved[kind] = approach(
+            task, kind, earlier, reached=reached, progress=report, **options
+        )

@@ -64,6 +64,7 @@ def solve(
         device: Where to search: "cpu", "cuda" or "cuda:N".
         progress: Called now and then with the fraction of the work that is done.
         prove: Computes a bound from the task, its kind and its options, for a caller who keeps it.
+            The bound is then computed in full, also where the gap to the protocol is wide.
         hardware: With this or ``registers``, the answer is a circuit on noisy hardware.
         registers: The qubits of each party for a circuit. By default, the copies, up to 3.
 

@@ -61,7 +61,8 @@ def _proven(task: Task, arrays: Mapping[str, np.ndarray], use_floor: bool) -> fl
     size = math.prod(inputs)
     effect, failure = (_hermitian(_array(arrays, n, (size, size))) for n in ("effect", "failure"))
     multiplier = max(_array(arrays, "multiplier", ()).item().real, 0.0)
-    floor = 1.0 if not task.post_selected else task.min_success_probability if use_floor else None
+    floor = task.min_success_probability if task.post_selected else 1.0
+    floor = floor if use_floor or isinstance(task, Discrimination) else None
     gains = _gains(task, order, floor, multiplier)
     charge = np.zeros((size, size)) if floor is None else effect + failure
     excess, rounding = _excess(gains, charge, arrays, inputs, task.dims_out[0])

@@ -102,7 +102,7 @@ def budgets() -> list[Figure]:
         ("five damped copies that differ", damped(5, 0.01), lt.bounds.ppt, 180),
         ("twenty isotropic copies", isotropic(20), lt.bounds.ppt, 2),
         ("one-way bound", damped_with_depolarized(), partial(lt.bounds.one_way, sender="B"), 60),
-        ("separable bound, tutorial", tutorial(2, 0.5), lt.bounds.separable, 15),
+        ("separable bound, tutorial", tutorial(2, 0.5), lt.bounds.separable, 6),
         ("separable bound, Yu, Duan and Ying", yu_duan_ying(), lt.bounds.separable, 2),
         ("two complex three-qubit copies", three_qubits, lt.bounds.ppt, 60),
     ]

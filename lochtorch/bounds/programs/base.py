@@ -10,6 +10,11 @@ from lochtorch.bounds.symmetry.block_operators import Map, Space
 from lochtorch.bounds.symmetry.reduction import Copy, Group, SymmetricInput
 from lochtorch.bounds.symmetry.sites import Site, Systems
 
+# Success shrinks with the floor and its dual grows, while failure stays large and its dual small.
+# The floor itself always binds. These weights save most of the first-order method's steps.
+_FAILURE_WEIGHT = 0.3
+_FLOOR_WEIGHT = 10.0
+
 
 class Product:
     """Sites, each with its number of alike copies."""
@@ -33,21 +38,25 @@ class Product:
         return self.space().product_map(matrices)
 
     def require_positive(
-        self, constraints: Constraints, operators: Sequence[Affine], *cuts: Systems
+        self,
+        constraints: Constraints,
+        operators: Sequence[Affine],
+        *cuts: Systems,
+        weight: float = 1.0,
     ) -> None:
         """Ask that the operators be positive when transposed across each cut, or as they are."""
         for cut in cuts:
             transposition = self.transposition(cut) if cut else None
             for operator in operators:
                 transposed = operator.mapped(transposition) if transposition else operator
-                constraints.positive(transposed, self.space(cut))
+                constraints.positive(transposed, self.space(cut), weight=weight)
 
     def require_failure(
-        self, constraints: Constraints, success: Affine, cuts: Sequence[Systems]
+        self, constraints: Constraints, success: Affine, cuts: Sequence[Systems], floor: float
     ) -> None:
         """Ask that the effect of failure be positive, also when transposed across each cut."""
         failure = success.constant(self.space().identity) - success
-        self.require_positive(constraints, [failure], (), *cuts)
+        self.require_positive(constraints, [failure], (), *cuts, weight=_FAILURE_WEIGHT * floor)
 
     @property
     def density(self) -> int:
@@ -123,7 +132,8 @@ class Relaxation(ABC):
         which is then 1 - error / floor. On the true input, both terms may differ by `distance`.
         """
         floor = self.floor or 1.0
-        constraints.nonnegative((1 / floor) * probability - error.constant(1 - distance / floor))
+        excess = (1 / floor) * probability - error.constant(1 - distance / floor)
+        constraints.nonnegative(excess, weight=_FLOOR_WEIGHT)
         return constraints.maximise(error.constant(1 + 2 * distance / floor) - (1 / floor) * error)
 
     @staticmethod

@@ -108,5 +108,7 @@ class ConversionPPT(Relaxation):
                     constraints, success - overlap, success, trace, distance
                 )
             ]
-        given.require_failure(constraints, effect, self.cuts if self.failure_branch else [])
+        given.require_failure(
+            constraints, effect, self.cuts if self.failure_branch else [], self.floor
+        )
         return [self.above_floor(constraints, success - overlap, success, distance)]

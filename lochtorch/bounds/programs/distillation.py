@@ -21,8 +21,11 @@ class DistillationPPT(Relaxation):
         self.floor = floor
         self.failure_branch = failure_branch
         self.parties = len(copies[0].dims)
-        subspaces = 2 if self.parties == 2 else 2 ** (self.parties - 1) + 1
-        self.operators = subspaces - (floor == 1)
+
+    @property
+    def operators(self) -> int:
+        subspaces: int = 2 if self.parties == 2 else 2 ** (self.parties - 1) + 1
+        return subspaces - (self.floor == 1)
 
     def outlines(self, reduction: SymmetricInput) -> list[Outline]:
         return [Outline(Product.of(reduction.groups), self.operators, cuts(self.parties))]
@@ -49,7 +52,7 @@ class DistillationPPT(Relaxation):
             trace = success.mapped(space.functional([g.trace for g in reduction.groups]))
             return [self.over_all_probabilities(constraints, error, probability, trace, distance)]
         failure_cuts = cuts(self.parties) if self.failure_branch else []
-        product.require_failure(constraints, success, failure_cuts)
+        product.require_failure(constraints, success, failure_cuts, self.floor)
         return [self.above_floor(constraints, error, probability, distance)]
 
     def _transposed_blocks(self, effects: list[Affine], cut: int) -> list[Affine]:

@@ -96,6 +96,8 @@ class MergingPPT(Relaxation):
         if self.floor == 1:
             constraints.zero(effect - effect.constant(inputs.space().identity))
             return [constraints.maximise(fidelity + fidelity.constant(distance))]
-        inputs.require_failure(constraints, effect, [_CUT] if self.failure_branch else [])
+        inputs.require_failure(
+            constraints, effect, [_CUT] if self.failure_branch else [], self.floor
+        )
         success = choi.mapped(state)
         return [self.above_floor(constraints, success - fidelity, success, distance)]

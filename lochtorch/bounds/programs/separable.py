@@ -72,13 +72,16 @@ class Doubled:
         }
         return {**found, self.cuts[-1]: sectors(self.product.space(self.cuts[-1]))}
 
-    def require_positive(self, constraints: Constraints, operators: Sequence[Affine]) -> None:
+    def require_positive(
+        self, constraints: Constraints, operators: Sequence[Affine], weight: float = 1.0
+    ) -> None:
+        """The `weight` is that of the cuts between parties, whose duals tend to be small."""
         for cut, split in self.sectors.items():
             transposition = self.product.transposition(cut) if cut else None
             for operator in operators:
                 transposed = operator.mapped(transposition) if transposition else operator
                 blocks = Affine(split.matrix @ transposed.matrix, split.moduli @ transposed.size)
-                constraints.positive(blocks, split)
+                constraints.positive(blocks, split, weight=weight if cut in self.cuts[:-1] else 1)
 
     def marginal(self, operator: Affine, output: np.ndarray | None = None) -> Affine:
         """Trace out the second copy, and the output against an isotropic operator's `output`."""
@@ -117,7 +120,7 @@ class DistillationSeparable(Relaxation):
         doubled, inputs = Doubled(reduction.groups, 2, self.dim), Product.of(reduction.groups)
         (extension,) = doubled.variables(1, real=reduction.real)
         constraints = Constraints()
-        doubled.require_positive(constraints, [extension])
+        doubled.require_positive(constraints, [extension], 0.5 if self.floor else 1)
         shares = np.diag(IsotropicSite(self.dim).ranks)
         target, rest = (doubled.marginal(extension, share) for share in shares)
         success = target + rest
@@ -138,7 +141,7 @@ class DistillationSeparable(Relaxation):
             )
             program = self.over_all_probabilities(constraints, error, probability, trace, distance)
             return [replace(program, radius=1 / repeats)]
-        inputs.require_failure(constraints, success, cuts(2))
+        inputs.require_failure(constraints, success, cuts(2), self.floor)
         return [self.above_floor(constraints, error, probability, distance)]
 
 

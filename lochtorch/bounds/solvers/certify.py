@@ -15,7 +15,7 @@ from lochtorch.bounds.dual import (
 )
 from lochtorch.bounds.solvers import first_order, run
 from lochtorch.bounds.solvers.choice import FIRST_ORDER
-from lochtorch.bounds.solvers.first_order import StoppingRule
+from lochtorch.bounds.solvers.first_order import Iterate, StoppingRule
 from lochtorch.bounds.solvers.presolve import Presolved
 from lochtorch.errors import ComputationError
 
@@ -30,13 +30,19 @@ class Solved:
     point: DualPoint
     bound: float
     estimate: float
+    iterate: Iterate | None = None
 
 
-def certify(program: Program, solver: str, stopping: StoppingRule | None = None) -> Solved | None:
+def certify(
+    program: Program,
+    solver: str,
+    stopping: StoppingRule | None = None,
+    start: Iterate | None = None,
+) -> Solved | None:
     """Solve a program. None means that a homogeneous one has no provable bound below 1."""
     if solver == FIRST_ORDER:
         assert stopping is not None
-        return _first_order(program, stopping)
+        return _first_order(program, stopping, start)
     presolved = Presolved(program)
     if program.scale is None:
         return _attempt(program, presolved, solver, 0.0)
@@ -58,15 +64,15 @@ def certify(program: Program, solver: str, stopping: StoppingRule | None = None)
     return None
 
 
-def _first_order(program: Program, stopping: StoppingRule) -> Solved | None:
+def _first_order(program: Program, stopping: StoppingRule, start: Iterate | None) -> Solved | None:
     try:
         with np.errstate(all="ignore"):
-            point, estimate = first_order.solve(program, stopping)
+            point, estimate, last = first_order.solve(program, stopping, start)
     except np.linalg.LinAlgError as error:
         if program.scale is not None:
             return None
         raise ComputationError(f"solver {FIRST_ORDER!r} failed: {error}") from error
-    return Solved(point, proven_bound(program, point), estimate)
+    return Solved(point, proven_bound(program, point), estimate, last)
 
 
 def _attempt(program: Program, presolved: Presolved, solver: str, margin: float) -> Solved:

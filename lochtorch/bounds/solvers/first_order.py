@@ -21,6 +21,10 @@ from lochtorch.bounds.solvers.steering import Anderson, Steering
 TOLERANCE = 3e-7
 
 _CHECK_EVERY = 25
+_SHARE = 0.05
+_MOST_SLACK = 1e-4
+_QUICK = 4.0
+"""A gap that has shrunk by this factor in three checks is cheap to close altogether."""
 _LARGEST_MARGIN_COST = 3e-4
 """What the first margin of a homogeneous program adds to the bound."""
 
@@ -30,12 +34,28 @@ class StoppingRule:
     """When to stop: after `steps`, or once a bound is within `tolerance` of the estimated optimum.
 
     That bound may be one that is `known` already. `progress` is called with the fraction done.
+    If a protocol has `reached` some value, it also stops once that shows the bound to be tight, or
+    when a slow tail has less left to gain than `allowed_slack`.
     """
 
     steps: int
     tolerance: float
     known: float
     progress: Callable[[float], None]
+    reached: float | None = None
+
+
+@dataclass(frozen=True)
+class Iterate:
+    """Where the method stopped, and can go on."""
+
+    point: np.ndarray
+    penalty: float
+
+
+def allowed_slack(estimate: float, reached: float | None) -> float:
+    """How far above the optimum a bound may stay, since a protocol is much further below."""
+    return 0.0 if reached is None else min(_SHARE * (estimate - reached), _MOST_SLACK)
 
 
 @dataclass(frozen=True)
@@ -53,15 +73,17 @@ class _Verdict:
 class _Problem:
     """Maximise `constant + objective @ x` with `offset + matrix @ x` in the packed cone.
 
-    x is counted from a solution of the equalities, and scalar constraints have unit size.
+    x is counted from a solution of the equalities, and scalar constraints have unit size before
+    all are multiplied by their weights.
     """
 
     def __init__(self, program: Program) -> None:
         self.cone = cone = Packed(program)
         scalars = cone.matrix[cone.scalars, 1:].toarray()
         norms = np.linalg.norm(scalars, axis=1)
-        self.weights = np.ones(len(cone.identity))
-        self.weights[cone.scalars] = 1 / np.where(norms > 0, norms, 1)
+        self._given = np.array([part.weight for part in program.constraints], float)[cone.owners]
+        self.weights = self._given.copy()
+        self.weights[cone.scalars] /= np.where(norms > 0, norms, 1)
         weighted = sparse.csr_array(sparse.diags_array(self.weights) @ cone.matrix)
         self.matrix = weighted[:, 1:]
         self.adjoint = self.matrix.T.tocsr()
@@ -81,17 +103,26 @@ class _Problem:
 
         Returns it with its blocks' least eigenvalues, and the margin that it uses up.
         """
-        inner, along = self.cone.identity, self.linear.solve(self.scale)
+        inner = unit = self.cone.identity / self._given
+        along, least = self.linear.solve(self.scale), 0.3 * self.cone.lowest(unit)
+        # A light constraint is hardly moved by the projection, so it gets a push of its own.
+        push = 0.2 * np.maximum(unit - self.cone.identity, 0)
         for _ in range(200):
             image = self.adjoint @ inner
             margin = (along @ image) / (along @ self.scale) if self.homogeneous else 0.0
             inner = inner - self.matrix @ self.linear.solve(image - margin * self.scale)
-            if (depth := self.cone.lowest(inner)).min() > 0.3:
+            if ((depth := self.cone.lowest(inner)) > least).all():
                 break
-            inner = self.cone.identity + self.cone.project(inner - self.cone.identity)
+            inner = unit + push + self.cone.project(inner - unit)
         else:
             raise np.linalg.LinAlgError("it found no point inside the dual cone")
         return inner, depth, margin
+
+    def beginning(self) -> Iterate:
+        """With weights, it is quickest to come down from a high penalty."""
+        sizes = [np.linalg.norm(vector) or 1.0 for vector in (self.objective, self.offset)]
+        share = 0.1 if (self._given == 1).all() else 0.4
+        return Iterate(np.zeros(len(self.offset)), float(share * sizes[0] / sizes[1]))
 
     def judge(self, x: np.ndarray, slack: np.ndarray, dual: np.ndarray, margin: float) -> _Verdict:
         cone = self.cone
@@ -112,21 +143,27 @@ class _Problem:
         return _Verdict(mended, left, *map(float, (bound, estimate, primal_error, dual_error)))
 
 
-def solve(program: Program, stopping: StoppingRule) -> tuple[DualPoint, float]:
-    """The dual point that proves the most before it stops, and an estimate of the optimum."""
+def solve(
+    program: Program, stopping: StoppingRule, start: Iterate | None = None
+) -> tuple[DualPoint, float, Iterate]:
+    """The dual point that proves the most, an estimate of the optimum, and where it stopped."""
     problem = _Problem(program)
-    best, estimate = _iterate(problem, stopping)
+    best, estimate, last = _iterate(problem, stopping, start)
     dual = problem.cone.unpack(problem.weights * best.dual)
     factors = positive_factors(program.cone, dual)
     residual = problem.objective + (squared(program.cone, factors) @ program.positive.matrix)[1:]
-    return DualPoint(factors, problem.linear.multipliers(residual), best.margin), estimate
+    return DualPoint(factors, problem.linear.multipliers(residual), best.margin), estimate, last
 
 
-def _iterate(problem: _Problem, stopping: StoppingRule) -> tuple[_Verdict, float]:
+def _iterate(
+    problem: _Problem, stopping: StoppingRule, start: Iterate | None
+) -> tuple[_Verdict, float, Iterate]:
     """A point is the primal slack minus the dual point over the penalty, which are orthogonal."""
-    sizes = [np.linalg.norm(vector) or 1.0 for vector in (problem.objective, problem.offset)]
-    steering = Steering(float(0.1 * sizes[0] / sizes[1]), stopping.steps, stopping.tolerance)
-    point, anderson = np.zeros(len(problem.offset)), Anderson(len(problem.offset))
+    gaps = [0.0 if start else math.inf] * 3
+    if start is None or len(start.point) != len(problem.offset):
+        start = problem.beginning()
+    steering = Steering(start.penalty, stopping.steps, stopping.tolerance)
+    point, anderson = start.point, Anderson(len(start.point))
     best, margin, margin_cost = None, 0.0, _LARGEST_MARGIN_COST
     for step in range(1, stopping.steps + 1):
         penalty, positive = steering.penalty, problem.cone.project(point)
@@ -139,8 +176,13 @@ def _iterate(problem: _Problem, stopping: StoppingRule) -> tuple[_Verdict, float
             continue
         verdict = problem.judge(x, slack, penalty * (aim - slack), margin)
         best = verdict if best is None or verdict.bound <= best.bound else best
-        gap = abs(min(best.bound, stopping.known) - verdict.estimate)
-        if max(gap, verdict.primal_error / 10) <= steering.enough(step):
+        bound = min(best.bound, stopping.known)
+        gaps.append(gap := abs(bound - verdict.estimate))
+        enough = steering.enough(step)
+        met = stopping.reached is not None and bound - stopping.reached <= enough
+        if gap * _QUICK > gaps[-4]:  # The check will add a little for rounding.
+            enough = max(enough, 0.99 * allowed_slack(verdict.estimate, stopping.reached))
+        if met or max(gap, verdict.primal_error / 10) <= enough:
             break
         closed = math.log(min(max(gap, stopping.tolerance), 1.0)) / math.log(
             min(stopping.tolerance, 0.5)
@@ -159,4 +201,4 @@ def _iterate(problem: _Problem, stopping: StoppingRule) -> tuple[_Verdict, float
             point, margin = positive + (point - positive) * (penalty / steering.penalty), wanted
             anderson.forget()
     assert best is not None
-    return best, verdict.estimate
+    return best, verdict.estimate, Iterate(point, steering.penalty)

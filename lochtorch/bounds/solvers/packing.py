@@ -14,7 +14,7 @@ class Packed:
     """Blocks are split into sectors, and stored as the sum of their real and imaginary parts.
 
     Both keep inner products. `matrix` takes (1, x) to the packed blocks, and `scalars` are its
-    rows for the constraints that are single numbers.
+    rows for the constraints that are single numbers. `owners` has the constraint of each row.
     """
 
     def __init__(self, program: Program) -> None:
@@ -31,6 +31,7 @@ class Packed:
         self._split = sparse.block_diag([matrix for matrix, _ in splits], format="csr")[order]
         lengths = np.array([matrix.shape[0] for matrix, _ in splits])
         self.scalars = np.flatnonzero(np.repeat(lengths == 1, lengths)[order])
+        self.owners = np.repeat(np.arange(len(lengths)), lengths)[order]
         real = program.positive.matrix
         self.matrix = self._split @ (
             self._mean @ (real[::2] + real[1::2] if self._complex else real)
