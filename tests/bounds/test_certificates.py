@@ -154,6 +154,13 @@ def test_a_file_that_is_cut_short_or_absent(tmp_path):
         bounds.check_certificate(TASK, tmp_path / "bound.npz")
 
 
+def test_a_stored_bound_that_stopped_on_purpose_keeps_its_status():
+    task = Distillation([states.amplitude_damping(0.3)] * 2, "zero", 0.5)
+    bound = bounds.check_certificate(task, DATA / "ppt_sufficient.npz")
+    assert bound.status == "sufficient"
+    assert 0 < bound.value - bounds.ppt(task).value < 1e-4
+
+
 def test_checking_runs_no_solver(monkeypatch):
     monkeypatch.setattr(solvers, "_BACK_ENDS", {})
     assert bounds.check_certificate(TASK, DATA / "ppt.npz").status == "certified"
