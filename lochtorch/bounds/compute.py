@@ -205,12 +205,12 @@ def _is_for(bound: Bound, task: Task, kind: str) -> bool:
     return (bound.kind, bound.success_probability) == (kind, floor_of(task))
 
 
-def suffices(bound: Bound, reached: float) -> bool:
+def suffices(bound: Bound, reached: float, leeway: float = 1.0) -> bool:
     """Whether going on could gain little, now that a protocol has `reached` this value."""
     if bound.status != "sufficient":
         return True
     estimate = bound._proof.estimate
-    return bound.value - estimate <= allowed_slack(estimate, reached)
+    return bound.value - estimate <= allowed_slack(estimate, reached, leeway)
 
 
 def _compute(

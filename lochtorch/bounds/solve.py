@@ -28,7 +28,7 @@ Progress = Callable[[float], None]
 class SolverOptions:
     """The user's choices that do not change what is bounded. They are checked when made.
 
-    `solve` adds the value that a protocol has `reached`, and a `start` for the first-order method.
+    `solve` adds `reached` and `leeway`, as in `StoppingRule`, and the first-order `start`.
     """
 
     solver: str | None = None
@@ -37,6 +37,7 @@ class SolverOptions:
     tolerance: float | None = None
     progress: Progress | None = None
     reached: float | None = None
+    leeway: float = 1.0
     start: Iterate | None = None
 
     def __post_init__(self) -> None:
@@ -151,7 +152,7 @@ def _attempt(
         steps = settings.max_iterations or choice.default_steps(size)
         progress = settings.progress or (lambda _: None)
         stopping = StoppingRule(
-            steps, float(settings.tolerance or TOLERANCE), known, progress, reached
+            steps, float(settings.tolerance or TOLERANCE), known, progress, reached, settings.leeway
         )
         attempts.append(certify(program, solver, stopping, settings.start))
     solved = [attempt for attempt in attempts if attempt is not None]
@@ -173,5 +174,5 @@ def _attempt(
     )
     points = tuple(part.point for part in solved if math.isfinite(part.bound))
     points = points if len(points) == len(solved) else ()
-    allowed = allowed_slack(solved[0].estimate, reached)
+    allowed = allowed_slack(solved[0].estimate, reached, settings.leeway)
     return ProvenValue(value, gap, solver, points, allowed, solved[0].iterate)

@@ -82,12 +82,19 @@ class Proofs:
             it. Without one, a bound is taken only as far as the protocol's value warrants.
         below: The proofs for the same states at a lower floor. Their work is taken over, and once
             :meth:`tighten` has been called without a limit, the bound is not above theirs.
+        leeway: A bound may widen the gap by this many times 5 % of it, and as many times 1e-4.
     """
 
     def __init__(
-        self, task: Task, effort: float, prover: Prover | None = None, below: "Proofs | None" = None
+        self,
+        task: Task,
+        effort: float,
+        prover: Prover | None = None,
+        below: "Proofs | None" = None,
+        leeway: float = 1.0,
     ) -> None:
         self._task, self._prover, self._below = task, prover, below
+        self._leeway = leeway
         self.planned = planned_bounds(task, effort)
         self._proved: dict[str, bounds.Bound] = {}
         self._inherited: bounds.Bound | None = None
@@ -111,7 +118,7 @@ class Proofs:
         for plan in [plan for plan in self.planned if plan.work <= most_work]:
             own, is_open = self._proved.get(plan.kind), not (self.bound and value >= self.aim)
             try:
-                if is_open and not (own and suffices(own, value)):
+                if is_open and not (own and suffices(own, value, self._leeway)):
                     self._compute(plan, value, account)
                 if self._lags(plan):
                     self._compute(plan, value, account, inheriting=True)
@@ -143,5 +150,5 @@ class Proofs:
             self._inherited = lower
         reached = value if math.isfinite(value) else None
         self._proved[kind] = approach(
-            task, kind, earlier, reached=reached, progress=report, **options
+            task, kind, earlier, reached=reached, leeway=self._leeway, progress=report, **options
         )

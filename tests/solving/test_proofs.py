@@ -60,6 +60,8 @@ def test_it_stops_beside_a_wide_gap_and_goes_on_to_close_a_narrow_one(monkeypatc
     assert_proved(task, early, tmp_path)
     assert compute.suffices(early, exact - 1e-3)
     assert not compute.suffices(early, exact - 1e-8)
+    rough = compute.approach(task, "ppt", [], reached=exact - 1e-3, leeway=8, solver="first_order")
+    assert (rough.status, early.value < rough.value < exact + 4e-4) == ("sufficient", True)
     later = compute.approach(task, "ppt", [early], reached=exact - 1e-8, solver="first_order")
     assert (later.status, later.value) == ("certified", pytest.approx(exact, abs=1e-6))
     assert_proved(task, later, tmp_path)

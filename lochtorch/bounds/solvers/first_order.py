@@ -35,7 +35,7 @@ class StoppingRule:
 
     That bound may be one that is `known` already. `progress` is called with the fraction done.
     If a protocol has `reached` some value, it also stops once that shows the bound to be tight, or
-    when a slow tail has less left to gain than `allowed_slack`.
+    when a slow tail has less left to gain than `allowed_slack` with this `leeway`.
     """
 
     steps: int
@@ -43,6 +43,7 @@ class StoppingRule:
     known: float
     progress: Callable[[float], None]
     reached: float | None = None
+    leeway: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -53,9 +54,9 @@ class Iterate:
     penalty: float
 
 
-def allowed_slack(estimate: float, reached: float | None) -> float:
+def allowed_slack(estimate: float, reached: float | None, leeway: float) -> float:
     """How far above the optimum a bound may stay, since a protocol is much further below."""
-    return 0.0 if reached is None else min(_SHARE * (estimate - reached), _MOST_SLACK)
+    return 0.0 if reached is None else leeway * min(_SHARE * (estimate - reached), _MOST_SLACK)
 
 
 @dataclass(frozen=True)
@@ -181,7 +182,8 @@ def _iterate(
         enough = steering.enough(step)
         met = stopping.reached is not None and bound - stopping.reached <= enough
         if gap * _QUICK > gaps[-4]:  # The check will add a little for rounding.
-            enough = max(enough, 0.99 * allowed_slack(verdict.estimate, stopping.reached))
+            allowed = allowed_slack(verdict.estimate, stopping.reached, stopping.leeway)
+            enough = max(enough, 0.99 * allowed)
         if met or max(gap, verdict.primal_error / 10) <= enough:
             break
         closed = math.log(min(max(gap, stopping.tolerance), 1.0)) / math.log(
