@@ -1,6 +1,7 @@
 """A whole protocol as a module: one-way instruments composed by outcome history."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import product
 from math import prod
 from os import PathLike
@@ -191,6 +192,29 @@ class ProtocolTree(OnCpu, nn.Module):
     def extra_repr(self) -> str:
         copies = f", copies={self.copies}" if self.copies else ""
         return f"dims_in={self.dims_in}, dims_out={self.dims_out}{copies}"
+
+
+class BareTree(ProtocolTree):
+    """A protocol that is only scored, and so needs no module for each of its many nodes."""
+
+    _data: ProtocolData
+    _steps: list[Tensor]
+
+    @classmethod
+    def from_data(cls, data: ProtocolData) -> Self:
+        tree = cls.__new__(cls)
+        tree._hold([], tuple(data.dims_in), tuple(data.dims_out), "all", data.labels)
+        tree._data, tree.parties, tree.copies = data, data.parties, data.copies
+        tree.success = torch.from_numpy(data.success)
+        tree._steps = [torch.from_numpy(np.ascontiguousarray(s, complex)) for s in data.steps]
+        return tree
+
+    def steps(self) -> list[Tensor]:
+        return self._steps
+
+    def to_data(self) -> ProtocolData:
+        steps = tuple(step.numpy() for step in self._steps)
+        return replace(self._data, steps=steps, labels=self.labels)
 
 
 def taken(copies: Sequence[State], protocol: Any) -> Sequence[State]:

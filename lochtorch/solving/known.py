@@ -10,7 +10,7 @@ from lochtorch.protocols.file_format import ProtocolData
 from lochtorch.protocols.known import known_trees
 from lochtorch.protocols.known.aligned import product_state
 from lochtorch.protocols.routes import Route
-from lochtorch.protocols.tree import ProtocolTree
+from lochtorch.protocols.tree import BareTree, ProtocolTree
 from lochtorch.solving.growth.grower import MOST_HISTORIES
 from lochtorch.solving.growth.tree import from_protocol, mixture, scheme_of, to_protocol
 from lochtorch.solving.ladder import TIE, UNSEARCHED, Ladder
@@ -48,7 +48,7 @@ def _add_mixtures(ladder: Ladder, known: Sequence[ProtocolData]) -> None:
     task, floor, scored = ladder.task, ladder.task.min_success_probability or 0.0, []
     for data in known:
         if ladder.max_rounds is None or rounds_in(data) <= ladder.max_rounds:
-            value, probability = map(float, task.assess(ProtocolTree.from_data(data)))
+            value, probability = map(float, task.assess(BareTree.from_data(data)))
             scored.append((data, value, probability))
     certain = (own for own in scored if own[2] > 1 - TIE)
     sure, least, _ = max(certain, key=lambda own: round(own[1], 9))

@@ -18,14 +18,15 @@ from lochtorch.protocols.broadcast import rounds_in
 from lochtorch.protocols.file_format import ProtocolData
 from lochtorch.protocols.schemes import Scheme
 from lochtorch.protocols.subsets import on_all, taking
-from lochtorch.protocols.success import meets_floor, success_mask
-from lochtorch.protocols.tree import ProtocolTree
+from lochtorch.protocols.success import meets_floor, success_mask, with_shares
+from lochtorch.protocols.tree import BareTree
 from lochtorch.solving.effort import SEARCH_SHARE, Effort, search_budget
 from lochtorch.solving.growth.grower import MOST_HISTORIES, Grower, Grown
 from lochtorch.solving.growth.tree import Tree, from_protocol, scheme_of, to_protocol
 from lochtorch.solving.onward import trained
 from lochtorch.solving.rungs import Alternatives, Attempt, rounds_of, scheme_containing
 from lochtorch.tasks.guides import guide_for
+from lochtorch.tasks.history_choice import best_shares
 from lochtorch.tasks.task import Task
 
 TIE = 1e-7
@@ -51,7 +52,7 @@ _BEHIND = 0.3
 # Generations without a gain that end a line. Effort that is left then goes unspent.
 _PATIENCE = 12
 # A grown tree that is this far below the best is only a lower rung, and needs no last digits.
-_LOWER = 1e-5
+_LOWER = 2e-6
 # Up to so many entries, the histories of a known protocol are chosen anew on the true state.
 _CHOSEN = 2**18
 
@@ -76,7 +77,7 @@ class Found(NamedTuple):
 
 
 class Ladder:
-    """Collects protocols for one task. Each is scored as it would be handed out."""
+    """Collects protocols for one task, as bare trees. Each is scored as it would be handed out."""
 
     def __init__(
         self, task: Task, effort: Effort, max_rounds: int | None, seed: int, device: torch.device
@@ -138,7 +139,7 @@ class Ladder:
         """Take over the rungs of a ladder for the ``chosen`` of this task's copies."""
         for found in other.rungs():
             data = taking(found.result.protocol.to_data(), self.task.shared_states(), chosen)
-            result = replace(found.result, protocol=ProtocolTree.from_data(data))
+            result = replace(found.result, protocol=BareTree.from_data(data))
             self.found.append(found._replace(result=result))
         self.starts, self.failure = self.starts + other.starts, self.failure or other.failure
 
@@ -283,10 +284,11 @@ class Ladder:
                 )
             except InputError:  # The listed histories are none of this protocol.
                 return
-        protocol = ProtocolTree.from_data(data)
+        protocol = BareTree.from_data(data)
         few = len(data.success) * prod(data.dims_in) <= _CHOSEN
         if task.success == "best" and not result.starts and few:
-            protocol = task.choose_histories(protocol)
+            shares = best_shares(task.taken_by(protocol), protocol)[0]
+            protocol = BareTree.from_data(with_shares(data, shares))
         result = result.handing_out(protocol, task)
         usable = result.success_probability > 0 and abs(result.value) < torch.inf
         if usable and meets_floor(result.success_probability, task.min_success_probability):

@@ -15,7 +15,7 @@ from torch import Tensor
 from lochtorch.errors import InputError
 from lochtorch.protocols.routes import Branches, Route
 from lochtorch.protocols.success import meets_floor, with_shares
-from lochtorch.protocols.tree import ProtocolTree
+from lochtorch.protocols.tree import BareTree, ProtocolTree
 from lochtorch.tasks.task import Score, Task
 
 # The value of a rarer history has too few digits to rank it.
@@ -98,10 +98,11 @@ def best_shares(task: Task, protocol: ProtocolTree) -> tuple[np.ndarray, Score]:
     floor = task.min_success_probability
     assert floor is not None
     branches, data = task._branches(protocol, "all", apart=True)
+    plain = protocol.to_data()
     values, probabilities = (x[0].numpy() for x in history_scores(task, branches, data))
 
     def assess(shares: np.ndarray) -> tuple[np.ndarray, Score]:
-        return shares, task.assess(keeping(protocol, shares))
+        return shares, task.assess(BareTree.from_data(with_shares(plain, shares)))
 
     def merit(choice: tuple[np.ndarray, Score]) -> float:
         shares, (value, probability) = choice

@@ -6,7 +6,6 @@ from math import prod
 
 import numpy as np
 import torch
-from torch import Tensor
 
 from lochtorch.errors import InputError, TooLargeError
 from lochtorch.protocols.file_format import ProtocolData
@@ -14,7 +13,7 @@ from lochtorch.protocols.layout import StepShape
 from lochtorch.protocols.normal_form import live_histories, normal_form
 from lochtorch.protocols.routes import Route
 from lochtorch.protocols.success import meets_floor, success_mask
-from lochtorch.protocols.tree import ProtocolTree
+from lochtorch.protocols.tree import BareTree
 from lochtorch.tasks.task import Task
 
 Edit = Callable[[ProtocolData], ProtocolData]
@@ -122,7 +121,9 @@ class Editor:
 
     def _score(self, data: ProtocolData, success: np.ndarray | None) -> tuple[float, float]:
         with torch.no_grad():
-            value, probability = self.task.assess(_Arrays(data), success=success)
+            value, probability = self.task.assess(
+                BareTree.from_data(replace(data, copies=None)), success=success
+            )
         return float(value), float(probability)
 
     def _ruled(self, data: ProtocolData) -> np.ndarray | None:
@@ -140,18 +141,6 @@ class Editor:
         route = Route(shapes, data.dims_in, data.dims_out, counted, merge=self.task.sums_branches)
         arrays = sum(step.size * step.shape[4] for step in data.steps) // 4 + len(data.success)
         return _CALL_COST * (1 + len(shapes) // 4) + self.task.cost(route) + arrays
-
-
-class _Arrays(ProtocolTree):
-    """A protocol that can only be scored, and so needs no module for each node."""
-
-    def __init__(self, data: ProtocolData) -> None:
-        self._hold([], data.dims_in, data.dims_out, "all")
-        self.parties, self.success = data.parties, torch.from_numpy(data.success)
-        self._steps = [torch.from_numpy(np.ascontiguousarray(step)) for step in data.steps]
-
-    def steps(self) -> list[Tensor]:
-        return self._steps
 
 
 def with_step(data: ProtocolData, index: int, step: np.ndarray) -> ProtocolData:
