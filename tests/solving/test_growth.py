@@ -8,9 +8,9 @@ from lochtorch.optim.lbfgs import Lbfgs
 from lochtorch.optim.objective import Candidates, Objective
 from lochtorch.solving.effort import Effort
 from lochtorch.solving.growth.forest import Forest
-from lochtorch.solving.growth.grower import Grower
+from lochtorch.solving.growth.grower import Grower, Grown
 from lochtorch.solving.growth.moves import Moves
-from lochtorch.solving.growth.tree import Node, from_protocol, scheme_of, to_protocol, walk
+from lochtorch.solving.growth.tree import Node, from_protocol, mixture, scheme_of, to_protocol, walk
 from lochtorch.verification import simulator
 
 CPU = torch.device("cpu")
@@ -95,3 +95,15 @@ def test_trees_grow_on_another_device(monkeypatch):
         *_, grown = grower.grow([seed], 1, aim=0.98)
         tree, _ = grower.finish(grown)
     assert simulated(task, to_protocol(tree, task.frame)) == pytest.approx((0.9898979, 0.5))
+
+
+def test_a_finished_tree_is_on_its_floor_without_its_dead_outcomes(monkeypatch):
+    task = lt.Distillation([lt.states.amplitude_damping(0.3)], "best", 0.5)
+    grower = Grower(task, Effort(task, 1, 0, None), None, 0, CPU)
+    idle = from_protocol(task.do_nothing().to_data(), task.frame)
+    tree = mixture(1e-4, idle, Moves(task, 0)._split(1, idle, None), task.frame)
+    short, tidy = [mixture(0.501, None, idle, task.frame)], Moves.tidy
+    monkeypatch.setattr(Moves, "tidy", lambda *given: short.pop() if short else tidy(*given))
+    finished, _ = grower.finish(Grown(tree, 0.0))
+    assert not short
+    assert simulated(task, to_protocol(finished, task.frame))[1] >= 0.5

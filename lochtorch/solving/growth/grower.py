@@ -119,7 +119,10 @@ class Grower:
         forest, objective, start = self._problem([grown.tree], grown.multiplier)
         stop = replace(_FINAL, iterations=self._effort.scaled(_FINAL.iterations))
         (best,) = polish(objective, start, _LOWER_RUNG if lower else stop, QuasiNewton())
-        return self._moves.tidy(forest.tree(0, best.point)), best
+        tree = self._moves.tidy(forest.tree(0, best.point))
+        if tree and size(tree) < size(grown.tree):  # Its dead outcomes may have held the floor.
+            tree = self.finish(grown._replace(tree=tree), lower=True)[0]
+        return tree, best
 
     def _batch(self, tree: Tree) -> int:
         """How many trees of this size to try at once."""
