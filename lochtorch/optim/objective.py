@@ -120,6 +120,11 @@ class Objective:
         self.report: Callable[[], None] | None = None
         self._last: tuple[Tensor, list[Score]]
 
+    @property
+    def is_compiled(self) -> bool:
+        """Whether compiled code gives the scores."""
+        return self._compiled is not None
+
     def _chunks(self, problems: Tensor) -> list[tuple[slice, Tensor, list[Tensor]]]:
         parts = [slice(i, i + self._chunk) for i in range(0, len(problems), self._chunk)]
         return [

@@ -35,7 +35,7 @@ def conversion(seed, *rule):
 
 def both(monkeypatch, tasks, model):
     fast = Objective(tasks, model, CPU)
-    assert fast._compiled is not None
+    assert fast.is_compiled
     with monkeypatch.context() as patch:
         patch.setattr(compiled, "ENABLED", False)
         return fast, Objective(tasks, model, CPU)
@@ -116,4 +116,4 @@ def test_a_subclass_keeps_its_own_score():
             return score._replace(value=score.value / 2)
 
     task = Halved([state(0, (2, 2))])
-    assert Objective([task], dense([task], lt.IPS(1))[0], CPU)._compiled is None
+    assert not Objective([task], dense([task], lt.IPS(1))[0], CPU).is_compiled

@@ -27,6 +27,8 @@ _TIE = 1e-10
 # In the units of a candidate's work: the calls of one step, and an eigendecomposition per rows³.
 _STEP_WORK = 6e4
 _EIGH_WORK = 0.03
+# Compiled code makes the calls of a plain step so much cheaper, and an eigendecomposition not.
+_COMPILED_GAIN = 3
 
 
 class Curved(Lbfgs):
@@ -108,8 +110,9 @@ def converge(
     space, work = objective.model, objective.work
     descend = partial(minimize, objective, loss_of, adjust=objective.adjust)
     probes = sum(size for _, size in space.layers)
-    price = 0.6 * probes * work + _EIGH_WORK * sum(n * size**3 for n, size in space.layers)
-    steps = max(_FEWEST_STEPS, 8 * round(price / (_STEP_WORK + 2 * work) / 16))
+    gain = _COMPILED_GAIN if objective.is_compiled else 1
+    price = 0.6 * probes * work + gain * _EIGH_WORK * sum(n * size**3 for n, size in space.layers)
+    steps = max(_FEWEST_STEPS, 8 * round(price / (_STEP_WORK / gain + 2 * work) / 16))
     together = _HESSIAN_ENTRIES // sum(nodes * size**2 for nodes, size in space.layers)
     if steps >= stop.iterations or not together:
         return descend(candidates, stop)
