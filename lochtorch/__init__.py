@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from lochtorch.quantum import channels
     from lochtorch.quantum.linalg import entropy, partial_trace, partial_transpose
     from lochtorch.quantum.state import State
-    from lochtorch.solving import Answer, solve
+    from lochtorch.solving import Answer, solve, trade_off
     from lochtorch.solving.simplify import simplify
     from lochtorch.tasks import (
         CoherentInformation,
@@ -90,6 +90,7 @@ __all__ = [
     "textbook_circuits",
     "to_qasm",
     "to_qiskit",
+    "trade_off",
 ]
 
 _MODULES = {
@@ -113,7 +114,7 @@ _MEMBERS = {
     "protocols.tree": ("ProtocolTree",),
     "quantum.linalg": ("entropy", "partial_trace", "partial_transpose"),
     "quantum.state": ("State",),
-    "solving": ("Answer", "solve"),
+    "solving": ("Answer", "solve", "trade_off"),
     "solving.simplify": ("simplify",),
     "tasks": (
         "CoherentInformation",

@@ -21,6 +21,7 @@ NAMES = (
     "bounds",
     "solvers",
     "panel",
+    "curve",
     "solve",
     "circuits",
     "calibration",

@@ -132,6 +132,10 @@ CALLS = {
         {"task": lt.Distillation([[1, 0, 0, 1]]), "effort": 0.1, "max_rounds": 1}
         | {"seed": 0, "device": "cpu", "progress": None}
     ),
+    "trade_off": lambda: (
+        {"task": lt.Distillation([[1, 0, 0, 1]], "best", 0.5), "floors": [0.5, 1], "effort": 0.1}
+        | {"max_rounds": 1, "seed": 0, "device": "cpu", "progress": None}
+    ),
     "simplify": lambda: {"protocol": lt.textbook.dejmps(), "task": task()},
     **dict.fromkeys(
         ["to_qiskit", "to_qasm"],

@@ -221,13 +221,17 @@ class Ladder:
             if size.model.size:
                 yield attempt, task, restarts, size.seconds(restarts)
 
-    def grow(self, aim: float, patience: int = _PATIENCE) -> None:
-        """Grow trees from the best protocols, until one reaches ``aim`` or nothing is gained."""
+    def grow(self, aim: float, patience: int = _PATIENCE, given: Sequence[Found] = ()) -> None:
+        """Grow trees from the best protocols, until one reaches ``aim`` or nothing is gained.
+
+        Those ``given`` take the place of the ladder's own, and need not meet its floor.
+        """
         if not self.grows:
             return
         task = self._turned[0]
         grower = Grower(task, self.effort, self.max_rounds, self.seed, self.device)
-        if not (seeds := self._seeds(grower)):
+        seeds: list[Tree] = [tree for found in given if (tree := self._tree(found.result, grower))]
+        if not (seeds := seeds or self._seeds(grower)):
             return
         best: dict[int, Grown] = {}
         for grown in grower.grow(seeds, self.effort.scaled(patience), aim):
@@ -252,16 +256,21 @@ class Ladder:
         last = torch.inf
         for result, *_ in ranked:
             wanted = least <= result.value < last - TIE and len(seeds) < _LINES
-            if wanted and len(result.protocol.success) <= MOST_HISTORIES:
-                data = self._turned[1].converted(self.whole(result.protocol.to_data()))
-                try:
-                    tree = from_protocol(data, self.task.frame)
-                except TooLargeError:
-                    continue
-                if grower.allows(tree) and grower.affords(tree):
-                    seeds.append(tree)
-                    last = result.value
+            if wanted and (tree := self._tree(result, grower)):
+                seeds.append(tree)
+                last = result.value
         return seeds
+
+    def _tree(self, result: Result, grower: Grower) -> Tree:
+        """A protocol as a tree on the aligned copies, or None if it is too large to grow."""
+        if len(result.protocol.success) > MOST_HISTORIES:
+            return None
+        data = self._turned[1].converted(self.whole(result.protocol.to_data()))
+        try:
+            tree = from_protocol(data, self.task.frame)
+        except TooLargeError:
+            return None
+        return tree if grower.allows(tree) and grower.affords(tree) else None
 
     def whole(self, data: ProtocolData) -> ProtocolData:
         """A protocol for some of the copies as one for all."""

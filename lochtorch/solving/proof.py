@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from lochtorch import bounds
@@ -126,6 +127,21 @@ class Proofs:
                 self.planned.remove(plan)
                 warnings.warn(f"the {plan.kind} bound is left out: {error}", LochtorchWarning, 4)
         return self.aim
+
+    def shorten(self, cold: float, warm: float) -> None:
+        """Leave each budget of steps a share: ``warm`` where the lower floor has such a bound."""
+        for place, (kind, options, work) in enumerate(self.planned):
+            if kind in APPROACHED and (most := options.get("max_iterations")):
+                share = warm if self._below and kind in self._below._proved else cold
+                steps = min(most, max(round(share * most), _FEWEST_STEPS[kind] // 4))
+                self.planned[place] = Planned(kind, {"max_iterations": steps}, work)
+
+    def completed(self, value: float, account: Effort) -> dict[str, bounds.Bound]:
+        """The bounds by kind, with that of the tightest plan even if a cheaper one was met."""
+        if self.planned and self.planned[-1].kind not in self._proved:
+            with suppress(ComputationError):
+                self._compute(self.planned[-1], value, account)
+        return dict(self._proved)
 
     def _heritage(self, plan: Planned) -> bounds.Bound | None:
         """The bound of the lower floor, which the tightest plan takes over."""

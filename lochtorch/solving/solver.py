@@ -26,7 +26,7 @@ from lochtorch.solving.climb import climb, expected_work
 from lochtorch.solving.effort import Effort
 from lochtorch.solving.ladder import Found, Ladder
 from lochtorch.solving.rungs import Rung, describe, first_rungs, further_rungs, rounds_of
-from lochtorch.solving.simplify import simplify
+from lochtorch.solving.simplify import simplify_within
 from lochtorch.solving.subsets import copies_that_fit, on_chosen, searched_copies
 from lochtorch.tasks.inputs import is_measured
 from lochtorch.tasks.task import Task, checked_task
@@ -78,10 +78,7 @@ def solve(
     (0.989898, True, 1)
     """
     began = time.perf_counter()
-    circuit = None
-    if hardware is not None or registers is not None:
-        usual = usual_registers(len(getattr(task, "copies", ())))
-        circuit = Circuit(usual if registers is None else registers, hardware)
+    circuit = circuit_for(task, hardware, registers)
     check_solvable(task, effort=effort, max_rounds=max_rounds, device=device, circuit=circuit)
     check_progress(progress)
     effort = float(effort)
@@ -91,21 +88,15 @@ def solve(
     apart += expected_work(task, effort) if circuit is None else 0
     account = Effort(task, effort, apart, progress)
     if circuit is None:
-        answer = _ideal(Ladder(task, account, max_rounds, seed, device), proofs)
+        ladder = Ladder(task, account, max_rounds, seed, device)
+        climb(ladder, lambda value, work: proofs.tighten(value, account, work))
+        answer = best_of(ladder, proofs)
     else:
-        starts, report = math.ceil(8 * effort), account.following(account.budget)
-        result = optimize(task, circuit, seed=seed, device=device, restarts=starts, progress=report)
-        rung = _rung(Found.of_circuit(result, circuit))
-        proofs.tighten(result.value, account)
-        answer = Answer(result, circuit, proofs.bound, (rung,))
-    optimal = answer.result.value >= min(task.ceiling - proof.MET, proofs.aim)
-    status = Status.CONVERGED if optimal else answer.result.status
-    status = Status.COLLAPSED if answer.result.status == Status.COLLAPSED else status
-    result = replace(answer.result, status=status, seconds=time.perf_counter() - began, history=())
+        answer = of_circuit(best_circuit(task, circuit, account, seed, device), proofs, account)
+    result = replace(answer.result, seconds=time.perf_counter() - began)
     if progress is not None:
         progress(1.0)
-    interval = task.interval(result.protocol) if is_measured(task) else None
-    return replace(answer, result=result, interval=interval)
+    return concluded(replace(answer, result=result), task, proofs)
 
 
 @on_cpu
@@ -148,10 +139,45 @@ def check_solvable(
     )
 
 
-def _ideal(ladder: Ladder, proofs: proof.Proofs) -> Answer:
-    """The best ideal protocol, simplified, with the rungs below it."""
+def circuit_for(task: Task, hardware: Hardware | None, registers: int | None) -> Circuit | None:
+    """The scheme that these arguments of :func:`solve` ask for, or None for an ideal protocol."""
+    if hardware is None and registers is None:
+        return None
+    usual = usual_registers(len(getattr(task, "copies", ())))
+    return Circuit(usual if registers is None else registers, hardware)
+
+
+def best_circuit(
+    task: Task, circuit: Circuit, account: Effort, seed: int, device: torch.device
+) -> Found:
+    """Spend the whole effort on a search for a circuit."""
+    starts, report = math.ceil(8 * account.level), account.following(account.budget)
+    result = optimize(task, circuit, seed=seed, device=device, restarts=starts, progress=report)
+    return Found.of_circuit(result, circuit)
+
+
+def of_circuit(found: Found, proofs: proof.Proofs, account: Effort) -> Answer:
+    """A circuit under its bound."""
+    proofs.tighten(found.result.value, account)
+    return Answer(found.result, found.scheme, proofs.bound, (_rung(found),))
+
+
+def concluded(answer: Answer, task: Task, proofs: proof.Proofs) -> Answer:
+    """The answer with its final status, and its interval if the states were measured."""
+    optimal = answer.result.value >= min(task.ceiling - proof.MET, proofs.aim)
+    status = Status.CONVERGED if optimal else answer.result.status
+    status = Status.COLLAPSED if answer.result.status == Status.COLLAPSED else status
+    result = replace(answer.result, status=status, history=())
+    interval = task.interval(result.protocol) if is_measured(task) else None
+    return replace(answer, result=result, interval=interval)
+
+
+def best_of(ladder: Ladder, proofs: proof.Proofs, readable: float = math.inf) -> Answer:
+    """The best protocol of a filled ladder, simplified, with the rungs below it.
+
+    One with more success histories than ``readable`` is only pruned.
+    """
     task = ladder.task
-    climb(ladder, lambda value, work: proofs.tighten(value, ladder.effort, work))
     if not ladder.found:
         cause = f": {ladder.failure}" if ladder.failure else ""
         raise ComputationError(f"no protocol was found for this task{cause}")
@@ -159,7 +185,7 @@ def _ideal(ladder: Ladder, proofs: proof.Proofs) -> Answer:
     *lower, top = ladder.rungs()
     result, rounds = top.result, top.rounds
     if isinstance(result.protocol, ProtocolTree):
-        result = result.handing_out(_simplified(result.protocol, task), task)
+        result = result.handing_out(_simplified(result.protocol, task, readable), task)
         rounds = min(rounds, rounds_in(result.protocol.to_data()))  # A turn may need no message.
         lower = [found for found in lower if found.rounds < rounds]
     result = replace(result, starts=max(ladder.starts, 1), agreed=max(result.agreed, 1))
@@ -170,9 +196,9 @@ def _ideal(ladder: Ladder, proofs: proof.Proofs) -> Answer:
     return Answer(result, top.scheme, proofs.bound, rungs, searched_copies=searched)
 
 
-def _simplified(protocol: ProtocolTree, task: Task) -> ProtocolTree:
+def _simplified(protocol: ProtocolTree, task: Task, readable: float) -> ProtocolTree:
     """Simplified on the copies that it takes, and then written on all unless they are many."""
-    protocol = simplify(protocol, task)
+    protocol = simplify_within(protocol, task, readable)
     if protocol.copies is None or leaves_out(task):
         return protocol
     return ProtocolTree.from_data(on_all(protocol.to_data(), task.shared_states()))

@@ -139,10 +139,10 @@ def from_protocol(data: ProtocolData, frame: Frame) -> Tree:
     return tidy(build(0, 0, identities), identities)
 
 
-def mixture(chance: float, first: Tree, second: Tree, frame: Frame) -> Tree:
-    """A tosses a coin, and all follow the first tree with this chance and the second otherwise."""
-    toss = coin(chance, frame.dims_in[0])[0, :, 0]
-    return tidy(Node(0, toss, (first, second)), [np.eye(dim) for dim in frame.dims_in])
+def mixture(chance: float, first: Tree, second: Tree, frame: Frame, party: int = 0) -> Tree:
+    """A party tosses a coin, and all follow the first tree with this chance, or else the second."""
+    toss = coin(chance, frame.dims_in[party])[0, :, 0]
+    return tidy(Node(party, toss, (first, second)), [np.eye(dim) for dim in frame.dims_in])
 
 
 def scheme_of(tree: Tree) -> LOCC:

@@ -39,12 +39,18 @@ def simplify(protocol: ProtocolTree, task: Task) -> ProtocolTree:
     checked_task(task)
     if not isinstance(protocol, ProtocolTree):
         raise refusal("protocol", "a ProtocolTree, not a circuit or a result", protocol)
+    return simplify_within(protocol, task, np.inf)
+
+
+def simplify_within(protocol: ProtocolTree, task: Task, most_histories: float) -> ProtocolTree:
+    """:func:`simplify`, which only prunes a protocol that succeeds in more histories than this."""
     task = task.taken_by(protocol)
     task.check_protocol(protocol)
     editor = Editor(protocol.to_data(), task)
     if not _gains_nothing(editor) and _normalize(editor):
-        _improve(editor, copy_factors(task))
-        _finish(editor)
+        if thorough := editor.data.success.sum() <= most_histories:
+            _improve(editor, copy_factors(task))
+        _finish(editor, bool(thorough))
     simplified = ProtocolTree.from_data(replace(editor.data, copies=protocol.copies))
     with torch.no_grad():
         simplified.labels = task.labels(simplified) or simplified.labels
@@ -86,13 +92,14 @@ def _improve(editor: Editor, factors: list[Factors]) -> None:
         pruning.drop_outcomes(editor)
 
 
-def _finish(editor: Editor) -> None:
+def _finish(editor: Editor, rounded: bool) -> None:
     editor.budget = _FINISH_BUDGET
     pruning.drop_outcomes(editor)
     any(map(editor.accepts_normal_form, _CUTOFFS))
     pruning.share_nodes(editor)
     pruning.drop_idle_steps(editor)
-    round_entries(editor)
+    if rounded:
+        round_entries(editor)
     editor.budget = np.inf
     editor.accepts(_with_discarded_systems(editor.data))
 
