@@ -48,8 +48,11 @@ def distill(
     ] = None,
     min_probability: Annotated[
         list[float] | None,
-        _option("P", "How often it must succeed. Repeat it to draw the trade-off.", default="0.5"),
+        _option("P", "How often it must succeed. It may be repeated.", default="0.5"),
     ] = None,
+    curve: Annotated[
+        bool, typer.Option("--curve", help="The whole trade-off: probabilities from 0.1 to 1.")
+    ] = False,
     target_dim: Annotated[
         int | None,
         _option("D", "Each party's dimension in the target.", default="the first pair's"),
@@ -106,7 +109,7 @@ def distill(
 ) -> None:
     """From your counts or state to the best distillation protocol, its proof, and a circuit."""
     with command(STOPPED, partial(_in_terms_of_options, files)) as (console, errors):
-        from lochtorch.config.distill import distill_config
+        from lochtorch.config.distill import CURVE, distill_config
         from lochtorch.runs.runner import run_config
         from lochtorch.runs.threads import limited_threads
         from lochtorch.views.answer import print_answer, print_last_word
@@ -123,7 +126,7 @@ def distill(
         chosen = _given(copies=copies, p=floors or None, effort=effort, seed=seed or None)
         chosen |= _given(target_dim=target_dim, counts_readout_error=counts_readout_error)
         chosen |= _given(compare=[Path(file).stem[:20] for file in compare or ()] or None)
-        directory = out or _default_folder(files, chosen | reading, hardware, registers)
+        directory = out or _default_folder(files, chosen | reading, hardware, registers, curve)
         with Progress(errors, console) as progress:
             with limited_threads(1):
                 config = distill_config(
@@ -131,7 +134,7 @@ def distill(
                     reading=reading
                     | _given(repair=repair or None, readout_error=counts_readout_error),
                     copies=copies,
-                    floors=floors,
+                    floors=[*floors, *CURVE * curve],
                     target_dim=target_dim,
                     registers=registers,
                     hardware=hardware,
@@ -150,11 +153,15 @@ def _given(**values: Any) -> dict[str, Any]:
 
 
 def _default_folder(
-    files: Sequence[str], options: dict[str, Any], hardware: dict[str, Any], registers: int | None
+    files: Sequence[str],
+    options: dict[str, Any],
+    hardware: dict[str, Any],
+    registers: int | None,
+    curve: bool = False,
 ) -> Path:
     """A name for each choice of arguments, so that one try is not in the way of the next."""
     settings = {**options, **_given(registers=registers), **hardware}
-    words = [Path(file).stem[:20] for file in files[:4]]
+    words = [Path(file).stem[:20] for file in files[:4]] + ["curve"] * curve
     words += [f"{key}={value}" for key, value in settings.items()]
     name = re.sub(r"[^\w=.]+", "-", re.sub(r"[][']", "", "_".join(words)))
     return Path("runs", name[:150].strip(".-") or "run")

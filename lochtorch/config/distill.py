@@ -13,6 +13,7 @@ from lochtorch.config.sections import Config
 from lochtorch.errors import InputError
 
 DEFAULT_FLOOR = 0.5
+CURVE = tuple(tenths / 10 for tenths in range(1, 11))
 COMPARED = "yours"
 _DEFAULT_COPIES = 2
 _KINDS = {

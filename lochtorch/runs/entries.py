@@ -17,6 +17,7 @@ from lochtorch.runs.table import COST_COLUMNS, INTERVAL_COLUMNS
 if TYPE_CHECKING:
     from lochtorch.bounds import Bound
     from lochtorch.optim import Result
+    from lochtorch.solving import Answer
     from lochtorch.tasks import Task
 
 _HISTORY_POINTS = 100
@@ -55,7 +56,7 @@ class BoundJob(Job):
 
 
 class AutoJob(Job):
-    """Calls ``solve``, and hands on the bounds that it proves."""
+    """Calls ``solve``, or ``trade_off`` for several floors, and hands on their bounds."""
 
     entry: specs.AutoSpec
 
@@ -67,6 +68,50 @@ class AutoJob(Job):
 
     def batch_sizes(self, points: int, device: str) -> tuple[int, int]:
         return 1, 1
+
+    def curve(self) -> Hashable:
+        task = self.tasks[0]
+        return task.min_success_probability and hash(task.with_success(task.success, 1).content_key)
+
+    def rows(self, tick: Tick) -> list[Outcome]:
+        if len(self.tasks) == 1:
+            return super().rows(tick)
+        began = time.perf_counter()
+        try:
+            outcomes = self._along_floors(tick)
+        except Exception:  # Alone, a floor that fails takes no other with it.
+            return [replace(outcome, proofs=()) for outcome in super().rows(tick)]
+        seconds = (time.perf_counter() - began) / len(self.tasks)
+        return [outcome.timed(seconds) for outcome in outcomes]
+
+    def _along_floors(self, tick: Tick) -> list[Outcome]:
+        from lochtorch.solving.curve import Curve
+        from lochtorch.solving.proof import planned_bounds
+
+        floors = [task.min_success_probability or 1.0 for task in self.tasks]
+        curve = Curve(self.tasks[0], floors, progress=tick, **self._options())
+        answers, outcomes = curve.answers(), []
+        for task, floor in zip(self.tasks, floors, strict=True):
+            answer, proved = answers[floor], curve.planned_bounds(floor)
+            proofs = tuple(
+                (specs.BOUNDS[kind].parse({"kind": kind, **options}), _proved(self, proved[kind]))
+                for kind, options, _ in planned_bounds(task, self.entry.effort)
+                if kind in proved
+            )
+            outcomes.append(replace(self._outcome(task, answer, len(floors)), proofs=proofs))
+        return outcomes
+
+    def _options(self) -> dict[str, Any]:
+        own = {"effort": self.entry.effort, "max_rounds": self.entry.max_rounds}
+        return own | {"seed": self.optimizer.seed, "device": self.optimizer.device}
+
+    def _outcome(self, task: Task, answer: Answer, floors: int) -> Outcome:
+        search: dict[str, Any] = {"ladder": [rung._asdict() for rung in answer.ladder]}
+        if answer.searched_copies is not None:
+            search["searched_copies"] = answer.searched_copies
+        if task.min_success_probability is not None:
+            search["floors"] = floors
+        return _found(self, task, answer.result, search)
 
     def row(self, index: int, tick: Tick) -> Outcome:
         from lochtorch.solving import proof, solve
@@ -81,21 +126,10 @@ class AutoJob(Job):
             return bound
 
         try:
-            answer = solve(
-                self.tasks[index],
-                effort=self.entry.effort,
-                max_rounds=self.entry.max_rounds,
-                seed=self.optimizer.seed,
-                device=self.optimizer.device,
-                progress=tick,
-                prove=prove,
-            )
+            answer = solve(self.tasks[index], progress=tick, prove=prove, **self._options())
         except Exception as error:
             return replace(failure(error), proofs=tuple(proofs))
-        ladder: dict[str, Any] = {"ladder": [rung._asdict() for rung in answer.ladder]}
-        if answer.searched_copies is not None:
-            ladder["searched_copies"] = answer.searched_copies
-        return replace(_found(self, self.tasks[index], answer.result, ladder), proofs=tuple(proofs))
+        return replace(self._outcome(self.tasks[index], answer, 1), proofs=tuple(proofs))
 
 
 class SearchJob(Job):

@@ -76,6 +76,10 @@ class Job:
         """What the points of a batch must have in common, besides their settings and shapes."""
         return None
 
+    def curve(self) -> Hashable:
+        """Equal at points that differ only in their floor and share their work, or else None."""
+        return None
+
     def batch_sizes(self, points: int, device: str) -> tuple[int, int]:
         """The least and the most points of a batch, in a sweep of so many."""
         # A row can take minutes, and gains nothing from company but fewer writes to the store.

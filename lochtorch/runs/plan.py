@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -43,6 +43,10 @@ class _Group:
     least: int
     most: int
     points: list[int] = field(default_factory=list)
+    curves: dict[Hashable, list[int]] = field(default_factory=dict)
+
+    def add(self, point: int, curve: Hashable) -> None:
+        (self.points if curve is None else self.curves.setdefault(curve, [])).append(point)
 
     def batches(self) -> Iterator[Batch]:
         """Aim at 16 batches or more, so that workers stay busy and a kill loses little."""
@@ -60,6 +64,7 @@ class Plan:
 
     Attributes:
         batches: Every distinct row that can be computed, once.
+        curves: The batches whose rows differ only in their floor, and depend on each other.
         refused: The rows that are too large to compute, with the reason.
         columns: The task's own columns at each point.
         searched: For the ``auto`` entries whose search among trees takes only some copies, the
@@ -114,7 +119,13 @@ class Plan:
             config.check_variables(further)
         self.quantity = str(task.quantity)
         batches = [batch for group in self._groups.values() for batch in group.batches()]
-        self.batches = sorted(batches, key=lambda b: (b.points[0], self._offsets[b.name]))
+        curves = [
+            Batch(group.name, tuple(points))
+            for group in self._groups.values()
+            for points in group.curves.values()
+        ]
+        self.curves = [batch for batch in curves if len(batch.points) > 1]
+        self.batches = sorted(batches + curves, key=lambda b: (b.points[0], self._offsets[b.name]))
         self._groups.clear()
 
     def _add_task(self, point: int) -> Task:
@@ -152,7 +163,7 @@ class Plan:
             return key not in self.refused
         self.keys.add(key)
         try:
-            self._group(point, name, job).points.append(point)
+            self._group(point, name, job).add(point, job.curve())
         except ConfigError as error:
             if not error.too_large:
                 raise
@@ -225,6 +236,16 @@ class Plan:
         """Give the hash under which a row is stored."""
         start = _KEY_BYTES * (point * len(self.names) + self._offsets[name])
         return bytes(self._keys[start : start + _KEY_BYTES])
+
+    def provers(self) -> dict[bytes, bytes]:
+        """For each bound on a curve, the one row whose proof it may take, whichever ends first."""
+        config, provers = self.config, dict[bytes, bytes]()
+        for batch in self.curves:
+            for point in batch.points:
+                if vars(config.entry(point, batch.name))["effort"] == config.effort(point):
+                    for name in config.names_at(point):
+                        provers.setdefault(self.key(point, name), self.key(point, batch.name))
+        return provers
 
     def job(self, batch: Batch) -> Job:
         """Gather what a worker needs for a batch."""

@@ -159,6 +159,7 @@ def _compute_missing(
 ) -> None:
     plan, config, stored = writer.plan, writer.plan.config, set(reused)
     running: dict[Batch, float] = {}
+    provers = plan.provers()
 
     def follow_oldest() -> None:
         for batch, fraction in islice(running.items(), 1):
@@ -180,11 +181,19 @@ def _compute_missing(
             yield batch, replace(job, files=writer.files, threads=threads, sharers=executor.workers)
 
     def store(batch: Batch, outcomes: list[Outcome]) -> None:
-        point = batch.points[0]
-        for entry, proof in outcomes[0].proofs:
-            names = (name for name in config.names_at(point) if config.entry(point, name) == entry)
-            for own in missing([Batch(name, (point,)) for name in names]):
-                store(own, [proof])
+        for point, outcome in zip(batch.points, outcomes, strict=True):
+            prover = plan.key(point, batch.name)
+            # A curve's proofs depend on its search. Any other is what the bound's own job gives.
+            by_default = prover if len(batch.points) == 1 else None
+            for entry, proof in outcome.proofs:
+                names = (
+                    name
+                    for name in config.names_at(point)
+                    if config.entry(point, name) == entry
+                    and provers.get(plan.key(point, name), by_default) == prover
+                )
+                for own in missing([Batch(name, (point,)) for name in names]):
+                    store(own, [proof])
         writer.add(batch, outcomes)
         stored.update(plan.key(point, batch.name) for point in batch.points)
         progress.finished(batch.name, len(outcomes), sum(o.record.seconds for o in outcomes))

@@ -74,6 +74,7 @@ class Writer:
                 "settings or files have changed. Nothing was touched. Give another --out to keep "
                 "both, or add --prune to delete what is no longer wanted."
             )
+        finished -= self._of_open_curves(finished)
         self._describe(settings)
         self.store.delete(strays)
         for file in filter(None, strays.values()):
@@ -83,6 +84,20 @@ class Writer:
                 path.unlink()
         self.write_table(finished)
         return finished
+
+    def _of_open_curves(self, finished: set[bytes]) -> set[bytes]:
+        """The rows of each curve that lacks a floor. They are due again, as they share their work.
+
+        A row that does not count its ``floors`` is of a release that solved each alone, and stays.
+        """
+        due = set()
+        for batch in self.plan.curves:
+            keys = {self.plan.key(point, batch.name) for point in batch.points}
+            if not keys <= finished:
+                due |= {
+                    key for key in keys & finished if "floors" in (self.store.details(key) or {})
+                }
+        return due
 
     def _of_edited_circuits(self) -> set[str]:
         """The rows that only score a file of OpenQASM which has changed. They are due again."""

@@ -73,9 +73,15 @@ def further_references(terms: Terms, rows: list[Row]) -> list[Reference]:
 
 
 def print_table(
-    run: RunFolder, terms: Terms, rows: list[Row], nothing: np.ndarray | None, console: Console
+    run: RunFolder,
+    terms: Terms,
+    rows: list[Row],
+    nothing: np.ndarray | None,
+    console: Console,
+    *,
+    floor: bool = True,
 ) -> None:
-    """Print what needs no protocol, and then each row with its remarks."""
+    """Print what needs no protocol, and then each row with its remarks, also on the ``floor``."""
     plain = [(terms.copy_label(0, turned=False), terms.nothing, nothing)]
     plain += [(terms.label(x), x.value, x.sampled()) for x in further_references(terms, rows)]
     intervals = [interval_text(None if x is None else central(x)) for _, _, x in plain]
@@ -101,7 +107,7 @@ def print_table(
         elif row.kind == "upper_bound":
             estimated = [ESTIMATED.strip()] * (nothing is not None)
             table.remarks(estimated + ["valid but loose"] * (row.status == "loose"), style="dim")
-        elif not reaches(row, terms.floor):
+        elif floor and not reaches(row, terms.floor):
             table.remarks(["succeeds less often than you ask, so the bound does not apply to it"])
         costs = circuit_remarks(run, row, terms) if row.costs else []
         table.remarks([*ladder(run, row, rows), *costs], style="dim")

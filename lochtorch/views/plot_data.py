@@ -10,6 +10,7 @@ import numpy as np
 from lochtorch.config.sweep import as_text, describe
 from lochtorch.errors import InputError
 from lochtorch.runs.folder import TABLE, RunFolder
+from lochtorch.runs.table import Row
 from lochtorch.views.remarks import COLUMN_LABELS
 from lochtorch.views.report import is_post_selected
 
@@ -29,6 +30,8 @@ class Series:
     failed: np.ndarray
     intervals: np.ndarray
     """The ends for the value and then for the probability, of shape (2, 2, points)."""
+    noisy: bool = False
+    mixing: bool = False
 
 
 @dataclass
@@ -120,7 +123,9 @@ def read_results(run: RunFolder) -> Results:
             values, probabilities = np.full((2, size), np.nan)
             failed, intervals = np.zeros(size, bool), np.full((2, 2, size), np.nan)
             found[row.name] = Series(row.name, row.kind, values, probabilities, failed, intervals)
+            found[row.name].mixing = _is_mixing(run, row)
         series = found[row.name]
+        series.noisy |= row.operations == "noisy"
         series.failed[row.point] = row.failed
         if row.value is not None:
             series.values[row.point] = row.value
@@ -137,6 +142,13 @@ def read_results(run: RunFolder) -> Results:
         raise InputError(f"{run.directory / TABLE} has no rows to plot yet")
     results.series = [found[name] for name in run.names if name in found]
     return results
+
+
+def _is_mixing(run: RunFolder, row: Row) -> bool:
+    """Whether a row's search takes mixtures by a coin among its protocols."""
+    if row.kind != "achieved" or run.entry(row).kind != "auto":
+        return False
+    return getattr(run.config.task_section.at_point(row.point), "success", None) == "best"
 
 
 def arrange(run: RunFolder, results: Results) -> Arrangement:

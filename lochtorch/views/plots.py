@@ -15,6 +15,7 @@ from lochtorch.config.distill import is_distill
 from lochtorch.errors import InputError, LochtorchWarning
 from lochtorch.runs.folder import HISTORY, PLOT, RunFolder
 from lochtorch.views.columns import short_probability
+from lochtorch.views.curve_plot import draw_mixtures
 from lochtorch.views.heat_maps import draw_maps
 from lochtorch.views.history import draw_history
 from lochtorch.views.map_data import map_variables, read_maps
@@ -32,6 +33,7 @@ from lochtorch.views.remarks import COLUMN_LABELS
 
 _GAIN = "gain over doing nothing"
 _BARS = "Values for the estimated state, with 90 % intervals"
+_MIXED = "Between the marks, a shared coin mixes two protocols"
 _NO_BARS = "Values for the estimated state; results.csv has intervals"
 _LINE_STYLES = {"achieved": "-", "upper_bound": "--", "baseline": "-."}
 _REFERENCES = {"doing_nothing": ":", "hashing": ":", "reverse_hashing": (0, (5, 2, 1, 2, 1, 2))}
@@ -65,13 +67,15 @@ def draw(run: RunFolder) -> Figure:
         with suppress(InputError):  # Without the state's file, the table alone is drawn.
             heading, quantity = _in_the_words_of_distill(run, results)
             title = title or heading
+    notes = [_BARS] * results.measured
     if len(run.config.sweep) == 1:
         _draw_point(figure, results, quantity)
     else:
-        _draw_sweep(figure, results, arrange(run, results), quantity)
+        _draw_sweep(figure, results, layout := arrange(run, results), quantity)
+        notes += [_MIXED] * (layout.floor and layout.joined)
     for axes in figure.axes:
         axes.grid(alpha=0.25)
-    caption(figure, title, [_BARS] * results.measured)
+    caption(figure, title, notes)
     return figure
 
 
@@ -87,6 +91,8 @@ def _in_the_words_of_distill(run: RunFolder, results: Results) -> tuple[str, str
     results.series.sort(key=lambda series: list(results.words).index(series.name))
     results.words["doing_nothing"] = terms.copy_label(0, turned=False)
     further = answer_table.further_references(terms, rows)
+    if len(run.config.sweep) > 1:
+        results.post_selected = False  # The axis is the probability, and the table has any excess.
     results.references = {terms.label(one): one.value for one in further}
     heading = answer_table.heading(terms, floor=len(run.config.sweep) == 1)
     return heading, f"{run.quantity} with {terms.target}"
@@ -220,6 +226,8 @@ def _draw_panel(
                 style["drawstyle"] = "steps-post"
             isolated = np.isnan(y).any() or len(points) == 1
             style["marker"] = style["marker"] if isolated or not (bound or size < 4) else ""
+            if layout.floor and bound and size > 4:
+                style |= {"marker": "v", "fillstyle": "full", "markersize": size, "linewidth": 1}
         elif layout.ticks is not None:
             at = x + 0.5 * ((index + 0.5) / len(results.series) - 0.5)
             style["markersize"] = 12 if bound else 6
@@ -227,6 +235,10 @@ def _draw_panel(
             style |= {"marker": "o", "fillstyle": "none", "markersize": size + 3}
         elif size < 4:
             style |= {"marker": "o", "markeredgewidth": 0, "markersize": size + 0.5, "alpha": 0.6}
+        if layout.floor and layout.joined and not bound and panel not in (_GAIN, PROBABILITY):
+            line = {"color": style["color"], "linestyle": _LINE_STYLES[series.kind]}
+            draw_mixtures(axes, results, series, points, x, **line)
+            style["linestyle"] = ""
         axes.plot(at, y, zorder=3 if bound and layout.joined else 2 - bound / 2, **style)
         if results.measured and panel != _GAIN:
             ends = series.intervals[int(panel == PROBABILITY)][:, points]

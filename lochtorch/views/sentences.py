@@ -27,7 +27,7 @@ from lochtorch.views.terms import Terms, gains, on_hardware, search_remarks, sho
 from lochtorch.words import copy_numbers, count, fidelity_texts
 
 
-def _sentence(terms: Terms, *clauses: str) -> str:
+def sentence(terms: Terms, *clauses: str) -> str:
     """Join clauses, and keep them to the estimate of a measured state."""
     text = ", ".join(filter(None, ["for the estimated state" * terms.measured, *clauses]))
     return f"{text[0].upper()}{text[1:]}."
@@ -65,12 +65,12 @@ def _of_your_own(run: RunFolder, terms: Terms, row: Row, done: dict[str, Row]) -
     """What a file from ``--compare`` gives, beside no protocol and beside the search's best."""
     file, where = own_words(run, row)
     if never_succeeds(row):
-        yield _sentence(terms, where, f"{file} never succeeds")
+        yield sentence(terms, where, f"{file} never succeeds")
         return
     value, baseline, often = row.value or 0.0, terms.baseline, ranking.reaches(row, terms.floor)
     start, end = fidelity_texts(baseline.value, value)
     versus = "above" if gains(row, baseline) else "no gain over"
-    yield _sentence(
+    yield sentence(
         terms,
         where,
         f"{file} gives {end} with probability {short_probability(row.success_probability or 0)}",
@@ -82,13 +82,13 @@ def _of_your_own(run: RunFolder, terms: Terms, row: Row, done: dict[str, Row]) -
     if (rival := done.get(name)) and ranking.reaches(rival, terms.floor):
         gap = (rival.value or 0.0) - value
         if gap > OPTIMAL_GAP:
-            yield _sentence(terms, f"the best {noun} found is {scientific(gap)} above {file}")
+            yield sentence(terms, f"the best {noun} found is {scientific(gap)} above {file}")
         elif gap > -OPTIMAL_GAP:
-            yield _sentence(terms, f"the best {noun} found has the same fidelity as {file}")
+            yield sentence(terms, f"the best {noun} found has the same fidelity as {file}")
         elif often:
             more = "more --registers or another --seed" if noisy else "a higher --effort"
             below = f"the best {noun} found is {scientific(-gap)} below {file}"
-            yield _sentence(terms, f"{below}: try {more}")
+            yield sentence(terms, f"{below}: try {more}")
     if row.intervals:
         ends, odds = (interval_text(row.interval(of)) for of in ("value", "probability"))
         yield f"On the true state, {file} gives {ends}, with probability {odds} ({HEAD}s)."
@@ -102,7 +102,7 @@ def _at_a_lower_floor(
     if dejmps is None or ranking.reaches(dejmps, terms.floor):
         return
     if (dejmps.value or 0) > rival + OPTIMAL_GAP:
-        yield _sentence(
+        yield sentence(
             terms,
             where,
             f"DEJMPS reaches {fidelity_texts(dejmps.value or 0, rival)[0]}",
@@ -117,7 +117,7 @@ def _overtaken(terms: Terms, best: Row | None, circuit: Row | None) -> Iterator[
         return
     if (circuit.value or 0) > (best.value or 0) + OPTIMAL_GAP:
         noisy, ideal = fidelity_texts(circuit.value or 0, best.value or 0)
-        yield _sentence(
+        yield sentence(
             terms,
             f"the ideal protocol, at {ideal}, is not the best, since the circuit has {noisy} "
             "even with noise: raise --effort",
@@ -139,14 +139,14 @@ def _of_the_best(
         proof = _left_open(best, rivals, "on it") or f"it {terms.succeeds}"
         proof = f"that is optimal: {proof}" if bound and best.met else proof
         claim = f"the best protocol raises the fidelity from {start} to {end}, and {proof}"
-        yield _sentence(terms, ideal, claim + terms.named(baseline))
+        yield sentence(terms, ideal, claim + terms.named(baseline))
     else:
         start = fidelity_texts(baseline.value)[0]
         claim = f"nothing was found that beats {baseline.words}, at fidelity {start}"
-        yield _sentence(terms, ideal, claim, f"among protocols with {terms.often}{terms.named()}")
+        yield sentence(terms, ideal, claim, f"among protocols with {terms.often}{terms.named()}")
         best = replace(best, value=max(best.value, baseline.value))
         if proof := _left_open(best, rivals, f"over {baseline.words}"):
-            yield _sentence(terms, proof, "so that is optimal" * bool(best.met))
+            yield sentence(terms, proof, "so that is optimal" * bool(best.met))
     failed = [other for other in rows if other.kind == "upper_bound" and other.failed]
     if bound is None and not terms.lack_of_entanglement():
         causes = [f"The {other.name} bound failed ({other.message})" for other in failed]
@@ -160,7 +160,7 @@ def _left_open(found: Comparison, rivals: str, over: str) -> str:
     if found.met is not None:
         within = power_above(found.distance(bound))
         return f"{rivals} gains more than {within} {over}"
-    gap = scientific(_two_digits_above(found.distance(bound)))
+    gap = scientific(two_digits_above(found.distance(bound)))
     return f"{rivals} can gain more than {gap} {over}"
 
 
@@ -177,7 +177,7 @@ def _of_the_baseline(terms: Terms) -> Iterator[str]:
         step = (
             f"the step from {before} to {after} is from taking {other}{turned} instead of {first}"
         )
-        yield _sentence(terms, step, "and is no distillation")
+        yield sentence(terms, step, "and is no distillation")
         return
     product = f"a product state, which needs no {terms.nouns[0]}, has fidelity {after}"
     text = ", and ".join(filter(None, [terms.lack_of_entanglement(), product]))
@@ -193,9 +193,9 @@ def with_hardware(run: RunFolder, terms: Terms, rows: list[Row]) -> Iterator[str
     if ranking.standing(run, best) == ranking.SOUND and (gains(best, terms.baseline) or not failed):
         subject = "the best circuit" if best.name == "circuit" else "DEJMPS"
         subject = own_words(run, best)[0] if is_compared(best.name) else subject
-        yield _sentence(terms, "on your hardware", on_hardware(terms, best, subject))
+        yield sentence(terms, "on your hardware", on_hardware(terms, best, subject))
     elif not failed:
-        yield _sentence(terms, "on your hardware", f"no circuit was found that {terms.succeeds}")
+        yield sentence(terms, "on your hardware", f"no circuit was found that {terms.succeeds}")
     if failed:
         yield "The search for a circuit failed, so the best that your hardware can do is not known."
 
@@ -237,7 +237,7 @@ def _on_the_samples(
             yield f"On the same samples, it gains {interval_text((low, high))} over {words}."
 
 
-def _two_digits_above(gap: float) -> float:
+def two_digits_above(gap: float) -> float:
     """Round a gap up, so that "no more than" stays true."""
     unit = 10.0 ** (math.floor(math.log10(gap)) - 1)
     return math.ceil(gap / unit) * unit

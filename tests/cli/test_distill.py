@@ -59,6 +59,16 @@ def test_several_floors_draw_the_trade_off(tmp_path):
     assert cli("verify", folder).exit_code == 0
 
 
+@pytest.mark.slow
+def test_the_curve_has_a_line_for_each_floor(tmp_path):
+    text = distill("rho $1.csv", "--curve", "--effort", 0.02)
+    # DEJMPS succeeds with 0.82, so at 0.9 it is mixed with one pair.
+    assert "0.5 0.884146 0.884146 0.884146 0.820000" in text and "0.9 0.867284 0.867" in text
+    assert "nothing was found that beats DEJMPS" in text
+    (folder,) = tmp_path.glob("runs/rho-1_curve_effort=0.02")
+    assert verdict(folder) == "40 rows verified.\n"
+
+
 def test_qutrits_go_without_dejmps():
     text = distill("qutrits.npy", "--copies", 1)
     assert "DEJMPS" not in text

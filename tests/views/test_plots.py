@@ -71,6 +71,22 @@ def test_the_trade_off_has_baselines_at_their_own_probability(tmp_path):
     assert figure.axes[1].get_xlabel() == "floor on the success probability"
 
 
+def test_along_the_floor_lines_are_mixtures(tmp_path):
+    config = PAIRS.replace("]}", "], success: best, min_success_probability: $p}")
+    config += "protocols: {d: {kind: dejmps}, a: {kind: auto}}\nsweep: {p: [0.5, 1]}"
+    figure = drawn(
+        tmp_path,
+        config,
+        lambda name, v: (0.89, 0.75) if name == "d" else {0.5: (0.9, 0.5), 1: (0.82, 1)}[v["p"]],
+        lambda _: {"doing_nothing": 0.8},
+    )
+    textbook, best = (line.get_data() for line in figure.axes[0].lines if len(line.get_xdata()) > 9)
+    at = [0.6, 0.75, 0.875]
+    mixed = (0.75 * 0.89 + np.array([0.8, 0.82])) / 2 / 0.875
+    np.testing.assert_allclose(np.interp(at, *textbook), [0.89, 0.89, mixed[0]], atol=1e-6)
+    np.testing.assert_allclose(np.interp(at, *best), [0.895, 0.89, mixed[1]], atol=1e-6)
+
+
 def test_merging_is_a_scatter_against_the_conditional_entropy(tmp_path):
     config = "task: {kind: merging, input: {state: haar, seed: $n, dims: [2, 2, 2]}}\n" + ENTRIES
     (axes,) = drawn(
