@@ -1,7 +1,7 @@
 """How much work `solve` may do, and how much it has done.
 
-Work is estimated from sizes and counted steps, in what would be seconds on one ordinary core. No
-clock is read, so a seed fixes the result on any machine.
+Work is estimated from sizes and counted steps, in what would be seconds on one ordinary core
+without compiled code. No clock is read, so a seed fixes the result.
 """
 
 from collections.abc import Callable
