@@ -4,6 +4,7 @@ import numpy as np
 
 from lochtorch.circuits.file_format import CircuitData
 from lochtorch.circuits.hardware import GATES
+from lochtorch.errors import InputError
 from lochtorch.protocols.file_format import ProtocolData
 from lochtorch.protocols.layout import StepShape, check_protocol_size
 
@@ -14,6 +15,10 @@ def tree_of(circuit: CircuitData) -> ProtocolData:
     A step's outcomes are the party's bits, with the first measurement most significant, and its
     Kraus rank is what the circuit discards unmeasured. A history succeeds if every check passes.
     """
+    if len(circuit.outputs) > 1:
+        raise InputError(
+            f"a tree keeps one pair, but the circuit has {len(circuit.outputs)} outputs"
+        )
     pairs, checks = circuit.pairs, circuit.count("measure")
     shape = (1, 2**checks, 2 ** (pairs - checks - 1), 2, 2**pairs)
     check_protocol_size([StepShape(party, *shape) for party in range(2)])
@@ -41,5 +46,6 @@ def _unitary(circuit: CircuitData, party: int) -> np.ndarray:
             moved = np.moveaxis(tensor, axes, range(len(axes)))
             moved = (gate @ moved.reshape(len(gate), -1)).reshape(moved.shape)
             tensor = np.moveaxis(moved, range(len(axes)), axes)
-    discarded = [copy for copy in range(pairs) if copy not in (*measured, held[circuit.output])]
-    return tensor.transpose(*measured, *discarded, held[circuit.output], pairs)
+    kept = held[circuit.outputs[0]]
+    discarded = [copy for copy in range(pairs) if copy not in (*measured, kept)]
+    return tensor.transpose(*measured, *discarded, kept, pairs)

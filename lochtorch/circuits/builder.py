@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
@@ -27,13 +28,25 @@ class Builder:
     """
 
     def __init__(
-        self, registers: int, hardware: Hardware, *, output: int = 0, timed: bool = False
+        self,
+        registers: int,
+        hardware: Hardware,
+        *,
+        outputs: Sequence[int] = (0,),
+        twirled: bool = False,
+        timed: bool = False,
     ) -> None:
         self._registers, self._hardware = registers, hardware
-        self._output, self._timed = output, timed
+        self._outputs, self._twirled, self._timed = tuple(outputs), twirled, timed
         self._steps: list[tuple[Operation, np.ndarray]] = []
         self._open: dict[int, int] = {}  # The step with which a register's next turn can merge.
         self._to_cz = np.array([HADAMARD if gate == "cx" else np.eye(2) for gate in hardware.gate])
+
+    @classmethod
+    def like(cls, circuit: CircuitData, hardware: Hardware, *, timed: bool = False) -> Self:
+        """An empty circuit with this one's registers, outputs and twirl."""
+        outputs, twirled = circuit.outputs, circuit.twirled
+        return cls(circuit.registers, hardware, outputs=outputs, twirled=twirled, timed=timed)
 
     def add(self, operation: Operation) -> None:
         """Anything but a one-qubit gate."""
@@ -78,7 +91,7 @@ class Builder:
 
     def finish(self, *, keep_idle: bool = False) -> CircuitData:
         """The circuit, without the one-qubit gates of qubits that are only discarded."""
-        operations, unitaries, needed = [], [], {self._output}
+        operations, unitaries, needed = [], [], set(self._outputs)
         for operation, gates in reversed(self._steps):
             if operation.kind == "local":
                 idle = np.abs(gates - gates[:, :1, :1] * np.eye(2)).max() < 1e-12
@@ -92,7 +105,9 @@ class Builder:
             operations.append(operation)
         stack = np.array(unitaries[::-1], dtype=np.complex128).reshape(-1, 2, 2, 2)
         ordered = tuple(operations[::-1])
-        return CircuitData(self._registers, ordered, stack, self._hardware, self._output)
+        return CircuitData(
+            self._registers, ordered, stack, self._hardware, self._outputs, self._twirled
+        )
 
 
 def rewritten(
@@ -106,7 +121,7 @@ def rewritten(
 
     A ``trainable`` one has a one-qubit gate before and after each gate, measurement and wait.
     """
-    builder = Builder(circuit.registers, circuit.hardware, output=circuit.output, timed=timed)
+    builder = Builder.like(circuit, circuit.hardware, timed=timed)
     first = [np.array(pair) for pair in turns] or [IDLE] * circuit.pairs
     for register in range(circuit.registers):
         builder.turn(register, first[register])
@@ -119,7 +134,8 @@ def rewritten(
         builder.add(operation)
         for register in operation.registers * (operation.kind != "measure"):
             builder.turn(register, IDLE if given is None else first[given])
-    builder.turn(circuit.output, IDLE)
+    for register in circuit.outputs:
+        builder.turn(register, IDLE)
     return builder.finish(keep_idle=trainable)
 
 
@@ -129,7 +145,7 @@ def on_hardware(circuit: CircuitData, hardware: Hardware) -> CircuitData:
     change = np.array([np.eye(2) if old == new else HADAMARD for old, new in gates], np.complex128)
     if hardware.gate == circuit.hardware.gate:
         return replace(circuit, hardware=hardware)
-    builder = Builder(circuit.registers, hardware, output=circuit.output, timed=True)
+    builder = Builder.like(circuit, hardware, timed=True)
     for operation, given in circuit.steps():
         if operation.kind == "local":
             builder.turn(operation.registers[0], given)
@@ -144,7 +160,7 @@ def on_hardware(circuit: CircuitData, hardware: Hardware) -> CircuitData:
 
 def keeping_zero(circuit: CircuitData) -> CircuitData:
     """The circuit whose checks keep only 0. One that kept only 1 flips its qubits first."""
-    builder = Builder(circuit.registers, circuit.hardware, output=circuit.output)
+    builder = Builder.like(circuit, circuit.hardware)
     for operation, given in circuit.steps():
         if operation.kind == "local":
             builder.turn(operation.registers[0], given)

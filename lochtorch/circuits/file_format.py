@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,14 +12,22 @@ from lochtorch.circuits.hardware import Hardware
 from lochtorch.errors import InputError, LochtorchWarning, TooLargeError
 
 FORMAT = 2
-"""Only a circuit whose output is not register 0 needs it. Any other is written as format 1."""
+"""It adds `outputs` and `twirled`. A circuit that needs neither is written as format 1."""
 
 CONTENT = "circuit"
 
 MAX_REGISTERS = 5
-"""The state of a circuit has 16 numbers to the power of its registers."""
+"""Of a circuit whose whole state is simulated: it has 16 numbers to this power."""
+
+MAX_STAGE_REGISTERS = 128
+"""Of any circuit."""
 
 MAX_OPERATIONS = 10_000
+
+TWIRL = (
+    "Each party puts random Paulis before every two-qubit gate, measurement and wait, and undoes "
+    "them afterwards. The circuit's figures hold only with this twirl."
+)
 
 AGREE = (0, 1)
 _REGISTERS = {"local": 1, "gate": 2, "measure": 1, "refill": 1}
@@ -52,14 +60,17 @@ class CircuitData:
         operations: What happens, in order.
         unitaries: A's and B's gate for each "local" operation, of shape (count, 2, 2, 2).
         hardware: The noise under which the circuit runs.
-        output: The register that ends as the output.
+        outputs: The registers that end as output pairs.
+        twirled: Whether each party Pauli-twirls its two-qubit gates, measurements and waits, so
+            that only the Pauli part of the hardware's noise acts.
     """
 
     registers: int
     operations: tuple[Operation, ...]
     unitaries: np.ndarray
     hardware: Hardware
-    output: int = 0
+    outputs: tuple[int, ...] = (0,)
+    twirled: bool = False
 
     def count(self, kind: str) -> int:
         """The number of operations of a kind."""
@@ -83,13 +94,19 @@ class CircuitData:
 
     def check(self) -> None:
         """Raise `InputError` unless the circuit can be run."""
-        if type(self.registers) is not int or not 1 <= self.registers <= MAX_REGISTERS:
+        if type(self.registers) is not int or not 1 <= self.registers <= MAX_STAGE_REGISTERS:
             raise InputError(
-                f"registers must be a whole number from 1 to {MAX_REGISTERS}, "
+                f"registers must be a whole number from 1 to {MAX_STAGE_REGISTERS}, "
                 f"but it is {self.registers!r:.40}"
             )
-        if type(self.output) is not int or not 0 <= self.output < self.registers:
-            raise InputError(f"output must be one of the registers, but it is {self.output!r:.40}")
+        outputs = self.outputs if isinstance(self.outputs, tuple) else ()
+        named = {one for one in outputs if type(one) is int and 0 <= one < self.registers}
+        if not 0 < len(named) == len(outputs):
+            raise InputError(
+                f"outputs must be one or more different registers, but it is {self.outputs!r:.40}"
+            )
+        if type(self.twirled) is not bool:
+            raise InputError(f"twirled must be true or false, but it is {self.twirled!r:.40}")
         if len(self.operations) > MAX_OPERATIONS:
             raise TooLargeError(
                 f"a circuit may have {MAX_OPERATIONS:,} operations, "
@@ -114,9 +131,18 @@ class CircuitData:
                 raise InputError(f"{place} uses a register that was measured and not refilled")
             elif kind == "measure":
                 empty |= known
-        if self.output in empty:
-            raise InputError(f"register {self.output} is the output, but it ends empty")
+        if lost := named & empty:
+            raise InputError(f"register {min(lost)} is an output, but it ends empty")
         self._check_unitaries()
+
+    def check_dense(self) -> None:
+        """Raise `TooLargeError` unless the whole state of the registers can be simulated."""
+        if self.registers > MAX_REGISTERS:
+            raise TooLargeError(
+                f"a circuit's whole state is simulated in at most {MAX_REGISTERS} registers, but "
+                f"this one has {self.registers}. A larger one runs only as a stage of a plan: with "
+                "Clifford gates, checks that keep both outcomes, and Pauli or twirled noise"
+            )
 
     def _check_unitaries(self) -> None:
         gates, shape = self.unitaries, (self.count("local"), 2, 2, 2)
@@ -133,31 +159,46 @@ class CircuitData:
 
 def is_circuit_file(path: StrPath) -> bool:
     """Whether a file of ours holds a circuit, and not a protocol tree or a certificate."""
-    return read_archive(path, "protocol file")[0].get("content") == CONTENT
+    content = read_archive(path, "protocol file")[0].get("content")
+    if content == "plan":
+        raise InputError(f"{path}: this is a plan of several stages, and no single protocol")
+    return content == CONTENT
 
 
 def write_circuit(data: CircuitData, path: StrPath) -> None:
     """Check a circuit and write it to exactly `path`."""
+    meta, unitaries = circuit_entries(data)
+    settings, channels = hardware_entries(data.hardware)
+    version = FORMAT if meta.keys() & {"outputs", "twirled"} else 1
+    meta |= {"content": CONTENT, "format": version, "hardware": settings}
+    write_archive(path, meta, {"unitaries": unitaries, **channels})
+
+
+def circuit_entries(data: CircuitData) -> tuple[dict[str, Any], np.ndarray]:
+    """A checked circuit without its hardware, as JSON and the array of its unitaries."""
     data.check()
-    hardware = data.hardware.settings()
-    hardware.pop("gate_channel", None)
-    meta = {
-        "content": CONTENT,
-        "format": FORMAT if data.output else 1,
+    meta: dict[str, Any] = {
         "registers": data.registers,
-        "hardware": {name: dict(zip("AB", pair, strict=True)) for name, pair in hardware.items()},
         "operations": [
             {"kind": kind, "registers": registers} | ({"keep": keep} if kind == "measure" else {})
             for kind, registers, keep in data.operations
         ],
     }
-    if data.output:
-        meta["output"] = data.output
-    arrays = {"unitaries": np.asarray(data.unitaries, np.complex128)}
+    if data.outputs != (0,):
+        meta["outputs"] = data.outputs
+    if data.twirled:
+        meta["twirled"] = True
+    return meta, np.asarray(data.unitaries, np.complex128)
+
+
+def hardware_entries(hardware: Hardware) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """The hardware as JSON, and the arrays of its channels."""
+    settings, arrays = hardware.settings(), {}
+    settings.pop("gate_channel", None)
     for party, name in enumerate("AB"):
-        if (kraus := data.hardware.kraus(party)) is not None:
+        if (kraus := hardware.kraus(party)) is not None:
             arrays[f"gate_channel_{name}"] = kraus
-    write_archive(path, meta, arrays)
+    return {name: dict(zip("AB", pair, strict=True)) for name, pair in settings.items()}, arrays
 
 
 def read_circuit(path: StrPath) -> CircuitData:
@@ -167,30 +208,42 @@ def read_circuit(path: StrPath) -> CircuitData:
         raise InputError(f"{path}: this is not a {_WHAT}: its `content` is not {CONTENT!r}")
     check_format(meta, FORMAT, path, _WHAT)
     try:
-        return _assemble(meta, arrays)
+        hardware = stored_hardware(meta.get("hardware"), arrays)
+        return stored_circuit(meta, arrays.get("unitaries"), hardware)
     except InputError as error:
         raise type(error)(f"{path}: the {_WHAT} is damaged: {error}") from None
 
 
-def _assemble(meta: dict[str, Any], arrays: dict[str, np.ndarray]) -> CircuitData:
-    settings, entries = meta.get("hardware"), meta.get("operations")
+def stored_hardware(settings: Any, arrays: dict[str, np.ndarray]) -> Hardware:
+    """The inverse of :func:`hardware_entries`."""
     known = vars(Hardware()).keys() - {"gate_channel"}
     if not isinstance(settings, dict) or settings.keys() - known:
         raise InputError(f"`hardware` must have keys from {', '.join(sorted(known))}")
-    if not isinstance(entries, list) or "unitaries" not in arrays:
-        raise InputError("it needs the list `operations` and the array `unitaries`")
     channels = {name: arrays.get(f"gate_channel_{name}") for name in "AB"}
     with warnings.catch_warnings(action="ignore", category=LochtorchWarning):
-        hardware = Hardware(**settings, gate_channel=channels)  # A file's values have one meaning.
+        return Hardware(**settings, gate_channel=channels)  # A file's values have one meaning.
+
+
+def stored_circuit(
+    meta: dict[str, Any], unitaries: np.ndarray | None, hardware: Hardware
+) -> CircuitData:
+    """The inverse of :func:`circuit_entries`."""
+    if not isinstance(entries := meta.get("operations"), list) or unitaries is None:
+        raise InputError("it needs the list `operations` and the array `unitaries`")
+    if "output" in meta:
+        raise InputError("the output registers must be given as the list `outputs`")
     operations = tuple(_operation(index, entry) for index, entry in enumerate(entries))
     registers: Any = meta.get("registers")
-    output = meta.get("output", 0)
-    CircuitData(registers, operations, arrays["unitaries"], hardware, output).check()
-    gates = arrays["unitaries"].astype(np.complex128)
+    outputs = meta.get("outputs", [0])
+    outputs = tuple(outputs) if isinstance(outputs, list) else outputs
+    twirled = meta.get("twirled", False)
+    data = CircuitData(registers, operations, unitaries, hardware, outputs, twirled)
+    data.check()
+    gates = unitaries.astype(np.complex128)
     if np.abs(gates.conj().mT @ gates - np.eye(2)).max(initial=0) > 1e-14:
         left, _, right = np.linalg.svd(gates)
         gates = left @ right
-    return CircuitData(registers, operations, gates, hardware, output)
+    return replace(data, unitaries=gates)
 
 
 def _operation(index: int, entry: Any) -> Operation:

@@ -71,6 +71,11 @@ class CircuitProtocol(OnCpu, nn.Module, SelfSimulating):
         """The noise under which the circuit runs."""
         return self._data.hardware
 
+    @property
+    def outputs(self) -> tuple[int, ...]:
+        """The registers that end as output pairs. A task scores a random one of them."""
+        return self._data.outputs
+
     @classmethod
     def from_data(cls, data: CircuitData) -> Self:
         """The module of a circuit's plain data."""
@@ -97,6 +102,7 @@ class CircuitProtocol(OnCpu, nn.Module, SelfSimulating):
 
     def forward(self, task: Task) -> Output:
         """Run the circuit on a task's copies, as a batch of one."""
+        self._data.check_dense()
         pairs = zip(qubit_pairs(task, self._data.pairs), task.shared_states(), strict=True)
         copies = [live(copy) if tracked(copy) else array for array, copy in pairs]
         warn_unless_isometries([self.unitaries.flatten(0, 1)])
@@ -124,6 +130,8 @@ class CircuitProtocol(OnCpu, nn.Module, SelfSimulating):
     def extra_repr(self) -> str:
         data = self._data
         sizes = f"registers={data.registers}, pairs={data.pairs}, gates={data.two_qubit_gates}"
+        sizes += f", outputs={list(data.outputs)}" * (len(data.outputs) > 1)
+        sizes += ", twirled" * data.twirled
         return "\n".join(filter(None, [sizes, self.reading]))
 
 

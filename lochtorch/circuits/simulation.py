@@ -24,7 +24,8 @@ class Output(NamedTuple):
     """What each circuit leaves when it succeeds.
 
     Attributes:
-        expectations: Tr(ρ P ⊗ Q) of the unnormalised output, of shape (batch, 4, 4).
+        expectations: Tr(ρ P ⊗ Q) of the unnormalised output, of shape (batch, 4, 4). Of several
+            outputs it is the mean, which is the state of a random one.
         pairs: The mean number of copies that one attempt takes, if it ends at a failed check.
     """
 
@@ -57,37 +58,21 @@ class Simulator:
     def __init__(
         self, circuit: CircuitData, copies: Sequence[np.ndarray | Tensor], device: torch.device
     ) -> None:
+        circuit.check_dense()
         self.circuit = circuit
         self._tensor = partial(torch.tensor, dtype=torch.float64, device=device)
-        hardware = circuit.hardware
+        hardware, twirled = circuit.hardware, circuit.twirled
         self._copies = torch.stack([*map(_expectations, copies[: circuit.pairs])]).to(device)
-        self._gates = self._tensor(noise.noisy_gates(hardware))
+        self._gates = self._tensor(noise.noisy_gates(hardware, twirled))
         self._transfer = torch.tensor(_TRANSFER, device=device)
         self._effects = {
-            keep: self._tensor(noise.effect(noise.passing(hardware, keep)))
+            keep: self._tensor(noise.effect(noise.passing(hardware, keep, twirled)))
             for keep in {operation.keep for operation in circuit.operations}
         }
-        self._waits = self._schedule()
-
-    def _schedule(self) -> list[dict[int, Tensor]]:
-        """For each operation and for the end, what its registers have suffered since their last."""
-        hardware = self.circuit.hardware
-        if not noise.decays(hardware):
-            return [{}] * (len(self.circuit.operations) + 1)
-        waited, waits = np.zeros((self.circuit.registers, 2)), []
-
-        def suffered(registers: Sequence[int]) -> dict[int, Tensor]:
-            times = {register: waited[register] for register in registers}
-            return {
-                r: self._tensor(noise.waiting(hardware, t)) for r, t in times.items() if t.any()
-            }
-
-        for kind, registers, _ in self.circuit.operations:
-            waits.append(suffered(registers))
-            times = noise.durations(hardware, kind)
-            waited += times.max()
-            waited[list(registers)] = times.max() - times if kind == "gate" else 0
-        return [*waits, suffered([self.circuit.output])]
+        self._waits = [
+            {one: self._tensor(noise.waiting(hardware, t, twirled)) for one, t in waits.items()}
+            for waits in noise.schedule(circuit)
+        ]
 
     def __call__(self, unitaries: Tensor) -> Output:
         """Run the circuits whose gates are ``unitaries``, of shape (batch, count, 2, 2, 2)."""
@@ -113,7 +98,7 @@ class Simulator:
                 pairs = pairs + state.probability
         for register, wait in self._waits[-1].items():
             state.defer(register, wait)
-        return Output(state.output(self.circuit.output), pairs)
+        return Output(state.mean_output(self.circuit.outputs), pairs)
 
 
 def _expectations(pair: np.ndarray | Tensor) -> Tensor:
@@ -191,8 +176,12 @@ class _State:
         self._discard(register)
         self._apart[register] = copy
 
-    def output(self, kept: int) -> Tensor:
-        of_a, of_b = self._take(kept).unbind(-3)
-        for register in {register for register, _ in self._axes} - {kept}:
-            self._discard(register)
-        return of_a @ self._arranged([(kept, 0)], [(kept, 1)]) @ of_b.mT
+    def mean_output(self, kept: Sequence[int]) -> Tensor:
+        marginals = []
+        for register in kept:
+            of_a, of_b = self._take(register).unbind(-3)
+            joint = self._arranged([(register, 0), (register, 1)], [])
+            marginals.append(of_a @ joint[(...,) + (0,) * (len(self._axes) - 2)] @ of_b.mT)
+        if len(kept) == 1:
+            return marginals[0]
+        return torch.stack(torch.broadcast_tensors(*marginals)).mean(0)

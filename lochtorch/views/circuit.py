@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.text import Text
 
 from lochtorch.archive import StrPath
-from lochtorch.circuits.file_format import AGREE, CircuitData, read_circuit
+from lochtorch.circuits.file_format import AGREE, TWIRL, CircuitData, read_circuit
 from lochtorch.words import count
 
 _X, _S = np.array([[0, 1], [1, 0]]), np.diag([1, 1j])
@@ -27,7 +27,6 @@ _CLIFFORDS = _NAMED | {
     f"{first} then {second}": _NAMED[second] @ _NAMED[first]
     for first, second in itertools.product(list(_NAMED)[1:], repeat=2)
 }
-_MARGIN = len("q0 ")
 
 
 def show_circuit(circuit: StrPath | CircuitData, console: Console) -> None:
@@ -47,6 +46,7 @@ def show_circuit(circuit: StrPath | CircuitData, console: Console) -> None:
 def circuit_summary(data: CircuitData) -> str:
     """A circuit's pairs, registers and gates."""
     held = f"{count(data.pairs, 'pair')} in {count(data.registers, 'register')}"
+    held += f" to {len(data.outputs)} outputs" * (len(data.outputs) > 1)
     return f"Circuit: {held}, with {count(data.two_qubit_gates, 'two-qubit gate')} per party."
 
 
@@ -87,7 +87,7 @@ def _columns(data: CircuitData, names: dict[tuple[str, ...], str]) -> list[list[
         else:
             moments.append(cells)
         turning = kind == "local"
-    moments.append({2 * data.output: "out"})
+    moments.append({2 * register: "out" for register in data.outputs})
     columns, fills = [], [" "] * rows
     for cells in moments:
         width, column = max(map(len, cells.values())), []
@@ -106,16 +106,17 @@ def _target_sign(data: CircuitData) -> str:
 
 
 def _wrapped(columns: list[list[str]], width: int) -> list[str]:
+    margin = len(f"q{len(columns[0]) // 2} ")
     blocks: list[list[list[str]]] = [[]]
     for column in columns:
-        if blocks[-1] and _MARGIN + sum(len(one[0]) for one in [*blocks[-1], column]) > width:
+        if blocks[-1] and margin + sum(len(one[0]) for one in [*blocks[-1], column]) > width:
             blocks.append([])
         blocks[-1].append(column)
     lines = []
     for block in blocks:
         for row, cells in enumerate(zip(*block, strict=True)):
             label = "" if row % 2 else f"q{row // 2}"
-            lines.append((label.ljust(_MARGIN) + "".join(cells)).rstrip())
+            lines.append((label.ljust(margin) + "".join(cells)).rstrip())
         lines.append("")
     return lines
 
@@ -130,6 +131,8 @@ def _legend(data: CircuitData, angles: bool) -> list[str]:
         sentences.append("M measures Z, and the run fails unless the two outcomes agree.")
     if any(operation.keep != AGREE for operation in data.operations):
         sentences.append("At M=k both must be k.")
+    if data.twirled:
+        sentences.append(TWIRL)
     if angles:
         sentences.append("U(theta, phi, lambda) is OpenQASM's gate, in radians.")
     return sentences

@@ -90,7 +90,7 @@ def test_a_bare_link_is_perfect_whatever_the_gates_noise(parties):
 
 def test_the_output_may_be_another_register():
     steps, gates = (Operation("local", (1,)),), np.array([[np.eye(2), [[0, 1], [1, 0]]]], complex)
-    data = replace(random_circuit(LAB), operations=steps, unitaries=gates, output=1)
+    data = replace(random_circuit(LAB), operations=steps, unitaries=gates, outputs=(1,))
     program = lt.to_qiskit(lt.CircuitProtocol(data), experiment="ZZ")
     assert "Output: qa[1], qb[1]." in program.metadata["notes"]
     assert accepted_counts(run(program, None, 50), program)["ZZ"].keys() == {"01", "10"}

@@ -90,7 +90,7 @@ def test_a_text_is_not_taken_for_a_path():
 @pytest.mark.parametrize("output", [0, 1])
 def test_an_export_keeps_its_waits_under_any_hardware(output):
     hardware = lt.Hardware(**NOISES["all"])
-    circuit = lt.CircuitProtocol(replace(random_circuit(hardware), output=output))
+    circuit = lt.CircuitProtocol(replace(random_circuit(hardware), outputs=(output,)))
     assert same(load(lt.to_qasm(circuit), hardware), circuit)
     assert same(lt.load(lt.to_qiskit(circuit)), circuit)
     with pytest.warns(lt.LochtorchWarning, match="gates are perfect until hardware is given"):
@@ -192,8 +192,8 @@ def test_comments_choose_the_rule_and_the_output():
         assert [o.keep for o in circuit.to_data().operations if o.kind == "measure"] == [(1,)]
         assert "are 1 at check 1" in circuit.reading
     with pytest.warns(lt.LochtorchWarning, match="the first was taken as the output"):
-        assert load(HALF + "cx q[0], q[1];").to_data().output == 0
-    assert load(HALF + "cx q[0], q[1]; // Output: q[1]").to_data().output == 1
+        assert load(HALF + "cx q[0], q[1];").outputs == (0,)
+    assert load(HALF + "cx q[0], q[1]; // Output: q[1]").outputs == (1,)
 
 
 def nested(header):

@@ -66,8 +66,10 @@ def to_qiskit(
     value = [] if task is None else [f"Value: {worth(protocol, task)}."]
     if isinstance(protocol, ProtocolTree):
         _check_qubits(protocol)
-    outputs = _qubits(protocol.dims_out) if isinstance(protocol, ProtocolTree) else (1, 1)
-    bases = None if experiment is None else checked_bases(experiment, outputs)
+        outputs: list[Sequence[int]] = [range(size) for size in _qubits(protocol.dims_out)]
+    else:
+        outputs = [protocol.outputs] * 2
+    bases = None if experiment is None else checked_bases(experiment, tuple(map(len, outputs)))
     if isinstance(protocol, CircuitProtocol):
         circuit = exports.of_circuit(protocol.to_data(), bases is not None)
     else:
@@ -84,8 +86,7 @@ def to_qiskit(
     circuit.metadata["notes"] = value + circuit.metadata["notes"]
     if bases is None:
         return circuit
-    first = protocol.to_data().output if isinstance(protocol, CircuitProtocol) else 0
-    return completed(circuit, _copies(protocol, task), outputs, first, bases)
+    return completed(circuit, _copies(protocol, task), outputs, bases)
 
 
 def to_qasm(

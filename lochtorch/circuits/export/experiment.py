@@ -51,11 +51,11 @@ def checked_bases(bases: object, outputs: Shape) -> str:
 
 
 def completed(
-    circuit: QuantumCircuit, copies: Sequence[Shape], outputs: Shape, first: int, bases: str
+    circuit: QuantumCircuit, copies: Sequence[Shape], outputs: Sequence[Sequence[int]], bases: str
 ) -> QuantumCircuit:
     """The circuit between links for the ``copies`` that it starts with, and a measurement.
 
-    Each party's output begins at its qubit ``first``.
+    ``outputs`` has the qubits that each party keeps.
     """
     if (largest := max(map(sum, copies), default=0)) > _MAX_LINK_QUBITS:
         raise TooLargeError(
@@ -80,7 +80,9 @@ def completed(
             whole.append(links[shape], qubits)
     for step in circuit.data:
         whole.append(step.replace(operation=links[1, 1]) if step.name == LINK else step)
-    measured = [(name, first + wire) for name, wire in places(outputs)]
+    measured = [
+        (f"q{party_name(p).lower()}", wire) for p, own in enumerate(outputs) for wire in own
+    ]
     for (name, wire), basis, bit in zip(measured, bases, out, strict=True):
         qubit = registers[name][wire]
         if basis == "Y":

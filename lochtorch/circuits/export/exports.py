@@ -10,8 +10,8 @@ from lochtorch.circuits.export.experiment import link_gate
 from lochtorch.circuits.export.program import SEEN, Program
 from lochtorch.circuits.export.synthesis import Gate
 from lochtorch.circuits.export.tree import TreeCompiler
-from lochtorch.circuits.file_format import AGREE, CircuitData
-from lochtorch.circuits.importing.notes import hardware_notes
+from lochtorch.circuits.file_format import AGREE, TWIRL, CircuitData
+from lochtorch.circuits.importing.notes import SEVERAL, TWIRLED, hardware_notes
 from lochtorch.protocols.file_format import ProtocolData
 from lochtorch.protocols.success import success_mask
 from lochtorch.quantum.parties import party_name
@@ -41,7 +41,12 @@ def of_circuit(data: CircuitData, experiment: bool = False) -> QuantumCircuit:
         if keep != AGREE:
             rule.append(f"ma[{place}] == {keep[0]}")
     notes = [f"Success: {' and '.join(rule)}." if program.places else _ALWAYS]
-    notes += _qubit_notes([data.registers] * 2, [1, 1], data.output)
+    outputs = ", ".join(f"qa[{register}], qb[{register}]" for register in data.outputs)
+    notes += _qubit_notes([data.registers] * 2, outputs)
+    if len(data.outputs) > 1:
+        notes.append(f"{SEVERAL} {len(data.outputs)}, each on qa[i] and qb[i] of one index i.")
+    if data.twirled:
+        notes.append(f"{TWIRLED} {TWIRL} These Paulis are not in the gates below.")
     if data.pairs > data.registers and not experiment:
         notes.append(
             f"Each `link` stands for the source, which brings the next copy, from copy "
@@ -59,7 +64,7 @@ def of_tree(data: ProtocolData, read_once: bool = False) -> QuantumCircuit:
     sizes = [party.size for party in compiled.parties]
     circuit = compiled.program.circuit(sizes)
     notes = _success_notes(data, compiled)
-    notes += _qubit_notes(inputs, [party.outputs for party in compiled.parties])
+    notes += _qubit_notes(inputs, _first_qubits([party.outputs for party in compiled.parties]))
     notes += _outcome_notes(data)
     if compiled.program.repeats:
         notes.append(
@@ -96,15 +101,16 @@ def _described(
     return circuit
 
 
-def _qubit_notes(inputs: Sequence[int], outputs: Sequence[int], output: int = 0) -> list[str]:
-    def qubits(counts: Sequence[int], first: int = 0) -> str:
-        spans = ["" if n < 2 else f":{n - 1}" for n in counts]
-        names = (f"q{party_name(p).lower()}[{first}{spans[p]}]" for p, n in enumerate(counts) if n)
-        return ", ".join(names) or "none"
+def _first_qubits(counts: Sequence[int]) -> str:
+    spans = ["" if n < 2 else f":{n - 1}" for n in counts]
+    names = (f"q{party_name(p).lower()}[0{spans[p]}]" for p, n in enumerate(counts) if n)
+    return ", ".join(names) or "none"
 
+
+def _qubit_notes(inputs: Sequence[int], outputs: str) -> list[str]:
     return [
-        f"Input: {qubits(inputs)}, copy 1 first. Any further qubit is an ancilla in |0>.",
-        f"Output: {qubits(outputs, output)}.",
+        f"Input: {_first_qubits(inputs)}, copy 1 first. Any further qubit is an ancilla in |0>.",
+        f"Output: {outputs}.",
     ]
 
 

@@ -301,7 +301,7 @@ class _Assembly:
         named = self.notes.hardware() or Hardware()
         native = Hardware(gate=[step.kind for step in gates[0]]) if gates else Hardware()
         hardware = native if named == Hardware() else named
-        builder, kept = Builder(registers, hardware, output=output, timed=True), iter(keeps)
+        builder, kept = Builder(registers, hardware, outputs=[output], timed=True), iter(keeps)
         for a, b in steps:
             if a is None or b is None:
                 pair = np.array([one.given if one else _NOTHING for one in (a, b)], complex)

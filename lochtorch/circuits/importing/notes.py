@@ -19,6 +19,8 @@ EXPERIMENT = (
     "export it without --experiment"
 )
 IN_FULL = "The hardware in full:"
+SEVERAL = "Output pairs:"
+TWIRLED = "Twirled:"
 _HARDWARE = "Hardware, whose noise is not in the gates below:"
 _NUMBER = r"[-+.\de]+"
 _OPERAND = r"(\w+)(?:\[(\d+)\])?"
@@ -41,9 +43,15 @@ class Notes:
 
     @contextmanager
     def explaining(self) -> Iterator[None]:
-        """Refuse an exported experiment, and say what to do about a tree that is refused inside."""
+        """Refuse exports that cannot be read back, and advise on a tree that is refused inside."""
         if self.find("Experiment: the bases")[0]:
             raise InputError(f"{self._name}: {EXPERIMENT}")
+        for start, what in (SEVERAL, "has several outputs"), (TWIRLED, "is twirled"):
+            if self.exported and self.find(start)[0]:
+                raise InputError(
+                    f"{self._name}: this exported circuit {what}, which only its .npz file gives "
+                    "back: load that, or the plan of which it is a stage"
+                )
         try:
             yield
         except InputError as error:

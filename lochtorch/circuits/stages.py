@@ -1,0 +1,79 @@
+"""What a circuit makes of inputs that are independent and alike."""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+import torch
+
+from lochtorch.circuits import noise
+from lochtorch.circuits.file_format import CircuitData
+from lochtorch.circuits.pauli_frames import NotCliffordError, PauliFrames
+from lochtorch.circuits.simulation import Simulator
+
+BELL_STATES = noise.ONE_QUBIT.reshape(4, 4) / np.sqrt(2)
+"""Φ+ after I, X, Y and Z at A, as rows. Bell weights are in this order."""
+
+
+class StageOutput(NamedTuple):
+    """The chance that all checks pass, and then the Bell weights of a random output."""
+
+    probability: float
+    weights: np.ndarray
+
+    @property
+    def fidelity(self) -> float:
+        """The weight of Φ+."""
+        return float(self.weights[0])
+
+    @property
+    def infidelity(self) -> float:
+        """The sum of the other weights, which keeps its digits."""
+        return float(self.weights[1:].sum())
+
+
+class StageMap:
+    """A circuit as a function of its input, which is a density matrix or four Bell weights.
+
+    A Clifford circuit under Pauli or twirled noise runs on Pauli frames, and small weights keep
+    their digits. Any other runs on its whole state, to about 1e-16, if it has few enough registers.
+    """
+
+    def __init__(self, circuit: CircuitData) -> None:
+        self.circuit, self._frames = circuit, None
+        if circuit.twirled or noise.is_pauli(circuit.hardware):
+            with suppress(NotCliffordError):
+                self._frames = PauliFrames(circuit)
+        if self._frames is None:
+            circuit.check_dense()
+
+    def __call__(self, state: np.ndarray) -> StageOutput:
+        """The output. A circuit that never succeeds has the weights of white noise."""
+        state = np.asarray(state)
+        weights, matrix = (state, bell_mixture(state)) if state.ndim == 1 else (None, state)
+        if self._frames is None:
+            gates = torch.tensor(self.circuit.unitaries, device="cpu")
+            simulator = Simulator(self.circuit, [matrix] * self.circuit.pairs, gates.device)
+            passed = bell_weights(simulator(gates[None]).states[0].numpy())
+        else:
+            weights = bell_weights(matrix) if weights is None else weights
+            passed = self._frames(noise.expectations(matrix), weights)
+        if not (probability := float(passed.sum())):
+            return StageOutput(0.0, np.full(4, 0.25))
+        return StageOutput(min(probability, 1.0), passed / probability)
+
+
+def stage_output(circuit: CircuitData, state: np.ndarray) -> StageOutput:
+    """What one :class:`StageMap` gives for one input."""
+    return StageMap(circuit)(state)
+
+
+def bell_weights(matrix: np.ndarray) -> np.ndarray:
+    """A pair's weights on the four Bell states."""
+    unscaled = noise.ONE_QUBIT.reshape(4, 4)
+    return np.asarray(np.einsum("ki,ij,kj->k", unscaled.conj(), matrix, unscaled).real.clip(0) / 2)
+
+
+def bell_mixture(weights: np.ndarray) -> np.ndarray:
+    """The density matrix with these Bell weights."""
+    return np.asarray((BELL_STATES.T * weights) @ BELL_STATES.conj())

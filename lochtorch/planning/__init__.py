@@ -1,0 +1,1 @@
+"""The cheapest chain of stages to a target fidelity or a key."""
