@@ -180,7 +180,7 @@ class _State:
         marginals = []
         for register in kept:
             of_a, of_b = self._take(register).unbind(-3)
-            joint = self._arranged([(register, 0), (register, 1)], [])
+            self._joint = joint = self._arranged([(register, 0), (register, 1)], [])
             marginals.append(of_a @ joint[(...,) + (0,) * (len(self._axes) - 2)] @ of_b.mT)
         if len(kept) == 1:
             return marginals[0]
