@@ -19,11 +19,13 @@ if TYPE_CHECKING:
     from lochtorch.circuits import textbook as textbook_circuits
     from lochtorch.circuits.export import accepted_counts, link_noise, to_qasm, to_qiskit
     from lochtorch.circuits.hardware import Hardware
-    from lochtorch.circuits.loading import load
     from lochtorch.circuits.protocol import CircuitProtocol
     from lochtorch.circuits.scheme import Circuit
     from lochtorch.manifold import ComplexStiefel
     from lochtorch.optim import Result, Status, optimize, optimize_batch
+    from lochtorch.planning.answer import Plan, Stage
+    from lochtorch.planning.loading import load
+    from lochtorch.planning.planner import plan
     from lochtorch.protocols.broadcast import Broadcast
     from lochtorch.protocols.instrument import OneWayInstrument
     from lochtorch.protocols.known import textbook
@@ -67,8 +69,10 @@ __all__ = [
     "LochtorchWarning",
     "Merging",
     "OneWayInstrument",
+    "Plan",
     "ProtocolTree",
     "Result",
+    "Stage",
     "State",
     "Status",
     "Task",
@@ -83,6 +87,7 @@ __all__ = [
     "optimize_batch",
     "partial_trace",
     "partial_transpose",
+    "plan",
     "simplify",
     "solve",
     "states",
@@ -103,11 +108,13 @@ _MODULES = {
 _MEMBERS = {
     "circuits.export": ("accepted_counts", "link_noise", "to_qasm", "to_qiskit"),
     "circuits.hardware": ("Hardware",),
-    "circuits.loading": ("load",),
     "circuits.protocol": ("CircuitProtocol",),
     "circuits.scheme": ("Circuit",),
     "manifold": ("ComplexStiefel",),
     "optim": ("Result", "Status", "optimize", "optimize_batch"),
+    "planning.answer": ("Plan", "Stage"),
+    "planning.loading": ("load",),
+    "planning.planner": ("plan",),
     "protocols.broadcast": ("Broadcast",),
     "protocols.instrument": ("OneWayInstrument",),
     "protocols.schemes": ("CMPS", "IPS", "LOCC"),

@@ -8,7 +8,7 @@ from pathlib import Path
 import lochtorch
 
 FOUNDATIONS = ["errors", "limits", "words", "archive", "manifold", "quantum", "readers", "states"]
-LIBRARY = [*FOUNDATIONS, "protocols", "tasks", "optim", "bounds", "circuits", "solving"]
+LIBRARY = [*FOUNDATIONS, "protocols", "tasks", "optim", "bounds", "circuits", "solving", "planning"]
 LAYERS = [*LIBRARY, "config", "runs", "verification", "views", "cli"]
 PACKAGE = Path(lochtorch.__file__).parent
 
