@@ -50,15 +50,10 @@ def distill_config(
             f"give one file for each pair, or one file and --copies, "
             f"but there are {len(files)} files and --copies is {copies}"
         )
-    if {"gate_error", "gate_infidelity"} <= hardware.keys():
-        raise InputError(
-            "give --gate-error or --gate-infidelity, but not both: "
-            "an average gate infidelity stands for a gate error 4/3 as large"
-        )
+    check_gate_options(hardware)
     compare = list(dict.fromkeys(compare))
     needed = max([_DEFAULT_COPIES, *map(_copies_for, compare)])
-    keys = {key: _literal(v) if isinstance(v, str) else v for key, v in reading.items()}
-    states: list[dict[str, Any]] = [{"state": "file", "path": _literal(f), **keys} for f in files]
+    states = [file_state(file, reading) for file in files]
     if len(files) == 1:
         states[0]["repeat"] = needed if copies is None else copies
     data: dict[str, Any] = {"task": {"kind": "distillation", "copies": states}}
@@ -90,6 +85,21 @@ def distill_config(
         )
         protocols[COMPARED + f"_{number}" * (number > 1)] = entry
     return Config(bare.document, bare.inputs)
+
+
+def check_gate_options(hardware: dict[str, float]) -> None:
+    """Refuse two options for the noise of one gate."""
+    if {"gate_error", "gate_infidelity"} <= hardware.keys():
+        raise InputError(
+            "give --gate-error or --gate-infidelity, but not both: "
+            "an average gate infidelity stands for a gate error 4/3 as large"
+        )
+
+
+def file_state(file: str, reading: dict[str, Any]) -> dict[str, Any]:
+    """The state of a file that is named on the command line, where $ means nothing."""
+    keys = {key: _literal(v) if isinstance(v, str) else v for key, v in reading.items()}
+    return {"state": "file", "path": _literal(file), **keys}
 
 
 def _copies_for(file: str) -> int:
