@@ -4,8 +4,10 @@ import numpy as np
 from scipy.stats import unitary_group
 
 import lochtorch as lt
+from lochtorch.circuits.builder import HADAMARD, Builder, bilateral
 from lochtorch.circuits.file_format import CircuitData, Operation
 from lochtorch.circuits.hardware import Hardware
+from lochtorch.quantum.arrays import PAULIS
 
 LAB = Hardware(gate_error=0.01, readout_error=0.01)
 
@@ -91,3 +93,38 @@ def tutorial_state():
 def both_damped(gamma):
     state, damping = [1, 0, 0, 1], lt.channels.amplitude_damping(gamma)
     return lt.channels.apply_local(lt.channels.apply_local(state, damping, "A"), damping, "B")
+
+
+def parity_stage(pairs, hardware, both=True):
+    """The check Z...Z on all pairs and, with ``both``, X...X too: the [[n, n - 2, 2]] code."""
+    builder = Builder(pairs, hardware, outputs=range(pairs - 1 - both))
+    for register in range(pairs - 1):
+        builder.cx(register, pairs - 1)
+    builder.measure(pairs - 1)
+    if both:
+        for register in range(pairs - 2):
+            builder.cx(pairs - 2, register)
+        builder.turn(pairs - 2, bilateral(HADAMARD))
+        builder.measure(pairs - 2)
+    return builder.finish()
+
+
+def clifford_stage(hardware, seed, registers=4, checks=2, gates=6, refill=False):
+    """Random bilateral Clifford gates, with a Pauli at B now and then if there is a refill."""
+    random = np.random.default_rng(seed)
+    order = random.permutation(registers).tolist()
+    builder = Builder(registers, hardware, outputs=order[checks:])
+    for step in range(gates):
+        pair = random.permutation(registers)[:2].tolist()
+        for register in pair:
+            for _ in range(random.integers(4)):
+                builder.turn(register, bilateral([HADAMARD, np.diag([1, 1j])][random.integers(2)]))
+        builder.cz(*pair)
+        if refill and step % 3 == 1:
+            builder.turn(pair[0], np.array([np.eye(2), PAULIS[random.integers(3)]]))
+            if step == 1:
+                builder.measure(pair[1])
+            builder.refill(pair[1])
+    for register in order[:checks]:
+        builder.measure(register)
+    return builder.finish()

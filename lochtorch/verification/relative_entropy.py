@@ -36,7 +36,7 @@ def check_relative_entropy(task: Task, path: StrPath) -> float | None:
             raise ValueError(f"it is for {len(names)} copies, not {len(task.copies)}")
         pairs = list(zip(names, task.copies, strict=True))
         distinct = {(name, id(copy)): copy for name, copy in pairs}
-        values = {key: _value(c.numpy(), arrays[key[0]], c.dims) for key, c in distinct.items()}
+        values = {key: proven_by(c.numpy(), arrays[key[0]], c.dims) for key, c in distinct.items()}
         return math.fsum(values[name, id(copy)] for name, copy in pairs) / len(pairs)
     except (KeyError, TypeError, ValueError) as error:
         reason = f"{error} is missing" if isinstance(error, KeyError) else error
@@ -45,7 +45,8 @@ def check_relative_entropy(task: Task, path: StrPath) -> float | None:
         ) from None
 
 
-def _value(rho: np.ndarray, sigma: np.ndarray, dims: Sequence[int]) -> float:
+def proven_by(rho: np.ndarray, sigma: np.ndarray, dims: Sequence[int]) -> float:
+    """D(ρ‖σ) + log₂ ‖σ^Γ‖₁. Raises `ValueError` if σ proves nothing."""
     if sigma.shape != rho.shape:
         raise ValueError(f"a sigma has shape {sigma.shape}, and its copy {rho.shape}")
     sigma = (sigma + sigma.conj().T) / 2

@@ -9,9 +9,12 @@ import numpy as np
 from lochtorch.archive import StrPath
 from lochtorch.circuits.file_format import is_circuit_file
 from lochtorch.config.inputs import file_digest
+from lochtorch.config.supply import Supply, is_supply
 from lochtorch.errors import InputError, LochtorchError
+from lochtorch.planning.file_format import read_plan
 from lochtorch.runs.folder import STORE, TABLE, RunFolder
 from lochtorch.runs.table import Row, circuit_cells, interval_cells
+from lochtorch.tasks import Task
 from lochtorch.verification import simulator
 from lochtorch.verification.conclusions import (
     by_point,
@@ -21,6 +24,7 @@ from lochtorch.verification.conclusions import (
     rounding,
 )
 from lochtorch.verification.ladder import read_ladder
+from lochtorch.verification.plans import check_plan, check_plan_row
 from lochtorch.verification.recompute import check_result, differs, written
 from lochtorch.words import count
 
@@ -41,6 +45,7 @@ class Verification:
         intervals: How many of the rows had intervals, which were recomputed from the samples.
         protocols: How many of the rows had a protocol that is not a circuit.
         circuits: How many had a circuit.
+        plans: How many had a plan.
         certificates: How many had a certificate, for each kind of bound.
         compared: How many of the protocols and circuits were held against a bound that applies.
         failed: How many of the unchecked rows have failed.
@@ -57,6 +62,7 @@ class Verification:
     intervals: int = 0
     protocols: int = 0
     circuits: int = 0
+    plans: int = 0
     certificates: Counter[str] = field(default_factory=Counter)
     compared: int = 0
     failed: int = 0
@@ -94,13 +100,27 @@ def verify_run(directory: StrPath) -> Verification:
     return found
 
 
+def verify_plan(path: StrPath) -> Verification:
+    """Recompute a plan's file on its own. Raises `InputError` if it is damaged or no plan."""
+    plan = read_plan(path)
+    if problems := [f"{path}: {fault}" for fault in check_plan(plan)]:
+        return Verification(problems=problems)
+    return Verification(rows=1, plans=1, certificates=Counter(relative_entropy=1))
+
+
 def _count_files(found: Verification, run: RunFolder, rows: list[Row]) -> None:
     """Count the rows of one point that have no fault, by what was recomputed for them."""
-    bounded = {name for name, comparison in compare(run, rows).items() if comparison.applying}
+    supply = is_supply(run.config)
+    comparisons = {} if supply else compare(run, rows)
+    bounded = {name for name, comparison in comparisons.items() if comparison.applying}
     for row in rows:
         if (path := run.path(row)) is None:
             found.unchecked += 1
             found.failed += row.failed
+        elif supply:
+            found.rows += 1
+            found.plans += 1
+            found.certificates["relative_entropy"] += 1
         elif _is_vague(row):
             found.vague += 1
         else:
@@ -158,11 +178,14 @@ def _distinct_rows(run: RunFolder, problems: list[str]) -> Iterator[Row]:
 
 
 def _check_point(run: RunFolder, rows: list[Row], has_store: bool) -> dict[str, list[str]]:
-    task = run.task(rows[0])
-    columns = simulator.columns(task)
+    task: Task | Supply = run.task(rows[0])
+    columns = {} if isinstance(task, Supply) else simulator.columns(task)
     faults: dict[str, list[str]] = {row.name: [] for row in rows}
     for row in rows:
-        checks = [_check_columns(row, columns, rows[0]), check_result(run, row, task)]
+        if isinstance(task, Supply):
+            checks = [check_plan_row(run, row, task)]
+        else:
+            checks = [_check_columns(row, columns, rows[0]), check_result(run, row, task)]
         for check in [*checks, _check_record(run, row)] if has_store else checks:
             try:
                 for fault in check:
@@ -171,6 +194,8 @@ def _check_point(run: RunFolder, rows: list[Row], has_store: bool) -> dict[str, 
                 faults[row.name].append(str(error))
             except OSError as error:
                 faults[row.name].append(f"cannot read {row.file}: {error.strerror}")
+    if isinstance(task, Supply):
+        return faults
     for name, fault in contradictions(run, rows):
         faults[name].append(fault)
     for row in rows if has_store else ():
