@@ -22,6 +22,7 @@ _ANTICOMMUTE = np.array([[0, 0, 0, 0], [0, 0, 1, 1], [0, 1, 0, 1], [0, 1, 1, 0]]
 _BELL_SIGNS = (1 - 2 * _ANTICOMMUTE) * [1, 1, -1, 1]  # Of P P (column) in each Bell state (row).
 _PARTNERS = np.array([(0, *order) for order in permutations((1, 2, 3))])
 _ROUNDING = 1e-14
+_BLOCK = 2**13  # So many numbers stay in the cache.
 
 
 class NotCliffordError(Exception):
@@ -61,32 +62,23 @@ class PauliFrames:
         self._copies: list[_Copy] = []
         self._faults: list[tuple[np.ndarray, np.ndarray]] = []
         self._pull_back(circuit)
-        self._indices = np.arange(outputs << (checks + 2)).reshape(outputs, -1)
-        start = (self._indices - self._indices[:, :1] == self._flips(self._signs)[:, None]) * 1.0
-        for chances, flips in self._faults:
-            start = self._convolved(start, chances, flips)
-        self._start, self._passing = start, np.ones(1)
+        start = np.arange(4 << checks) == self._flips(self._signs)[:, None]
+        self._start, self._passing = _convolved(start * 1.0, self._faults), np.ones(1)
         for _ in range(checks):
             self._passing = np.kron(self._passing, noise.parity_passing(circuit.hardware))
 
     def __call__(self, expectations: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """The mean Bell weights of the outputs times the probability, for an input in two forms."""
-        sums = self._start
-        for projectors, flips in self._copies:
-            own = weights if projectors is None else projectors @ expectations.ravel() / 4
-            sums = self._convolved(sums, own.clip(0), flips)
+        inputs = [
+            (
+                weights if projectors is None else (projectors @ expectations.ravel() / 4).clip(0),
+                flips,
+            )
+            for projectors, flips in self._copies
+        ]
+        sums = _convolved(self._start, inputs)
         passed = self._passing @ sums.reshape(len(sums), -1, 4)
         return np.asarray(passed.mean(0)[[0, 1, 3, 2]])
-
-    def _convolved(self, sums: np.ndarray, chances: np.ndarray, flips: np.ndarray) -> np.ndarray:
-        merged: dict[tuple[int, ...], float] = defaultdict(float)
-        for chance, pattern in zip(chances.tolist(), flips.tolist(), strict=True):
-            merged[tuple(pattern)] += chance
-        result = np.zeros_like(sums)
-        for pattern, chance in merged.items():
-            if chance:
-                result += chance * sums.take(self._indices ^ np.array(pattern)[:, None])
-        return result
 
     def _flips(self, flipped: np.ndarray) -> np.ndarray:
         return np.asarray(flipped @ self._bits)
@@ -170,6 +162,24 @@ class PauliFrames:
             )
         self._copies.append(_Copy(projectors, self._flips(signs[:, of_a] < 0)))
         self._strings[:, register] = 0
+
+
+def _convolved(sums: np.ndarray, sources: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+    """Each output's row after independent sources, whose errors have chances and flips."""
+    result, step = np.empty_like(sums), max(_BLOCK // sums.shape[1], 1)
+    for first in range(0, len(sums), step):
+        block = sums[rows := slice(first, first + step)]
+        indices = np.arange(block.size).reshape(block.shape)
+        for chances, flips in sources:
+            merged: dict[tuple[int, ...], float] = defaultdict(float)
+            for chance, pattern in zip(chances.tolist(), flips[:, rows].tolist(), strict=True):
+                merged[tuple(pattern)] += chance
+            before, block = block, np.zeros_like(block)
+            for pattern, chance in merged.items():
+                if chance:
+                    block += chance * before.take(indices ^ np.array(pattern)[:, None])
+        result[rows] = block
+    return result
 
 
 @cache

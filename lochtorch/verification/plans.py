@@ -12,11 +12,12 @@ from lochtorch.config.supply import Supply
 from lochtorch.errors import TooLargeError
 from lochtorch.planning.answer import Chain, Plan
 from lochtorch.planning.file_format import read_plan
+from lochtorch.quantum.tomography.posterior import central
 from lochtorch.runs.folder import RunFolder
 from lochtorch.runs.supply import differences
 from lochtorch.runs.table import Row
 from lochtorch.verification.relative_entropy import TOLERANCE, proven_by
-from lochtorch.verification.stage_simulator import run_stage, weights_of
+from lochtorch.verification.stage_simulator import stage_runner, weights_of
 
 _RELATIVE = 1e-9
 _STATES = ("Φ+", "Ψ+", "Ψ-", "Φ-")
@@ -52,10 +53,42 @@ def check_plan_row(run: RunFolder, row: Row, task: Supply) -> Iterator[str]:
     target = goal.get("target_infidelity") if fidelity is None else 1 - fidelity
     if (plan.key, plan.target_infidelity) != (goal.get("key"), target):
         yield "the plan is for another goal than the task's"
+    yield from _check_interval(plan, task)
     if plan.max_memory != task.memory:
         yield f"the plan is for a memory of {plan.max_memory}, and the task has {task.memory}"
     if plan.hardware != (hardware := entry.device_model(run.config.inputs) or Hardware()):
         yield f"the plan's hardware has {plan.hardware}, but the config's has {hardware}"
+
+
+def _check_interval(plan: Plan, task: Supply) -> Iterator[str]:
+    """Run the stages on each sample of a measured state."""
+    if (task.state.samples is None) != (not plan.interval):
+        yield "a plan must have an interval if its state is measured, and only then"
+    if task.state.samples is None or not plan.interval:
+        return
+    circuits = [stage.circuit.to_data() for stage in plan.stages]
+    runners = [stage_runner(data, not index) for index, data in enumerate(circuits)]
+    share = math.prod(len(data.outputs) / data.pairs for data in circuits)
+    rates, errors = [], []
+    for state in task.state.samples.numpy(force=True):
+        rate, weights = share, weights_of(state)
+        for runner in runners:
+            passed = runner(state).passed
+            rate *= passed.sum()
+            state = weights = passed / passed.sum() if passed.any() else np.full(4, 0.25)
+        rates.append(rate * (_secret_bits(plan.key, weights) if plan.key else 1))
+        errors.append(weights[1:].sum())
+    (slow, fast), (least, most) = central(rates), central(errors)
+    ends = {
+        "rate": (slow, fast),
+        "cost": [1 / rate if rate else math.inf for rate in (fast, slow)],
+        "infidelity": (least, most),
+        "fidelity": (1 - most, 1 - least),
+    }
+    for name, stated in plan.interval.items():
+        for one, found in zip(stated, ends.get(name, (math.nan,) * 2), strict=True):
+            if not math.isclose(one, found, rel_tol=1e-7, abs_tol=1e-14 * (not plan.stages[1:])):
+                yield f"an end of the {name}'s interval is {one!r}, but recomputing gives {found!r}"
 
 
 def _differs(name: str, stated: float, found: float, slack: float = 0.0) -> Iterator[str]:
@@ -81,7 +114,7 @@ def _check_chain(chain: Chain, plan: Plan) -> Iterator[str]:
         if data.hardware != plan.hardware:
             yield f"{name} hardware is not the plan's"
         try:
-            passed, slack = run_stage(data, state)
+            passed, slack = stage_runner(data, number == 1)(state)
         except TooLargeError as error:
             yield f"stage {number} cannot be recomputed: {error}"
             return

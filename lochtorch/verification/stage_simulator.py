@@ -5,7 +5,7 @@ Clifford gate W, and any fault is a Pauli at A on top of that. Other stages run 
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -41,16 +41,19 @@ class _NeedsMatrixError(Exception):
     """Pauli errors alone do not describe this stage."""
 
 
-def run_stage(circuit: CircuitData, state: np.ndarray) -> StageRun:
-    """Run a stage on copies of a density matrix, or of the mixture with four Bell weights."""
-    try:
-        return _Frames(circuit, state).result()
-    except _NeedsMatrixError:
-        if state.ndim == 1:
+def stage_runner(circuit: CircuitData, first: bool) -> Callable[[np.ndarray], StageRun]:
+    """A stage as a function of its input: a density matrix if it is the first, or Bell weights."""
+
+    def on_matrix(state: np.ndarray) -> StageRun:
+        if not first:
             state = np.einsum("k,kab,kcd->abcd", state, PAULIS, PAULIS.conj()).reshape(4, 4) / 2
-        return StageRun(
-            weights_of(run_circuit(circuit, [state] * circuit.pairs)[0]), np.full(4, 1e-14)
-        )
+        output, _ = run_circuit(circuit, [state] * circuit.pairs)
+        return StageRun(weights_of(output), np.full(4, 1e-14))
+
+    try:
+        return _Frames(circuit, first)
+    except _NeedsMatrixError:
+        return on_matrix
 
 
 def weights_of(matrix: np.ndarray, twist: np.ndarray = PAULIS[0]) -> np.ndarray:
@@ -81,14 +84,14 @@ class _Frames:
     I, X, Y and Z are 0 to 3, so a product is an XOR. Row 0 is what happens without any error.
     """
 
-    def __init__(self, circuit: CircuitData, state: np.ndarray) -> None:
-        self._circuit, self._state, hardware = circuit, state, circuit.hardware
+    def __init__(self, circuit: CircuitData, first: bool) -> None:
+        self._circuit, self._first, hardware = circuit, first, circuit.hardware
         self._frames = np.zeros((1, circuit.registers), np.int8)
         self._syndromes, self._checks = np.zeros(1, int), 0
         self._faults: list[_Source] = []
-        self._inputs: list[_Source] = []
+        self._inputs: list[tuple[np.ndarray, np.ndarray, slice]] = []
         self._twists: dict[int, np.ndarray] = {}
-        self._untouched = dict.fromkeys(range(circuit.registers), state)
+        self._untouched = dict.fromkeys(range(circuit.registers), np.eye(4))  # Their gates so far.
         self._gate_noise = [self._chances(gate_channel(hardware, party)) for party in range(2)]
         self._waited = np.zeros((circuit.registers, 2))
         self._passing = passing(circuit, (0, 1))
@@ -98,7 +101,7 @@ class _Frames:
         for kind, registers, keep in circuit.operations:
             if kind == "refill":
                 self._pass(hardware.pair_time)
-                self._untouched[registers[0]], self._waited[registers[0]] = state, 0
+                self._untouched[registers[0]], self._waited[registers[0]] = np.eye(4), 0
                 self._frames[:, registers[0]] = 0
                 continue
             for register in registers:
@@ -118,23 +121,28 @@ class _Frames:
             self._decay(register)
             self._touch(register)
             self._frames[0, register] = _as_paulis(self._twists[register][None])[0]
-
-    def result(self) -> StageRun:
         if self._checks > _MOST_CHECKS:
             raise TooLargeError(f"a stage may have {_MOST_CHECKS} checks, not {self._checks}")
+        self._outputs = []
+        for register in circuit.outputs:
+            effects = 4 * self._syndromes + self._frames[:, register]
+            start = 1.0 * (np.arange(4 << self._checks) == effects[0])
+            self._outputs.append((effects, _spread(start, effects, self._faults, 0.0)))
+
+    def __call__(self, state: np.ndarray) -> StageRun:
+        inputs = [
+            (weights_of(turn @ state @ turn.conj().T, twist) if self._first else state, rows)
+            for turn, twist, rows in self._inputs
+        ]
         failed = np.bitwise_count(np.arange(2**self._checks)).astype(int)
         accepted = self._passing[0, 0] ** (self._checks - failed) * self._passing[0, 1] ** failed
         # The weights of a matrix are only known up to rounding.
-        extras = [0.0, _ROUNDING] if self._state.ndim == 2 else [0.0]
+        extras = [0.0, _ROUNDING] if self._first else [0.0]
         totals = np.zeros((len(extras), 4))
-        for register in self._circuit.outputs:
-            effects = 4 * self._syndromes + self._frames[:, register]
-            chances = np.zeros(4 * len(accepted))
-            chances[effects[0]] = 1
-            chances = _spread(chances, effects, self._faults, 0.0)
+        for effects, chances in self._outputs:
             for total, extra in zip(totals, extras, strict=True):
-                total += accepted @ _spread(chances, effects, self._inputs, extra).reshape(-1, 4)
-        totals /= len(self._circuit.outputs)
+                total += accepted @ _spread(chances, effects, inputs, extra).reshape(-1, 4)
+        totals /= len(self._outputs)
         return StageRun(totals[0], totals[-1] - totals[0])
 
     def _chances(self, kraus: Sequence[np.ndarray]) -> np.ndarray:
@@ -149,21 +157,20 @@ class _Frames:
                 raise _NeedsMatrixError
         return np.asarray(chances)
 
-    def _source(self, chances: np.ndarray, registers: Sequence[int]) -> _Source:
+    def _rows(self, registers: Sequence[int]) -> slice:
         """Add a row for each Pauli on these registers."""
-        rows = np.zeros((len(chances), self._circuit.registers), np.int8)
+        rows = np.zeros((4 ** len(registers), self._circuit.registers), np.int8)
         rows[:, list(registers)] = list(np.ndindex(*[4] * len(registers)))
         start = len(self._frames)
         self._frames = np.concatenate([self._frames, rows])
         self._syndromes = np.concatenate([self._syndromes, np.zeros(len(rows), int)])
-        return chances, slice(start, len(self._frames))
+        return slice(start, len(self._frames))
 
     def _touch(self, register: int, twist: np.ndarray = PAULIS[0]) -> None:
         """Take a copy's Bell weights, when the first thing happens to it that needs them."""
-        if (state := self._untouched.pop(register, None)) is not None:
-            self._twists[register] = twist = twist if state.ndim == 2 else PAULIS[0]
-            weights = weights_of(state, twist) if state.ndim == 2 else state
-            self._inputs.append(self._source(weights, [register]))
+        if (turn := self._untouched.pop(register, None)) is not None:
+            self._twists[register] = twist if self._first else PAULIS[0]
+            self._inputs.append((turn, twist, self._rows([register])))
 
     def _fault(self, registers: Sequence[int], of_a: np.ndarray, of_b: np.ndarray) -> None:
         """Both parties' errors as one. B's Pauli P is W Pᵀ W† at A."""
@@ -173,7 +180,7 @@ class _Frames:
         for chance, pauli in zip(of_b, _as_paulis(twist @ basis.mT @ twist.conj().T), strict=True):
             both[np.arange(len(basis)) ^ pauli] += chance * of_a
         if both[1:].any():
-            self._faults.append(self._source(both, registers))
+            self._faults.append((both, self._rows(registers)))
 
     def _pass(self, times: Sequence[float]) -> None:
         self._waited += max(times)
@@ -187,9 +194,8 @@ class _Frames:
             self._fault([register], *(self._chances(one or [PAULIS[0]]) for one in channels))
 
     def _local(self, register: int, of_a: np.ndarray, of_b: np.ndarray) -> None:
-        if register in self._untouched and self._state.ndim == 2:
-            both = np.kron(of_a, of_b)
-            self._untouched[register] = both @ self._untouched[register] @ both.conj().T
+        if register in self._untouched and self._first:
+            self._untouched[register] = np.kron(of_a, of_b) @ self._untouched[register]
             return
         self._touch(register)
         images, _ = (_as_paulis(one @ PAULIS @ one.conj().T, 1e-13) for one in (of_a, of_b))

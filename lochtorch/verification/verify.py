@@ -120,6 +120,7 @@ def _count_files(found: Verification, run: RunFolder, rows: list[Row]) -> None:
         elif supply:
             found.rows += 1
             found.plans += 1
+            found.intervals += bool(row.intervals)
             found.certificates["relative_entropy"] += 1
         elif _is_vague(row):
             found.vague += 1

@@ -28,6 +28,10 @@ ALL_NOISES = NOISES | {
 }
 
 
+def recomputed(circuit, state):
+    return stage_simulator.stage_runner(circuit, state.ndim == 2)(state).passed
+
+
 def passed(circuit, state):
     probability, weights = stage_output(circuit, state)
     return probability * weights
@@ -53,12 +57,12 @@ def test_all_four_simulators_agree(name, twirled):
         task = lt.Distillation([matrix] * circuit.pairs, "agree")
         assert bell_weights(lt.CircuitProtocol(circuit).output(task).detach().numpy()) == expected
         assert passed(circuit, state) == expected
-        assert stage_simulator.run_stage(circuit, state).passed == expected
+        assert recomputed(circuit, state) == expected
         if pauli or twirled:  # Neither may have needed the whole state.
             assert (
                 PauliFrames(circuit)(noise.expectations(matrix), bell_weights(matrix)) == expected
             )
-            assert stage_simulator._Frames(circuit, state).result().passed == expected
+            assert stage_simulator._Frames(circuit, state.ndim == 2)(state).passed == expected
 
 
 def test_any_gates_and_checks_run_on_the_whole_state():
@@ -66,7 +70,7 @@ def test_any_gates_and_checks_run_on_the_whole_state():
     each = [passed(replace(circuit, outputs=(one,)), state) for one in circuit.outputs]
     assert abs(each[0] - each[1]).max() > 1e-3
     assert passed(circuit, state) == pytest.approx(np.mean(each, axis=0), abs=1e-14)
-    assert stage_simulator.run_stage(circuit, state).passed == pytest.approx(np.mean(each, axis=0))
+    assert recomputed(circuit, state) == pytest.approx(np.mean(each, axis=0))
 
 
 def test_tiny_infidelities_keep_their_digits():
@@ -81,7 +85,7 @@ def test_tiny_infidelities_keep_their_digits():
     circuit, state = parity_stage(4, lt.Hardware()), np.array(weights, float)
     expected = pytest.approx(float(wrong / right), rel=1e-12, abs=0)
     assert wrong < 1e-19 and stage_output(circuit, state).infidelity == expected
-    found = stage_simulator.run_stage(circuit, state).passed
+    found = recomputed(circuit, state)
     assert found[1:].sum() / found.sum() == expected
 
 
@@ -90,7 +94,7 @@ def test_a_large_stage_needs_pauli_noise_or_a_twirl():
     with pytest.raises(lt.TooLargeError, match="at most 5 registers"):
         stage_output(circuit, WEIGHTS)
     circuit = replace(circuit, twirled=True)
-    expected = stage_simulator.run_stage(circuit, WEIGHTS).passed
+    expected = recomputed(circuit, WEIGHTS)
     assert passed(circuit, WEIGHTS) == pytest.approx(expected, rel=1e-11, abs=0)
     with pytest.raises(lt.TooLargeError, match="stage of a plan"):
         lt.Distillation([lab_state(0, 0.1)] * 2).evaluate(lt.CircuitProtocol(circuit))
