@@ -14,6 +14,9 @@ from lochtorch.planning.compiled import RELABELLINGS, score
 from lochtorch.quantum.alignment import qubit_basis
 
 X, Z, Y = 1, 2, 3
+SWAP = [0, 1, 3, 2]
+"""Between the order I, X, Y, Z of a stage and I, X, Z, Y of the search, either way."""
+
 _AXES = {X: (1.0, 0.0, 0.0), Y: (0.0, 1.0, 0.0), Z: (0.0, 0.0, 1.0)}
 
 
@@ -39,14 +42,26 @@ class Check(NamedTuple):
 
 
 def error_rates(hardware: Hardware) -> np.ndarray:
-    """The hardware as the search sees it: depolarizing gates, and an unbiased readout."""
-    kept = np.prod([1 - 4 / 3 * infidelity for infidelity in hardware.average_gate_infidelity])
+    """The Pauli part of the noise of gates and checks, as `compiled` takes it."""
+    passing = noise.parity_passing(hardware)
     if not any(hardware.gate_channel):
         a, b = hardware.gate_error
-        depolarizing = a + b - a * b  # This keeps the digits of a tiny error.
-    else:
-        depolarizing = min(max(1 - kept, 0), 1)
-    return np.array([depolarizing, *noise.parity_passing(hardware)])
+        return np.array([a + b - a * b, *passing])
+    own = []
+    for party, gate in enumerate(hardware.gate):
+        of_target = [0, 3, 1, 2] if gate == "cx" else SWAP  # Hadamard gates make it a CZ.
+        own.append(noise.pauli_errors(hardware, party).reshape(4, 4)[SWAP][:, of_target].ravel())
+    errors = own[1][np.arange(16)[:, None] ^ np.arange(16)] @ own[0]
+    return np.array([errors[1:].sum() * 16 / 15, *passing, *errors])
+
+
+def with_waits(rates: np.ndarray, hardware: Hardware) -> np.ndarray:
+    """Rates in which each gate also has the errors of a pair that waits for a gate and a check."""
+    time = sum(noise.durations(hardware, kind).max() for kind in ("gate", "measure"))
+    kept = noise.waiting(hardware, np.full(2, time)).trace(axis1=1, axis2=2) / 4
+    lost = 1 - float(kept.prod())
+    errors = (1 - lost) * rates[3:] + lost / 16
+    return np.array([rates[0] + lost - rates[0] * lost, *rates[1:3], *errors])
 
 
 def _check(gates: Sequence[Sequence[int]], bases: Sequence[int]) -> Check:
@@ -59,16 +74,20 @@ def _by_rule(pairs: int, outputs: int) -> Iterator[Check]:
         yield _check([(q, last, Z, X) for q in range(last)], [0] * last + [Z])
     if outputs == 1 and pairs > 2:  # Repetition.
         yield _check([(0, q, Z, X) for q in range(1, pairs)], [0] + [Z] * last)
-    if (pairs, outputs) == (3, 1):  # Double selection.
-        yield _check([(0, 1, Z, X), (2, 1, Z, X)], [0, Z, X])
+    if outputs == last > 1:  # The parity may also be passed along.
+        yield _check([(q, q + 1, Z, X) for q in range(last)], [0] * last + [Z])
+    if outputs == pairs - 2:  # Double selection: the last pair guards the one that takes the parity.
+        gates = [(q, outputs, Z, X) for q in (*rest, last)]
+        yield _check(gates, [0] * outputs + [Z, X])
     if outputs == pairs - 2 and pairs % 2 == 0:  # The checks of Z...Z and X...X.
         first = [(q, last, Z, X) for q in range(last)]
         second = [(last - 1, q, Z, X) for q in rest]
         woven = [gate for both in zip(first, second, strict=False) for gate in both]
-        for gates in first + second, first[::-1] + second, [first[-1], *woven]:
+        for gates in first + second, second + first, [first[-1], *woven]:
             yield _check(gates, [0] * outputs + [X, Z])
-        ladder = [(q, q + 1, Z, X) for q in range(last)]
-        yield _check(ladder + [(0, q, Z, X) for q in range(2, last, 2)], [X] + [0] * outputs + [Z])
+        # With the fewest gates: each two pairs put their Z on one and their X on the other.
+        halves = [(q, q + 1, Z, X) for q in range(0, pairs, 2)]
+        yield _check(halves + first[1::2] + second[::2], [0] * outputs + [X, Z])
 
 
 @cache

@@ -3,6 +3,7 @@
 A Pauli is two bits: X is 1, Z is 2 and Y is 3. A gate (a, b, P, Q) applies Q to register b where P
 of register a is −1. So an error on a that anticommutes with P puts Q on b, and the other way round.
 ``noise`` holds the chance that a gate depolarizes, and those of passing on equal and unequal bits.
+Sixteen more numbers replace the depolarizing by the chances of the errors after a controlled Z.
 """
 
 import numpy as np
@@ -47,9 +48,10 @@ def score(
     for index in range(len(gates) - 1, -1, -1):
         a, b, p, q = gates[index, 0], gates[index, 1], gates[index, 2], gates[index, 3]
         on_a, on_b = effects[a, p], effects[b, q]
+        row = pairs + 2 * index  # The gate's own errors, in the frames where it is a controlled Z.
+        effects[row, 1], effects[row, 2] = effects[a, 2 if p == 1 else 1], on_a
+        effects[row + 1, 1], effects[row + 1, 2] = effects[b, 2 if q == 1 else 1], on_b
         for error in range(1, 4):
-            effects[pairs + 2 * index, error] = effects[a, error]
-            effects[pairs + 2 * index + 1, error] = effects[b, error]
             effects[a, error] ^= on_b * (error != p)
             effects[b, error] ^= on_a * (error != q)
     size, low = 4 << checks, (1 << checks) - 1
@@ -57,7 +59,7 @@ def score(
     for syndrome in range(low + 1):
         for bit in range(checks):
             passes[syndrome] *= noise[1 + (syndrome >> bit & 1)]
-    out[:] = 0
+    out[:], shifts = 0, np.zeros(8, np.uint64)
     probability = 0.0
     for output in range(outputs):
         now[:] = 0
@@ -72,6 +74,17 @@ def score(
                 for i in range(np.uint64(size)):
                     then[i] = w0 * now[i] + w1 * now[i ^ u] + w2 * now[i ^ v] + w3 * now[i ^ w]
                 now, then = then, now
+            elif len(noise) > 3:
+                first = (source - pairs) % 2 == 0
+                row = 0 if first else 4
+                shifts[row + 1], shifts[row + 2], shifts[row + 3] = u, v, w
+                if not first:
+                    then[:] = 0
+                    for error in range(16):
+                        shift, chance = shifts[error >> 2] ^ shifts[4 + error % 4], noise[3 + error]
+                        for i in range(np.uint64(size if chance else 0)):
+                            then[i] += chance * now[i ^ shift]
+                    now, then = then, now
             elif (source - pairs) % 2 == 0:
                 for i in range(np.uint64(size)):
                     then[i] = now[i] + now[i ^ u] + now[i ^ v] + now[i ^ w]

@@ -11,9 +11,10 @@ from lochtorch.planning.answer import KEYS
 from lochtorch.quantum.checks import choice, real_number
 
 LEAST_INFIDELITY = 1e-100
-# What rounding can make of a fidelity, and of a sum of errors in proportion.
-_FIDELITY_ROUNDING = 1e-15
-_ERROR_ROUNDING = 1e-12
+# A state's file is rounded. So a target may be missed by the smaller of this and that share of it.
+_SLACK = 1e-9
+_SLACK_SHARE = 1e-6
+_LEAST_BITS = 1e-12
 
 
 def _entropy(*chances: float) -> float:
@@ -28,7 +29,7 @@ def secret_bits(key: str, weights: np.ndarray) -> float:
     else:
         wrong = [sum(errors) - error for error in errors]
         rate = 1 - sum(sorted(_entropy(chance, 1 - chance) for chance in wrong)[:2])
-    return rate if rate > _ERROR_ROUNDING else 0.0
+    return rate if rate > _LEAST_BITS else 0.0
 
 
 def hashing_rate(infidelity: float) -> float:
@@ -38,17 +39,17 @@ def hashing_rate(infidelity: float) -> float:
 
 @dataclass(frozen=True)
 class Goal:
-    """Either the highest ``infidelity`` of a good pair, give or take ``slack``, or a ``key``."""
+    """Either the highest ``infidelity`` of a good pair, or a ``key``."""
 
     infidelity: float | None = None
     key: str | None = None
-    slack: float = 0.0
 
     def worth(self, weights: np.ndarray) -> float:
         """The good pairs, or secret bits, in one pair with these Bell weights."""
         if self.infidelity is None:
             return secret_bits(str(self.key), weights)
-        return float(weights[1] + weights[2] + weights[3] <= self.infidelity + self.slack)
+        slack = min(_SLACK, _SLACK_SHARE * self.infidelity)
+        return float(weights[1] + weights[2] + weights[3] <= self.infidelity + slack)
 
     def rank(self, cost: float, weights: np.ndarray) -> tuple[float, float, float]:
         """First the raw pairs per good pair or bit, then the infidelity to about three digits."""
@@ -67,12 +68,11 @@ def checked_goal(target_fidelity: Any, target_infidelity: Any, key: Any) -> Goal
     if key is not None:
         return Goal(key=choice("key", key, tuple(KEYS)))
     if target_infidelity is not None:
-        infidelity = real_number("target_infidelity", target_infidelity, LEAST_INFIDELITY, 1)
-        return Goal(infidelity, slack=_ERROR_ROUNDING * infidelity)
+        return Goal(real_number("target_infidelity", target_infidelity, LEAST_INFIDELITY, 1))
     fidelity = real_number("target_fidelity", target_fidelity, above=True)
     if fidelity >= 1:
         raise InputError(
             f"target_fidelity must be below 1, got {fidelity:g}: no chain of checks removes every "
             "error. For a target very near 1, give target_infidelity, such as 1e-12"
         )
-    return Goal(1 - fidelity, slack=min(_FIDELITY_ROUNDING, 1e-4 * (1 - fidelity)))
+    return Goal(1 - fidelity)

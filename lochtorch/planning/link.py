@@ -11,12 +11,9 @@ from lochtorch.circuits.hardware import Hardware
 from lochtorch.circuits.stages import bell_weights, stage_output
 from lochtorch.planning.answer import Chain, stages_of
 from lochtorch.planning.chains import ChainSearch, Draft, Stages
-from lochtorch.planning.checks import Check, circuit_of, error_rates
+from lochtorch.planning.checks import SWAP, Check, circuit_of, error_rates
 from lochtorch.planning.goals import Goal
 from lochtorch.quantum.alignment import aligning_unitaries, turned
-
-# Between the order I, X, Y, Z of a stage and I, X, Z, Y of the search, either way.
-_SWAP = [0, 1, 3, 2]
 
 
 class Link:
@@ -31,20 +28,20 @@ class Link:
         self.state, self.hardware, self.rates = state, hardware, error_rates(hardware)
         turns = aligning_unitaries(state, (2, 2))
         self._turn = np.array(turns, np.complex128)
-        self.raw = Draft(bell_weights(turned(state, turns))[_SWAP])
+        self.raw = Draft(bell_weights(turned(state, turns))[SWAP])
         self._twirled = not noise.is_pauli(hardware)
 
     def search(self, goal: Goal, memory: int, stages: Stages) -> ChainSearch:
-        """A search, which is told the exact figures wherever its ``rates`` are not all the noise."""
-        rough = any(self.hardware.gate_channel) or noise.decays(self.hardware)
+        """A search, which is told the exact figures where qubits decay, which ``rates`` omits."""
+        rough = noise.decays(self.hardware)
         return ChainSearch(goal, memory, stages, self._rescored if rough else None)
 
     def extended(self, draft: Draft, circuit: CircuitData) -> Draft:
         """The chain with a further circuit."""
-        pairs = self.state if draft.before is None else draft.weights[_SWAP]
+        pairs = self.state if draft.before is None else draft.weights[SWAP]
         probability, weights = stage_output(circuit, pairs)
         shape = circuit.pairs, len(circuit.outputs)
-        return draft.then(circuit, shape, probability, weights[_SWAP])
+        return draft.then(circuit, shape, probability, weights[SWAP])
 
     def _rescored(self, draft: Draft) -> Draft:
         assert draft.before is not None

@@ -55,7 +55,7 @@ def check_plan(
     pair = as_state("state", state)
     if tuple(pair.dims) != (2, 2):
         raise InputError(
-            f"plans are for a pair of qubits, but the state has dimensions {list(pair.dims)}"
+            f"state must be a pair of qubits for a plan, but its dimensions are {list(pair.dims)}"
         )
     qubits = whole_number("memory", memory, 2, or_else=", since a check takes two pairs")
     work = real_number("effort", effort, 0, _MOST_EFFORT, above=True)
@@ -127,6 +127,7 @@ class _Progress:
 
 def _planned(request: Request, seed: int, progress: _Progress) -> Plan:
     # These load Numba.
+    from lochtorch.planning.checks import with_waits
     from lochtorch.planning.limits import limit
     from lochtorch.planning.link import Link
     from lochtorch.planning.openers import openers
@@ -144,7 +145,7 @@ def _planned(request: Request, seed: int, progress: _Progress) -> Plan:
     textbook = link.search(goal, memory, Textbook(link.rates, _TEXTBOOK_PAIRS))
     textbook.run(starts, dejmps.cost, _TEXTBOOK_BEYOND)
     progress(0.1)
-    stages = Searched(link.rates, goal.key is not None, request.effort, seed)
+    stages = Searched(with_waits(link.rates, hardware), goal.key is not None, request.effort, seed)
     searched = link.search(goal, memory, stages)
     ceiling = min(dejmps.cost, textbook.cost)
     searched.run(starts, ceiling, progress=lambda fraction: progress(0.1 + 0.85 * fraction))
@@ -238,6 +239,9 @@ def _notes(request: Request, chain: Chain, interval: dict[str, Interval] | None)
     if request.goal.key and chain.reached:
         yield "The key rate is that of a long key, without sifting."
     if interval and target is not None and chain.reached and interval["infidelity"][1] > target:
-        yield "The target is met on the estimated state, but not on all that the counts allow."
+        yield (
+            "The target is met on the estimated state, but not on all that the counts allow. "
+            "For a margin, ask for a higher fidelity."
+        )
     if request.memory > MAX_MEMORY:
         yield f"The search used a memory of at most {MAX_MEMORY}."

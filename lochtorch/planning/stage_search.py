@@ -26,12 +26,15 @@ _SMALL_CHECKS = 5
 _LEVELS = (12, 14, 16, 20, 24, 30, 40, 48, 64)
 # The expected errors among a large stage's inputs, above which it passes too seldom.
 _MOST_ERRORS = 0.7
+# Known stages up to this size are tried even when the work is spent.
+_ALWAYS = 4
 _REMEMBERED = 4
 _TURNS = 96
 # The work for each memory, in steps of the innermost loops. Above _SMALL, only _LEVELS have it.
 _WORK = 1.5e9
 _LEVEL_WORK = 1e10
 _OTHER_WORK = 3e8
+_CALL = 3e4
 
 
 class Textbook:
@@ -88,11 +91,14 @@ class Searched:
         """The chain with the known checks of this shape, and with better ones if it is promising."""
         (pairs, outputs), memory = shape, chain.memory_with(shape[0])
         checks = pairs - outputs
-        if checks > 2 and self._is_hopeless(chain, shape, record):
+        if pairs > _ALWAYS and not self._has_work(memory):
+            return
+        if pairs > _ALWAYS and self._is_hopeless(chain, shape, record):
             return
         learnt = [check for level, check in self._learnt[shape] if level <= memory]
         known = [*textbook(*shape), *learnt[-(_REMEMBERED if pairs <= _SMALL else 1) :]]
         found = [_extended(chain, check, shape, self._rates) for check in known]
+        self._spent[memory] += sum(self._work(check) + _CALL for check in known)
         if pairs > 2 and (pairs <= _SMALL or checks > 2) and self._has_work(memory):
             bits = np.append(chain.weights, chain.cost).astype(np.float32).view(np.uint32)
             random = np.random.default_rng([self._seed, *shape, *bits.tolist()])
@@ -106,7 +112,9 @@ class Searched:
         largest, weight = float(chain.weights[1]), 1
         while math.comb(pairs, weight // 2) <= 2 ** (pairs - outputs) and weight <= pairs - outputs:
             weight += 1
-        best = largest**weight + self._rates[0] / 8
+        # No check sees 3 of the 16 errors of an output's last gate, and large stages add more.
+        floor = self._rates[0] * (3 / 16 if pairs <= _SMALL else 0.3) * (len(self._rates) == 3)
+        best = largest**weight + floor
         passes = min(1.5 * (1 - error) ** pairs, 1)
         return record(chain.then(None, shape, passes, chain.weights)) < best
 
@@ -143,6 +151,7 @@ class Searched:
             return bool(record(best) ** power > best.infidelity)
 
         def add(check: Check) -> None:
+            self._spent[chain.memory_with(pairs)] += self._work(check) + _CALL
             if len(check.gates):
                 found.append(_extended(chain, check, shape, self._rates))
 
@@ -173,7 +182,7 @@ class Searched:
         factors = np.exp(heat * random.exponential(size=paulis.shape))
         code = compiled.anneal_code(syndromes, checks, chain.weights, orders, paulis, factors)
         work = sweeps * (pairs * (2 << checks) + 2 * _TURNS * 4**compiled.BLOCK)
-        self._spent[chain.memory_with(pairs)] += work + 8 * pairs * shape[1] * 2**checks + 5e5
+        self._spent[chain.memory_with(pairs)] += work + 20 * _CALL
         return of_code(code, checks)
 
     def _circuit(self, start: Draft, steps: int, random: np.random.Generator) -> Check:
@@ -185,7 +194,12 @@ class Searched:
         allowances = np.geomspace(0.04, 0.002, steps) * random.exponential(size=steps)
         pairs = start.before.weights, self._rates, self._for_key
         count = compiled.anneal_circuit(gates, count, bases, *pairs, draws, allowances)
-        checks = int(np.count_nonzero(bases))
-        sources = len(bases) + 2 * count * bool(self._rates[0]) + 2
-        self._spent[start.memory] += steps * (1e3 + (len(bases) - checks) * sources * (6 << checks))
-        return Check(gates[:count], bases)
+        check = Check(gates[:count], bases)
+        self._spent[start.memory] += steps * self._work(check)
+        return check
+
+    def _work(self, check: Check) -> float:
+        """The steps of scoring a check."""
+        pairs, checks = len(check.bases), int(np.count_nonzero(check.bases))
+        per_gate = 0 if not self._rates[0] else 2 if len(self._rates) == 3 else 5
+        return 1e3 + (pairs - checks) * (pairs + per_gate * len(check.gates) + 2) * (6 << checks)
