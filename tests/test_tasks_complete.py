@@ -81,7 +81,13 @@ def test_a_task_lacks_nothing(task_class):
 
 
 def test_every_task_of_a_config_is_looked_at():
-    assert len(package_tasks()) == len(TASKS)
+    assert len(package_tasks()) == len(TASKS.keys() - {"supply"})
+
+
+def test_supply_has_what_applies_to_it():
+    """No single protocol is scored on it, so it is no Task, and its plans bring their bound."""
+    assert starter_task("supply").goal == {"target_fidelity": 0.99}
+    assert "`supply`" in (DOCS / "config.md").read_text("utf-8")
 
 
 def test_a_task_that_is_registered_nowhere_lacks_everything():

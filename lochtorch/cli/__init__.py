@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from lochtorch import __version__
-from lochtorch.cli import distill, export, init, plot, run, show, verify
+from lochtorch.cli import distill, export, init, plan, plot, run, show, verify
 
 app = typer.Typer(
     help="Find optimal LOCC protocols, and certified bounds on what any protocol can do.",
@@ -20,6 +20,7 @@ app = typer.Typer(
 )
 
 app.command()(distill.distill)
+app.command()(plan.plan)
 app.command()(run.run)
 app.command()(init.init)
 app.command()(show.show)

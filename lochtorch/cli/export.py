@@ -12,7 +12,7 @@ import typer
 from rich.console import Console
 
 from lochtorch.cli.shell import command
-from lochtorch.cli.show import ProtocolFile, Simplify
+from lochtorch.cli.show import ProtocolFile, Simplify, Stage
 from lochtorch.errors import InputError
 from lochtorch.views.messages import say
 
@@ -38,8 +38,9 @@ def export(
     read_once: Annotated[
         bool, typer.Option("--read-once", help="Read no outcome twice, with nested `if` blocks.")
     ] = False,
+    stage: Stage = None,
 ) -> None:
-    """Write a circuit, or a protocol on qubits, as OpenQASM 3."""
+    """Write a circuit, a stage of a plan, or a protocol on qubits, as OpenQASM 3."""
     with command() as (console, errors):
         if out is not None and os.path.exists(out) and out.suffix.lower() not in _SUFFIXES:
             raise InputError(f"{out} exists and is no .qasm file: give --out another name")
@@ -47,11 +48,12 @@ def export(
             raise InputError(f"{out} is the file to export: give --out another name")
         from lochtorch.archive import replacing
         from lochtorch.circuits.export import qasm_text, to_qiskit
-        from lochtorch.views.show import open_source
+        from lochtorch.views.supply.sources import stage_source
 
         compiled = partial(to_qiskit, experiment=experiment, read_once=read_once)
-        source, circuit = _cheapest(open_source(file), compiled, simplify, errors)
+        source, circuit = _cheapest(stage_source(file, stage), compiled, simplify, errors)
         origin = f"Row: {source.row}." if source.row else "Value: not known outside a run folder."
+        origin = source.reading if stage else origin
         text = qasm_text(circuit, [f"File: {file.name}", origin])
         if out is None:
             typer.echo(text, nl=False)

@@ -26,8 +26,9 @@ _ADVICE = {
     r"(needs (\d+) copies, but the task has \d+) \w+": r"\1: give --copies \2, or a file for each",
     r"\b([Gg]ive(?: its)?) dims\b": r"\1 --dims",
     r"\bgive total_counts\b": "give --total-counts",
+    r"^state must be\b": "the state must be",
     r"\bSet repair to true\b": "Add --repair",
-    r"\btarget_dim\b": "--target-dim",
+    r"\btarget_(dim|fidelity|infidelity)\b(?!=)": r"--target-\1",
     r", or say with among who shares them": "",
     r"\buse fewer copies(,| or) [a-z, ]+": "use fewer or smaller copies",
 }

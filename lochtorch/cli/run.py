@@ -72,6 +72,11 @@ def run(
                 prune=prune,
                 progress=progress,
             )
+        from lochtorch.config.supply import is_supply
+        from lochtorch.runs.folder import RunFolder
         from lochtorch.views.report import print_report
+        from lochtorch.views.supply.report import print_supply, write_stages
 
-        finish(summary, directory, print_report, console, errors)
+        if supply := is_supply(RunFolder(directory).config):
+            write_stages(directory)
+        finish(summary, directory, print_supply if supply else print_report, console, errors)

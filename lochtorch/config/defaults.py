@@ -7,6 +7,7 @@ from typing import Any
 
 from lochtorch.config.entries import PROTOCOLS, SearchSpec
 from lochtorch.config.sections import Config
+from lochtorch.config.supply import check_entries, is_supply
 from lochtorch.config.sweep import describe
 from lochtorch.errors import InputError, LochtorchWarning, TooLargeError
 
@@ -28,7 +29,9 @@ def with_default_entries(
     if bare:
         config.data["protocols"] = _usual_protocols(config)
         config = Config(config.document, config.inputs)
-    elif config.data.get("bounds") is not None or not any(map(config.effort, points)):
+    check_entries(config)
+    own_bounds = is_supply(config) or (config.data.get("bounds") is not None and not bare)
+    if own_bounds or not (bare or any(map(config.effort, points))):
         return config
     config.document.defaults = {("bounds",), ("protocols",)} if bare else {("bounds",)}
     known = _choices_of(before) if (before := earlier()) else {}

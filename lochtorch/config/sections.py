@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 from lochtorch import limits
 from lochtorch.config import fields
 from lochtorch.config.document import Document, count_values
-from lochtorch.config.entries import BOUNDS, PROTOCOLS, EntrySpec, OptimizerSpec
+from lochtorch.config.entries import BOUNDS, PROTOCOLS, AutoSpec, EntrySpec, OptimizerSpec
 from lochtorch.config.faults import ConfigError, Place, at, shown
 from lochtorch.config.hardware import HardwareSpec
 from lochtorch.config.inputs import Inputs
@@ -192,7 +192,7 @@ class Config:
         """Give the largest effort of the ``auto`` entries at a point, or 0 if there are none."""
         with self.explaining(point):
             entries = [section.at_point(point) for section in self.entries.values()]
-        return max((vars(entry).get("effort", 0) for entry in entries), default=0)
+        return max((entry.effort for entry in entries if isinstance(entry, AutoSpec)), default=0)
 
     def optimizer(self, point: int, name: str) -> OptimizerSpec:
         """Give the optimizer settings of an entry at a point."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, cast
 
 from pydantic import PlainValidator
 
@@ -13,6 +13,8 @@ from lochtorch.config.fields import Count, Spec
 from lochtorch.config.inputs import Inputs
 from lochtorch.config.state_spec import StateSpec
 from lochtorch.config.states import Copies, build_copies, parse_state
+from lochtorch.config.supply import GOALS, Supply
+from lochtorch.words import listed
 
 if TYPE_CHECKING:
     from lochtorch.tasks import Task
@@ -174,12 +176,36 @@ class DiscriminationSpec(TaskSpec):
         return protocols
 
 
+class SupplySpec(TaskSpec):
+    state: Annotated[StateSpec, PlainValidator(parse_state)]
+    target_fidelity: Annotated[float | None, PlainValidator(fields.real)] = None
+    target_infidelity: Annotated[float | None, PlainValidator(fields.real)] = None
+    key: Annotated[str | None, PlainValidator(fields.word("bb84", "six_state"))] = None
+    memory: Annotated[int, PlainValidator(fields.whole(2))] = 10
+
+    def build(self, inputs: Inputs) -> Task:
+        from lochtorch.planning import check_plan
+
+        goal = {name: value for name, value in self if name in GOALS and value is not None}
+        if len(goal) != 1:
+            raise ConfigError(f"needs exactly one of the keys {listed(GOALS)}")
+        if self.state.repeat != 1:
+            raise ConfigError("a link gives as many pairs as a plan needs", ("state", "repeat"))
+        state = self.state.build(inputs, ("state",))
+        check_plan(state, **goal, memory=self.memory)
+        return cast("Task", Supply(state, goal, self.memory))
+
+    def default_protocols(self, task: Task) -> Entries:
+        return {"plan": {"kind": "plan"}}
+
+
 TASKS: dict[str, type[TaskSpec]] = {
     "distillation": DistillationSpec,
     "conversion": ConversionSpec,
     "coherent_information": CoherentInformationSpec,
     "merging": MergingSpec,
     "discrimination": DiscriminationSpec,
+    "supply": SupplySpec,
 }
 
 parse_task = fields.tagged("kind", TASKS)

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 
 from lochtorch.config.sections import Config
+from lochtorch.config.supply import is_supply
 from lochtorch.runs.plan import Plan
 from lochtorch.words import count
 
@@ -15,7 +16,7 @@ _UNPROVED = "so nothing will show how far a result is from the optimum"
 
 def outline(config: Config, first_bounds: Iterable[str] | None = None) -> str:
     """What is known before the points are checked, and the bounds chosen for the first point."""
-    entries = _listed(config.entries) or "the usual protocols"
+    entries = _listed(config.entries) or ("a plan" if is_supply(config) else "the usual protocols")
     text = f"Checking {count(len(config.sweep), 'point')}, and then computing {entries}."
     if first_bounds is None:
         return text
@@ -52,6 +53,8 @@ def prospects(plan: Plan, names: Iterable[str]) -> Iterator[str]:
 
 def _bounds(plan: Plan) -> str:
     config = plan.config
+    if is_supply(config):
+        return "Each plan is compared with DEJMPS alone, and with the relative-entropy bound."
     listed = [name for name in plan.names if config.entries[name].place[0] == "bounds"]
     if not listed and ("bounds",) not in config.document.defaults:
         return f"The config lists no bound, {_UNPROVED}."

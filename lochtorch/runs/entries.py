@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from lochtorch.config import entries as specs
 from lochtorch.config.inputs import Inputs
 from lochtorch.runs.jobs import Job, Outcome, Tick, failure
+from lochtorch.runs.supply import PlanJob
 from lochtorch.runs.table import COST_COLUMNS, INTERVAL_COLUMNS
 
 if TYPE_CHECKING:
@@ -206,6 +207,7 @@ JOBS: dict[type[specs.EntrySpec], type[Job]] = {
     specs.AutoSpec: AutoJob,
     specs.SearchSpec: TreeJob,
     specs.CircuitSpec: CircuitJob,
+    specs.PlanSpec: PlanJob,
 }
 
 

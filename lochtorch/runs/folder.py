@@ -8,6 +8,7 @@ import warnings
 import weakref
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import count, takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -34,6 +35,16 @@ HISTORY = "history.png"
 DATA_FOLDERS = ("inputs", "protocols", "certificates")
 RESOLVED_SLACK = 16
 """How much larger than a user's config the resolved one may be, with its aliases written out."""
+
+
+def stage_file(number: int) -> str:
+    """Name the circuit of a stage, in a run that has one plan."""
+    return f"stage_{number}.npz"
+
+
+def stage_files(directory: Path) -> list[Path]:
+    """List the files that :func:`stage_file` names. Like the plot, each run makes them anew."""
+    return [*takewhile(Path.is_file, (directory / stage_file(number) for number in count(1)))]
 
 
 def read_manifest(directory: Path) -> dict[str, Any]:

@@ -15,10 +15,16 @@ from lochtorch.config.entries import AutoSpec
 from lochtorch.config.faults import ConfigError, at
 from lochtorch.config.readings import file_lines
 from lochtorch.config.sections import Config
+from lochtorch.config.supply import is_supply
 from lochtorch.errors import LochtorchWarning
 from lochtorch.runs.entries import make_job
 from lochtorch.runs.jobs import Job
-from lochtorch.runs.table import CIRCUIT_COLUMNS, INTERVAL_COLUMNS
+from lochtorch.runs.table import (
+    CIRCUIT_COLUMNS,
+    INTERVAL_COLUMNS,
+    PLAN_COLUMNS,
+    PLAN_INTERVAL_COLUMNS,
+)
 
 if TYPE_CHECKING:
     from lochtorch.tasks import Task
@@ -114,6 +120,8 @@ class Plan:
                 raise config.explain(self._too_large[name], 0)
         measured = bool(config.inputs.samples.arrays)
         further = CIRCUIT_COLUMNS * self._has_circuits + INTERVAL_COLUMNS * measured
+        if is_supply(config):
+            further = PLAN_COLUMNS + PLAN_INTERVAL_COLUMNS * measured
         self.column_names.update(dict.fromkeys(further))
         with config.explaining(), at("sweep"):
             config.check_variables(further)

@@ -22,6 +22,13 @@ CIRCUIT_COLUMNS = ("operations", *COST_COLUMNS)
 INTERVAL_COLUMNS = ("value_low", "value_high", "probability_low", "probability_high")
 """In a run with a measured state, these come next."""
 
+PLAN_COLUMNS = (
+    *("raw_pairs", "output_fidelity", "output_infidelity", "memory_used", "stage_count"),
+    *("dejmps_rate", "dejmps_raw_pairs", "rate_bound"),
+)
+PLAN_INTERVAL_COLUMNS = ("value_low", "value_high", "infidelity_low", "infidelity_high")
+"""A run of the task ``supply`` has these two sets in place of those above."""
+
 KINDS = ("achieved", "upper_bound", "baseline")
 
 _FORMULA_START = re.compile(r"['=+\-@\s]")
@@ -101,6 +108,12 @@ def interval_cells(record: Record) -> dict[str, float]:
     """Give a row's entries in the columns of a measured state."""
     details = record.details or {}
     return {key: details[key] for key in INTERVAL_COLUMNS if key in details}
+
+
+def plan_cells(record: Record) -> dict[str, float]:
+    """Give a row's entries in the columns of a plan."""
+    details = record.details or {}
+    return {key: details[key] for key in PLAN_COLUMNS + PLAN_INTERVAL_COLUMNS if key in details}
 
 
 def _cell(value: Any) -> str:

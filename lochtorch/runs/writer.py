@@ -21,6 +21,7 @@ from lochtorch.archive import replacing
 from lochtorch.circuits.importing import is_qasm
 from lochtorch.config import document, samples
 from lochtorch.config.inputs import file_digest
+from lochtorch.config.supply import is_supply
 from lochtorch.config.sweep import as_text
 from lochtorch.errors import InputError
 from lochtorch.runs import folder, table
@@ -174,6 +175,8 @@ class Writer:
         )
         with replacing(self.directory / folder.CONFIG) as stream:
             stream.write(document.dump(config.data).encode())
+        if is_supply(config):
+            stale |= {path.name for path in folder.stage_files(self.directory)}
         for name in (*stale, folder.PLOT, folder.HISTORY):
             folder.within(self.directory, name).unlink(missing_ok=True)
 
@@ -213,6 +216,7 @@ class Writer:
         config, columns = self.plan.config, self.plan.columns[point]
         kind = config.entry(point, name).row_kind
         cells = {**columns, **table.circuit_cells(kind, record), **table.interval_cells(record)}
+        cells |= table.plan_cells(record)
         own = [cells.get(column) for column in self.plan.column_names]
         return table.cells(config.sweep.variables(point), name, kind, record, own)
 

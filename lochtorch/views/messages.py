@@ -67,7 +67,7 @@ def print_plan(plan: Plan, console: Console) -> None:
         large = f", {count(refused[name], 'row')} too large" if refused[name] else ""
         say(console, f"# {name}: {count(batches[name], 'batch', 'batches')}{large}")
     columns = ", ".join(f"{key} = {value:.10g}" for key, value in plan.columns[0].items())
-    say(console, f"# {plan.quantity} at the first point: {columns}")
+    say(console, f"# {plan.quantity}" + f" at the first point: {columns}" * bool(columns))
 
 
 def print_summary(summary: Summary, directory: Path, out: Console, errors: Console) -> None:

@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from lochtorch.archive import StrPath
 from lochtorch.config.distill import is_distill
+from lochtorch.config.supply import is_supply
 from lochtorch.errors import InputError, LochtorchWarning
 from lochtorch.runs.folder import HISTORY, PLOT, RunFolder
 from lochtorch.views.columns import short_probability
@@ -30,6 +31,7 @@ from lochtorch.views.plot_data import (
 from lochtorch.views.plot_file import check_destination, save
 from lochtorch.views.plot_style import FAILED, PROBABILITY, caption, look, plain, widen
 from lochtorch.views.remarks import COLUMN_LABELS
+from lochtorch.views.supply.plot import draw_plan, read_rates
 
 _GAIN = "gain over doing nothing"
 _BARS = "Values for the estimated state, with 90 % intervals"
@@ -55,7 +57,9 @@ def plot_run(directory: StrPath, out: StrPath | None = None, *, history: bool = 
 
 def draw(run: RunFolder) -> Figure:
     """Make the figure: heat maps, curves, or values side by side if there is only one point."""
-    results = read_results(run)
+    if (supply := is_supply(run.config)) and (alone := draw_plan(run)):
+        return alone
+    results = read_rates(run) if supply else read_results(run)
     figure = Figure(layout="constrained")
     if variables := map_variables(run):
         maps = read_maps(run, results, variables)

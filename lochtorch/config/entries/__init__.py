@@ -10,6 +10,7 @@ from lochtorch.config.entries.searches import (
     IpsSpec,
     LoccSpec,
     OptimizedSpec,
+    PlanSpec,
     SearchSpec,
 )
 
@@ -19,6 +20,7 @@ PROTOCOLS: dict[str, type[EntrySpec]] = {
     "cmps": CmpsSpec,
     "auto": AutoSpec,
     "circuit": CircuitSpec,
+    "plan": PlanSpec,
     **BASELINES,
 }
 BOUNDS: dict[str, type[BoundSpec]] = {

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from lochtorch.tasks import Task
 
 Rank = Annotated[Any, PlainValidator(fields.whole(1, full=True))]
+Effort = Annotated[float, PlainValidator(fields.between(0, 1000, above=True))]
 
 
 def _start(value: Any) -> BaselineSpec:
@@ -127,8 +128,14 @@ class CmpsSpec(SearchSpec):
 class AutoSpec(OptimizedSpec):
     """The arguments of ``solve``. Of the optimizer's keys it takes the seed and the device."""
 
-    effort: Annotated[float, PlainValidator(fields.between(0, 1000, above=True))] = 1.0
+    effort: Effort = 1.0
     max_rounds: Annotated[int | None, PlainValidator(fields.whole(0))] = None
+
+
+class PlanSpec(OptimizedSpec, NoisySpec):
+    """The search of ``plan``, for the task ``supply``. Of the optimizer it takes the seed."""
+
+    effort: Effort = 1.0
 
 
 class CircuitSpec(OptimizedSpec, NoisySpec):
