@@ -20,6 +20,8 @@ from lochtorch.verification.relative_entropy import TOLERANCE, proven_by
 from lochtorch.verification.stage_simulator import stage_runner, weights_of
 
 _RELATIVE = 1e-9
+# Files are rounded, so a target counts as met within the smaller of these.
+_MET_WITHIN, _MET_WITHIN_SHARE = 1e-9, 1e-6
 _STATES = ("Φ+", "Ψ+", "Ψ-", "Φ-")
 
 
@@ -139,9 +141,9 @@ def _check_chain(chain: Chain, plan: Plan) -> Iterator[str]:
         yield f"the stages need a memory of {memory}, but only {plan.max_memory} is allowed"
     if plan.target_infidelity is None:
         margin, rounding = worth, 1e-11
-    else:  # Pairs that meet the target exactly may miss it by rounding.
+    else:
         margin = plan.target_infidelity - float(chain.weights[1:].sum())
-        rounding = _RELATIVE * plan.target_infidelity + min(1e-15, 1e-3 * plan.target_infidelity)
+        rounding = 1.001 * min(_MET_WITHIN, _MET_WITHIN_SHARE * plan.target_infidelity)
     if chain.reached and (margin < -rounding or not chain.rate):
         yield "the goal is said to be reached, but the final pairs miss it"
     elif not chain.reached and margin > rounding:

@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from circuit_helpers import LAB, lab_state, parity_stage, random_channel
+from count_helpers import as_csv, simulated
+from run_helpers import cli, write
 
 import lochtorch as lt
 from lochtorch.archive import read_archive, write_archive
@@ -16,7 +18,7 @@ from lochtorch.circuits.stages import bell_weights
 from lochtorch.planning.answer import Plan, stages_of
 from lochtorch.planning.file_format import is_plan_file, read_plan
 from lochtorch.verification.plans import check_plan
-from lochtorch.verification.verify import verify_plan
+from lochtorch.verification.verify import verify_plan, verify_run
 
 SAMPLE = Path(__file__).parent / "plan_format_1.npz"
 
@@ -151,3 +153,26 @@ def test_keys_are_recomputed(key, bits):
     plan = plan_of([Builder(1, LAB).finish()], state, key=key, target_infidelity=None, worth=0.5)
     (fault,) = check_plan(plan)
     assert float(fault.split()[-1]) == pytest.approx(bits, abs=1e-6)
+
+
+@pytest.mark.parametrize(("missed", "faults"), [(5e-10, 0), (2e-9, 1)])
+def test_a_target_may_be_missed_only_by_the_rounding_of_a_file(missed, faults):
+    plan = plan_of([], lt.states.isotropic(0.9 - missed).numpy())
+    assert len(list(check_plan(plan))) == faults
+
+
+@pytest.mark.slow
+def test_a_run_must_hold_the_plan_for_its_own_task(tmp_path):
+    write(tmp_path, as_csv(simulated(lt.states.isotropic(0.9).numpy(), 2000)), "counts.csv")
+    task = "{kind: supply, state: {state: file, path: counts.csv}, key: bb84, memory: 3}"
+    assert cli("run", write(tmp_path, f"task: {task}"), "--out", tmp_path / "run").exit_code == 0
+    found = verify_run(tmp_path / "run")
+    assert (found.problems, found.plans, found.intervals) == ([], 1, 1)
+    (path,) = (tmp_path / "run" / "protocols").iterdir()
+    plan = read_plan(path)
+    replace(plan, interval=plan.interval | {"cost": (1.0, 2.0)}).save(path)
+    assert "the cost's interval is 1.0" in " ".join(verify_run(tmp_path / "run").problems)
+    read_plan(SAMPLE).save(path)
+    said = " ".join(verify_run(tmp_path / "run").problems)
+    for fault in "another state", "another goal", "memory of 10", "plan's hardware", "value is":
+        assert fault in said
