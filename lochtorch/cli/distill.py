@@ -8,9 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from lochtorch.cli import options as shared
-from lochtorch.cli.options import given as _given
-from lochtorch.cli.options import in_terms_of_options as _in_terms_of_options
-from lochtorch.cli.options import option as _option
+from lochtorch.cli.options import given, option
 from lochtorch.cli.shell import STOPPED, command, finish
 
 
@@ -20,30 +18,30 @@ def distill(
         typer.Argument(metavar="FILE...", help="Counts, a matrix or a ket: one, or one per pair."),
     ],
     copies: Annotated[
-        int | None, _option("N", "Copies of the one file.", default="2, or what --compare takes")
+        int | None, option("N", "Copies of the one file.", default="2, or what --compare takes")
     ] = None,
     min_probability: Annotated[
         list[float] | None,
-        _option("P", "How often it must succeed. It may be repeated.", default="0.5"),
+        option("P", "How often it must succeed. It may be repeated.", default="0.5"),
     ] = None,
     curve: Annotated[
         bool, typer.Option("--curve", help="The whole trade-off: probabilities from 0.1 to 1.")
     ] = False,
     target_dim: Annotated[
         int | None,
-        _option("D", "Each party's dimension in the target.", default="the first pair's"),
+        option("D", "Each party's dimension in the target.", default="the first pair's"),
     ] = None,
     compare: Annotated[
         list[str] | None,
-        _option("FILE", "Your own circuit in OpenQASM, or a saved protocol. It may be repeated."),
+        option("FILE", "Your own circuit in OpenQASM, or a saved protocol. It may be repeated."),
     ] = None,
     out: shared.Out = None,
     effort: shared.Effort = None,
     seed: shared.Seed = 0,
-    workers: Annotated[int, _option("N", "Processes on this machine.", default="1")] = 1,
+    workers: Annotated[int, option("N", "Processes on this machine.", default="1")] = 1,
     prune: shared.Prune = False,
     registers: Annotated[
-        int | None, _option("R", "Qubits per party.", shared.HARDWARE, "the copies, up to 3")
+        int | None, option("R", "Qubits per party.", shared.HARDWARE, "the copies, up to 3")
     ] = None,
     gate_error: shared.GateError = None,
     gate_infidelity: shared.GateInfidelity = None,
@@ -61,7 +59,7 @@ def distill(
     bit_order: shared.BitOrder = None,
 ) -> None:
     """From your counts or state to the best distillation protocol, its proof, and a circuit."""
-    with command(STOPPED, partial(_in_terms_of_options, files)) as (console, errors):
+    with command(STOPPED, partial(shared.in_terms_of_options, files)) as (console, errors):
         from lochtorch.config.distill import CURVE, distill_config
         from lochtorch.runs.runner import run_config
         from lochtorch.runs.threads import limited_threads
@@ -71,22 +69,22 @@ def distill(
         reading = shared.file_keys(
             dims,
             total_counts,
-            **_given(owners=owners, variable=variable, imag=imag, index=index),
-            **_given(accidentals=accidentals, right_circular=right_circular, bit_order=bit_order),
+            **given(owners=owners, variable=variable, imag=imag, index=index),
+            **given(accidentals=accidentals, right_circular=right_circular, bit_order=bit_order),
         )
-        hardware = _given(gate_error=gate_error, gate_infidelity=gate_infidelity)
-        hardware |= _given(readout_error=readout_error)
+        hardware = given(gate_error=gate_error, gate_infidelity=gate_infidelity)
+        hardware |= given(readout_error=readout_error)
         floors = min_probability or []
-        chosen = _given(copies=copies, p=floors or None, effort=effort, seed=seed or None)
-        chosen |= _given(target_dim=target_dim, counts_readout_error=counts_readout_error)
-        chosen |= _given(compare=[Path(file).stem[:20] for file in compare or ()] or None)
+        chosen = given(copies=copies, p=floors or None, effort=effort, seed=seed or None)
+        chosen |= given(target_dim=target_dim, counts_readout_error=counts_readout_error)
+        chosen |= given(compare=[Path(file).stem[:20] for file in compare or ()] or None)
         directory = out or _default_folder(files, chosen | reading, hardware, registers, curve)
         with Progress(errors, console) as progress:
             with limited_threads(1):
                 config = distill_config(
                     files,
                     reading=reading
-                    | _given(repair=repair or None, readout_error=counts_readout_error),
+                    | given(repair=repair or None, readout_error=counts_readout_error),
                     copies=copies,
                     floors=[*floors, *CURVE * curve],
                     target_dim=target_dim,
@@ -107,10 +105,10 @@ def _default_folder(
     options: dict[str, Any],
     hardware: dict[str, Any],
     registers: int | None,
-    curve: bool = False,
+    curve: bool,
 ) -> Path:
     """A name for each choice of arguments, so that one try is not in the way of the next."""
-    settings = {**options, **_given(registers=registers), **hardware}
+    settings = {**options, **given(registers=registers), **hardware}
     words = [Path(file).stem[:20] for file in files[:4]] + ["curve"] * curve
     words += [f"{key}={value}" for key, value in settings.items()]
     return shared.folder_named(words)
