@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from lochtorch.config.arguments import check_gate_options, file_state, literal
 from lochtorch.config.document import Document
 from lochtorch.config.inputs import Inputs
 from lochtorch.config.sections import Config
@@ -80,26 +81,11 @@ def distill_config(
         if "dejmps" in protocols and hardware:
             protocols["noisy_dejmps"] = {**aligned, "hardware": dict(hardware)}
     for number, file in enumerate(compare, start=1):
-        entry = {"kind": "file", "path": _literal(file)} | (
+        entry = {"kind": "file", "path": literal(file)} | (
             {"hardware": dict(hardware)} if hardware else {}
         )
         protocols[COMPARED + f"_{number}" * (number > 1)] = entry
     return Config(bare.document, bare.inputs)
-
-
-def check_gate_options(hardware: dict[str, float]) -> None:
-    """Refuse two options for the noise of one gate."""
-    if {"gate_error", "gate_infidelity"} <= hardware.keys():
-        raise InputError(
-            "give --gate-error or --gate-infidelity, but not both: "
-            "an average gate infidelity stands for a gate error 4/3 as large"
-        )
-
-
-def file_state(file: str, reading: dict[str, Any]) -> dict[str, Any]:
-    """The state of a file that is named on the command line, where $ means nothing."""
-    keys = {key: _literal(v) if isinstance(v, str) else v for key, v in reading.items()}
-    return {"state": "file", "path": _literal(file), **keys}
 
 
 def _copies_for(file: str) -> int:
@@ -140,7 +126,3 @@ def _add_floors(data: dict[str, Any], floors: list[float]) -> None:
     data["task"] |= {"success": "best", "min_success_probability": "$floor" if swept else floors[0]}
     if swept:
         data["sweep"] = {"floor": floors}
-
-
-def _literal(text: str) -> str:
-    return text.replace("$", "$$")

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from lochtorch.config.distill import check_gate_options, file_state
+from lochtorch.config.arguments import check_gate_options, file_state
 from lochtorch.config.document import Document
 from lochtorch.config.inputs import Inputs
 from lochtorch.config.sections import Config
