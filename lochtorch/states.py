@@ -27,7 +27,8 @@ from lochtorch.quantum.tomography.posterior import draw, warn_of_faults
 from lochtorch.quantum.tomography.readout import checked_readout
 from lochtorch.readers.counts.given import read_counts
 from lochtorch.readers.counts.table import Counting, CountsTable, with_readout
-from lochtorch.readers.state_files import Source, read_state, warn_of_doubts
+from lochtorch.readers.source import Source, warn_of_doubts
+from lochtorch.readers.state_files import read_state
 
 __all__ = [
     "aligned",

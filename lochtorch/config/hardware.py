@@ -29,7 +29,7 @@ class ChannelSpec(FileReader):
 
     def kraus(self, inputs: Inputs, gate: str | None = None) -> Any:
         """Read the operators of some noise, or of a whole noisy ``gate``, and say how."""
-        from lochtorch.readers.state_files import warn_of_doubts
+        from lochtorch.readers.source import warn_of_doubts
 
         table = self._table(inputs, gate)
         warn_of_doubts(self.path, table.but(remarks=()))

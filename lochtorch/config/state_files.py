@@ -96,6 +96,8 @@ class _GivenSpec(StateSpec, FileReader):
 
 
 class MatrixSpec(_GivenSpec):
+    """A density matrix that stands in the config."""
+
     matrix: Annotated[tuple[Any, ...], PlainValidator(fields.array(2))]
 
     def _noiseless(self, inputs: Inputs) -> State:
@@ -109,6 +111,8 @@ class MatrixSpec(_GivenSpec):
 
 
 class FileSpec(_GivenSpec):
+    """A file with a state or its counts, and how to read it."""
+
     path: FilePath
     variable: fields.OptionalText = None
     imag: fields.OptionalText = None
@@ -187,7 +191,8 @@ class FileSpec(_GivenSpec):
 @functools.lru_cache(maxsize=8)
 def _file_table(inputs: Inputs, spec: FileSpec) -> Table:
     """Read a file once per sweep, not once per point. ``inputs`` keeps runs apart in the cache."""
-    from lochtorch.readers.state_files import Source, read_state
+    from lochtorch.readers.source import Source
+    from lochtorch.readers.state_files import read_state
 
     counting = Counting(*(getattr(spec, key) for key in Counting._fields))
     source = Source(inputs.locate(spec.path), spec.variable, spec.imag, inputs.locate, counting)

@@ -9,7 +9,7 @@ from lochtorch.quantum.processes import infidelity, trace_error
 from lochtorch.readers import choice
 from lochtorch.readers.contents import Entry, Table, listing
 from lochtorch.readers.labels import basis, ordered
-from lochtorch.readers.state_files import Source, _candidates, _read, warn_of_doubts
+from lochtorch.readers.source import Source, candidates_in, read_source
 from lochtorch.readers.variables import single_table
 
 _MOST_KRAUS_NUMBERS = 2**20
@@ -21,21 +21,13 @@ _LEFT_RIGHT = (
 )
 
 
-def read_operators(path: StrPath, *, variable: str | None = None) -> np.ndarray:
-    """Read square Kraus operators as complex128, of shape (rank, dim, dim).
-
-    They may be a stack, blocks above each other, or arrays of their own. Whether they make a
-    channel is not checked.
-    """
-    table = operator_table(path, variable=variable)
-    warn_of_doubts(path, table)
-    return table.values
-
-
 def operator_table(
     path: StrPath, *, variable: str | None = None, near: np.ndarray | None = None
 ) -> Table:
-    """The operators, with how they were read.
+    """Square Kraus operators as complex128, of shape (rank, dim, dim), with how they were read.
+
+    They may be a stack, blocks above each other, or arrays of their own. Whether they make a
+    channel is not checked.
 
     Where the shape leaves open which axis counts them, they are taken as the channel that is
     nearer to the unitary ``near``, or to the identity. They are ``rearranged`` if that is not the
@@ -44,7 +36,7 @@ def operator_table(
     source = Source(path, variable)
 
     def interpret(entries: list[Entry]) -> Table:
-        found = _candidates(source, entries)
+        found = candidates_in(source, entries)
         header = found[0].table.columns  # It also heads the blocks below the first.
         tables = [
             _by_labels(_stacked(table.but(columns=table.columns or header), near), near)
@@ -61,7 +53,7 @@ def operator_table(
             table = table.but(name="", remark=f"one from each of {names}")
         return choice.note_the_rest(table, sources, entries)
 
-    return _read(source, interpret)
+    return read_source(source, interpret)
 
 
 def _stacked(table: Table, near: np.ndarray | None) -> Table:

@@ -12,7 +12,8 @@ from lochtorch.config.inputs import Inputs
 from lochtorch.config.states import parse_state
 from lochtorch.config.tasks import parse_task
 from lochtorch.readers.counts.table import CountsTable
-from lochtorch.readers.state_files import Source, read_state
+from lochtorch.readers.source import Source
+from lochtorch.readers.state_files import read_state
 from lochtorch.runs.loading import load_config
 
 CASES = Path(__file__).parent / "cases"

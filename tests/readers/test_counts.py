@@ -13,7 +13,8 @@ import lochtorch as lt
 from lochtorch.quantum.tomography.fit import Fit
 from lochtorch.readers.counts.given import read_counts
 from lochtorch.readers.counts.table import Counting, CountsTable
-from lochtorch.readers.state_files import Source, read_state
+from lochtorch.readers.source import Source
+from lochtorch.readers.state_files import read_state
 
 RHO = lopsided()
 COUNTS = {a + b: round(1e6 * chance(RHO, a + b)) for a in KETS for b in KETS}

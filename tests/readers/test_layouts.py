@@ -9,8 +9,9 @@ import pytest
 from file_writers import WRITERS
 
 from lochtorch.errors import InputError, LochtorchWarning
-from lochtorch.readers.operators import read_operators
-from lochtorch.readers.state_files import Source, read_state
+from lochtorch.readers.operators import operator_table
+from lochtorch.readers.source import Source, warn_of_doubts
+from lochtorch.readers.state_files import read_state
 
 FACTOR = np.random.default_rng(5).standard_normal((4, 4, 2)) @ [1, 1j]
 RHO = FACTOR @ FACTOR.conj().T / np.linalg.norm(FACTOR) ** 2
@@ -368,15 +369,16 @@ KRAUS = np.linalg.qr(np.vstack([FACTOR, RHO, FACTOR.T]))[0].reshape(3, 4, 4)
     [{"k": KRAUS}, {"k": KRAUS.transpose(1, 2, 0)}, {"k": list(KRAUS)}, {"k": np.vstack(KRAUS)}],
 )
 def test_kraus_operators(save, tree):
-    np.testing.assert_allclose(read_operators(save(tree)), KRAUS)
+    np.testing.assert_allclose(operator_table(save(tree)).values, KRAUS)
 
 
 def test_kraus_operators_in_text_and_beside_other_arrays(tmp_path):
     path = save_sheet(tmp_path / "k.csv", cells(np.vstack(KRAUS)))
-    np.testing.assert_allclose(read_operators(path), KRAUS)
+    np.testing.assert_allclose(operator_table(path).values, KRAUS)
     path = Path(tmp_path / "k.npz")
     np.savez(path, re=KRAUS.real, im=KRAUS.imag, rho=RHO)
     with pytest.raises(InputError, match="several arrays"):
-        read_operators(path)
+        operator_table(path)
     with pytest.warns(LochtorchWarning, match="passed over rho"):
-        np.testing.assert_allclose(read_operators(path, variable="re"), KRAUS)
+        warn_of_doubts(path, table := operator_table(path, variable="re"))
+    np.testing.assert_allclose(table.values, KRAUS)

@@ -14,7 +14,8 @@ import torch
 
 from lochtorch import limits
 from lochtorch.errors import InputError, TooLargeError
-from lochtorch.readers.state_files import Source, read_state
+from lochtorch.readers.source import Source
+from lochtorch.readers.state_files import read_state
 
 RHO = np.array([[0.5, 0, 0, 0.3j], [0, 0.1, 0, 0], [0, 0, 0, 0], [-0.3j, 0, 0, 0.4]])
 

@@ -9,7 +9,8 @@ import torch
 from qiskit.quantum_info import DensityMatrix, Statevector
 
 from lochtorch.errors import InputError
-from lochtorch.readers.state_files import Source, read_state
+from lochtorch.readers.source import Source
+from lochtorch.readers.state_files import read_state
 
 FACTORS = np.random.default_rng(8).standard_normal((3, 4, 4, 2)) @ [1, 1j]
 STATES = np.array([f @ f.conj().T / np.linalg.norm(f) ** 2 for f in FACTORS])

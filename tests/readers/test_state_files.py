@@ -8,7 +8,8 @@ import scipy.io
 import scipy.sparse
 
 from lochtorch.errors import InputError, TooLargeError
-from lochtorch.readers.state_files import Source, read_state
+from lochtorch.readers.source import Source
+from lochtorch.readers.state_files import read_state
 
 KET = np.array([0.5, 0.1 - 0.3j, -0.4j, 0.7])
 RHO = np.outer(KET, KET.conj())
