@@ -1,4 +1,4 @@
-"""The Pauli matrices, the Bell states and one party's share of a matrix, in plain NumPy."""
+"""Standard gates, the Bell states and one party's share of a matrix, in plain NumPy."""
 
 import math
 from collections.abc import Sequence
@@ -6,6 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 PAULIS = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+
+HADAMARD = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
 
 BELL_KETS = np.array([[1, 0, 0, 1], [0, 1, 1, 0], [1, 0, 0, -1], [0, 1, -1, 0]])
 """Φ+, Ψ+, Φ− and Ψ− as rows of norm √2."""

@@ -8,20 +8,20 @@ from rich.text import Text
 
 from lochtorch.archive import StrPath
 from lochtorch.circuits.file_format import AGREE, TWIRL, CircuitData, read_circuit
+from lochtorch.quantum.arrays import HADAMARD
 from lochtorch.words import count
 
 _X, _S = np.array([[0, 1], [1, 0]]), np.diag([1, 1j])
-_H = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
 _NAMED = {
     "I": np.eye(2),
     "X": _X,
     "Y": _X @ _S @ _S,
     "Z": _S @ _S,
-    "H": _H,
+    "H": HADAMARD,
     "S": _S,
     "Sdg": _S.conj(),
-    "SX": _H @ _S @ _H,
-    "SXdg": _H @ _S.conj() @ _H,
+    "SX": HADAMARD @ _S @ HADAMARD,
+    "SXdg": HADAMARD @ _S.conj() @ HADAMARD,
 }
 _CLIFFORDS = _NAMED | {
     f"{first} then {second}": _NAMED[second] @ _NAMED[first]

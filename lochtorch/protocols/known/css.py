@@ -13,8 +13,7 @@ import numpy as np
 import torch
 
 from lochtorch.protocols.layout import Operators
-
-_HADAMARD = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
+from lochtorch.quantum.arrays import HADAMARD
 
 
 def css_protocols(copies: Sequence[np.ndarray], count: int, seed: int) -> Operators:
@@ -39,7 +38,7 @@ def css_protocols(copies: Sequence[np.ndarray], count: int, seed: int) -> Operat
     unitaries = []
     for rank in range(count):
         flips, in_z = scored[ranked[rank % len(ranked)]]
-        bases = reduce(np.kron, [np.eye(2), *[_HADAMARD] * (size - 1 - in_z), np.eye(2**in_z)])
+        bases = reduce(np.kron, [np.eye(2), *[HADAMARD] * (size - 1 - in_z), np.eye(2**in_z)])
         unitaries.append(bases[:, flips])
     rows = torch.tensor(np.stack(unitaries), dtype=torch.complex128).unflatten(1, (2, -1))
     return Operators(tuple(range(parties)), (rows.transpose(1, 2)[:, None, :, None],) * parties)

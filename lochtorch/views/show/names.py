@@ -10,14 +10,15 @@ import numpy as np
 from lochtorch.protocols import factors as local
 from lochtorch.protocols.factors import Factors
 from lochtorch.protocols.normal_form import dagger, echelon, effects, sparse_kraus
+from lochtorch.quantum.arrays import BELL_KETS, PAULIS
 from lochtorch.views.circuit import gate_name
 from lochtorch.words import copy_numbers, count, listed
 
 TOLERANCE = 2e-5
 """How far an entry may be from that of the operation whose name it gets."""
 
-_PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
-_BELL = np.array([[1, 0, 0, 1], [0, 1, 1, 0], [1, 0, 0, -1], [0, 1, -1, 0]]) / np.sqrt(2)
+_PAULIS = np.array([np.eye(2), *PAULIS])
+_BELL = BELL_KETS / np.sqrt(2)
 _ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth")
 _LISTED = 4
 

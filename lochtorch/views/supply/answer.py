@@ -16,6 +16,7 @@ from lochtorch.views.show import print_lines
 from lochtorch.words import count, printable
 
 ALONE = "DEJMPS alone"
+BOUND = "bound on any protocol"
 NO_ENTANGLEMENT = 1e-9
 """A bound below this is that of a separable state, and its size only the solver's tolerance."""
 _TINY = 1e-6
@@ -148,8 +149,7 @@ def _print_rivals(plan: Plan, console: Console) -> None:
     if not plan.key:
         cost, rate = "raw pairs per good pair", "rate"
     heads = {cost: len(cost), rate: max(len(rate), 9), "memory": 6}
-    bound = "bound on any protocol"
-    table = Table(console, [bound], heads, "")
+    table = Table(console, [BOUND], heads, "")
     for name, chain in ("this plan", plan), (ALONE, plan.dejmps):
         if chain is None or not chain.reached:
             table.row(name, {cost: "no key" if plan.key else "not reached"})
@@ -160,6 +160,6 @@ def _print_rivals(plan: Plan, console: Console) -> None:
             table.row(name, dict(zip(heads, figures, strict=True)))
     if 0 < plan.bound < math.inf:
         least, most = bound_texts(plan.bound)
-        table.row(bound, {cost: f">= {least}", rate: f"<= {most}"})
+        table.row(BOUND, {cost: f">= {least}", rate: f"<= {most}"})
     else:
-        table.row(bound, {cost: "none at this target"})
+        table.row(BOUND, {cost: "none at this target"})

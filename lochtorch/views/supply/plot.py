@@ -15,6 +15,7 @@ from lochtorch.views.plot_data import Results, Series
 from lochtorch.views.plot_style import caption
 from lochtorch.views.supply.answer import (
     ALONE,
+    BOUND,
     NO_ENTANGLEMENT,
     bound_texts,
     figure_text,
@@ -23,7 +24,6 @@ from lochtorch.views.supply.answer import (
 )
 from lochtorch.views.supply.report import only_plan
 
-_BOUND = "bound on any protocol"
 _SMALLEST = 1e-300
 
 
@@ -38,7 +38,7 @@ def read_rates(run: RunFolder) -> Results:
             found[name] = Series(name, kind, values, probabilities, failed, intervals)
         return found[name]
 
-    words = {" bound": _BOUND}  # No entry's name starts with a space.
+    words = {" bound": BOUND}  # No entry's name starts with a space.
     for row in run.rows():
         own, alone = series(row.name, "achieved"), f" {row.name}"
         words[f" {alone}"] = ALONE + f" ({row.name})" * (len(run.names) > 1)
@@ -57,10 +57,8 @@ def draw_plan(run: RunFolder) -> Figure | None:
     """The figure of a run that has just one plan."""
     if (plan := only_plan(run)) is None:
         return None
-    figure, goal = (
-        Figure(figsize=(7, 2.8 if plan.key else 4.4), layout="constrained"),
-        goal_text(plan),
-    )
+    figure = Figure(figsize=(7, 2.8 if plan.key else 4.4), layout="constrained")
+    goal = goal_text(plan)
     if plan.target_infidelity is None:
         _draw_key(figure.subplots(), plan)
         title = f"{figure_text(plan.rate)} secret bits per raw pair for {goal}"
@@ -78,7 +76,7 @@ def draw_plan(run: RunFolder) -> Figure | None:
 def _draw_key(axes: Axes, plan: Plan) -> None:
     rates = plan.rate, plan.dejmps.rate if plan.dejmps else 0.0, plan.bound
     most = bound_texts(plan.bound)[1] if plan.bound > NO_ENTANGLEMENT else "0"
-    bars = axes.barh(["this plan", ALONE, _BOUND], rates, 0.6, color=["C0", "C1", "C2"], alpha=0.6)
+    bars = axes.barh(["this plan", ALONE, BOUND], rates, 0.6, color=["C0", "C1", "C2"], alpha=0.6)
     axes.bar_label(bars, [*map(figure_text, rates[:2]), most], padding=3)
     if plan.interval:
         axes.plot(plan.interval["rate"], [0.2, 0.2], "|-", color="black")
@@ -97,7 +95,7 @@ def _draw_costs(axes: Axes, plan: Plan, target: float) -> None:
     targets = np.geomspace(easiest, hardest, 200)
     costs = np.array([_least_cost(plan, one) for one in targets])
     if np.isfinite(costs).any():
-        axes.plot(targets, costs, "--", color="C2", label=_BOUND)
+        axes.plot(targets, costs, "--", color="C2", label=BOUND)
     axes.axvline(target, color="0.3", linestyle=":", label="your target")
     at = max(plan.infidelity, hardest * 1.1), plan.cost
     axes.plot(*at, "*", color="C3", markersize=13, label="this plan")
