@@ -69,9 +69,11 @@ class ComplexStiefel(geoopt.Manifold):
     def inner(
         self, x: Tensor, u: Tensor, v: Tensor | None = None, *, keepdim: bool = False
     ) -> Tensor:
+        """Re Tr U†V, where ``v`` is ``u`` by default."""
         return (u.conj() * (u if v is None else v)).real.sum((-2, -1), keepdim=keepdim)
 
     def proju(self, x: Tensor, u: Tensor) -> Tensor:
+        """The tangent part of U at X: U − X (X†U + U†X) / 2."""
         if x.ndim == 3 and x.shape == u.shape:  # Half the calls.
             overlap = torch.bmm(x.mH, u)
             return torch.baddbmm(u, x, overlap + overlap.mH, alpha=-0.5)
@@ -79,16 +81,20 @@ class ComplexStiefel(geoopt.Manifold):
         return torch.sub(u, x @ (overlap + overlap.mH), alpha=0.5)
 
     def egrad2rgrad(self, x: Tensor, u: Tensor) -> Tensor:
+        """The Riemannian gradient, which is the tangent part of the Euclidean one."""
         return self.proju(x, u)
 
     def transp(self, x: Tensor, y: Tensor, v: Tensor) -> Tensor:
+        """Carry V to the point Y, by projecting it."""
         return self.proju(y, v)
 
     def projx(self, x: Tensor) -> Tensor:
+        """The nearest point of the manifold: the polar factor of X."""
         left, _, right = torch.linalg.svd(x, full_matrices=False)
         return left @ right
 
     def retr(self, x: Tensor, u: Tensor) -> Tensor:
+        """The Q factor of X + U."""
         moved = x + u
         if self.retraction == "householder":
             return orthonormalize(moved)

@@ -38,6 +38,7 @@ class NoiseSpec(Spec):
         return self
 
     def apply(self, state: State) -> State:
+        """The state after this noise. Without ``parties``, it acts on all that hold a part."""
         from lochtorch.quantum import channels
 
         count = len(state.dims)

@@ -22,29 +22,41 @@ BELL_NAMES = ("phi+", "psi+", "phi-", "psi-")
 
 
 class MaximallyEntangledSpec(StateSpec):
+    """Φ, or the GHZ state of more than two parties."""
+
     dim: Dimension = 2
     parties: Dimension = 2
 
 
 class NoisyPairSpec(MaximallyEntangledSpec):
+    """Φ or the GHZ state, after the noise that ``state`` names."""
+
     gamma: Unit
 
 
 class GadcSpec(StateSpec):
+    """A Bell pair after generalized amplitude damping."""
+
     gamma: Unit
     thermal: Unit = 0.0
 
 
 class IsotropicSpec(StateSpec):
+    """A mixture of Φ and white noise, given by its fidelity."""
+
     fidelity: Unit
     dim: Dimension = 2
 
 
 class BellDiagonalSpec(StateSpec):
+    """A mixture of the Bell states."""
+
     weights: Annotated[tuple[float, ...], PlainValidator(fields.several(fields.between(0, 1)))]
 
 
 class HaarSpec(StateSpec):
+    """A Haar-random pure state."""
+
     seed: Seed
     dims: Dims = (2, 2)
 
@@ -57,6 +69,8 @@ def _bell_name(value: Any) -> str:
 
 
 class BellSpec(StateSpec):
+    """One Bell state, by its name or its index. It is Φ+ by default."""
+
     name: Annotated[str | None, PlainValidator(_bell_name)] = None
     index: Annotated[int | None, PlainValidator(fields.whole(0, 3))] = None
 
@@ -67,6 +81,8 @@ class BellSpec(StateSpec):
 
 
 class KetSpec(StateSpec):
+    """A pure state whose amplitudes stand in the config."""
+
     amplitudes: Annotated[tuple[Any, ...], PlainValidator(fields.array(1))]
     dims: Dims = None
 

@@ -58,6 +58,8 @@ class TaskSpec(Spec):
 
 
 class DistillationSpec(TaskSpec):
+    """The arguments of ``Distillation``."""
+
     default_auto = True
 
     copies: Copies
@@ -74,6 +76,8 @@ class DistillationSpec(TaskSpec):
 
 
 class ConversionSpec(TaskSpec):
+    """The arguments of ``Conversion``."""
+
     default_auto = True
 
     copies: Copies
@@ -94,6 +98,8 @@ class ConversionSpec(TaskSpec):
 
 
 class CoherentInformationSpec(TaskSpec):
+    """The arguments of ``CoherentInformation``."""
+
     copies: Copies
     direction: Annotated[Any, PlainValidator(fields.word("forward", "reverse", "best"))] = "forward"
 
@@ -109,6 +115,8 @@ class CoherentInformationSpec(TaskSpec):
 
 
 class MergingSpec(TaskSpec):
+    """The arguments of ``Merging``."""
+
     input: Annotated[StateSpec, PlainValidator(parse_state)]
     entanglement_in: Count = 1
     entanglement_out: Count = 1
@@ -136,6 +144,8 @@ class MergingSpec(TaskSpec):
 
 
 class HypothesisSpec(Spec):
+    """One of the states to tell apart, and its prior."""
+
     copies: Copies
     prior: Annotated[float | None, PlainValidator(fields.between(0, math.inf))] = None
 
@@ -150,6 +160,8 @@ def _rewards(value: Any) -> tuple[tuple[float, ...], ...]:
 
 
 class DiscriminationSpec(TaskSpec):
+    """The arguments of ``Discrimination``."""
+
     default_auto = True
 
     hypotheses: Annotated[
@@ -177,6 +189,8 @@ class DiscriminationSpec(TaskSpec):
 
 
 class SupplySpec(TaskSpec):
+    """A link's raw pair, one goal, and the memory that a plan may use."""
+
     state: Annotated[StateSpec, PlainValidator(parse_state)]
     target_fidelity: Annotated[float | None, PlainValidator(fields.real)] = None
     target_infidelity: Annotated[float | None, PlainValidator(fields.real)] = None

@@ -53,6 +53,8 @@ class TextbookSpec(BaselineSpec, NoisySpec):
 
 
 class LocalFilteringSpec(BaselineSpec):
+    """Local filtering, whose strength is fitted to the task unless it is given."""
+
     strength: Annotated[float | None, PlainValidator(fields.between(0, 1))] = None
 
     @property

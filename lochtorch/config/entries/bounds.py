@@ -24,8 +24,12 @@ class BoundSpec(EntrySpec):
 
 
 class PptSpec(BoundSpec):
+    """The bound over PPT operations."""
+
     failure_branch: Flag = True
 
 
 class OneWaySpec(BoundSpec):
+    """The bound on protocols in which only ``sender`` speaks."""
+
     sender: Annotated[str, PlainValidator(fields.party)]

@@ -76,6 +76,8 @@ def _outcomes(value: Any) -> int | tuple[int, ...]:
 
 
 class LoccSpec(SearchSpec):
+    """The arguments of ``LOCC``."""
+
     order: Annotated[tuple[str, ...], PlainValidator(fields.parties)]
     outcomes: Annotated[int | tuple[int, ...], PlainValidator(_outcomes)] = 2
     response_rank: Annotated[Any, PlainValidator(fields.whole(0, full=True))] = 1
@@ -87,6 +89,8 @@ class LoccSpec(SearchSpec):
 
 
 class IpsSpec(SearchSpec):
+    """The arguments of ``IPS``."""
+
     outcomes: Count = 2
 
     def scheme(self) -> Scheme:
@@ -116,6 +120,8 @@ def _measurement(value: Any) -> Any:
 
 
 class CmpsSpec(SearchSpec):
+    """The arguments of ``CMPS``."""
+
     measurement: Annotated[Any, PlainValidator(_measurement)] = None
 
     def scheme(self) -> Scheme:
@@ -139,6 +145,8 @@ class PlanSpec(OptimizedSpec, NoisySpec):
 
 
 class CircuitSpec(OptimizedSpec, NoisySpec):
+    """The arguments of ``Circuit``, and the circuits to start from."""
+
     registers: Count
     align: Flag = True
     train: Flag = True

@@ -18,10 +18,12 @@ class Row(NamedTuple):
 
     @property
     def filled(self) -> list[str]:
+        """The cells that are not empty."""
         return [cell for cell in self.cells if cell]
 
     @property
     def text(self) -> str:
+        """Those cells as one line."""
         return " ".join(self.filled)
 
 

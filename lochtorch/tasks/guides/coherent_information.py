@@ -20,6 +20,8 @@ class _InOwnBases(CoherentInformation):
 
 
 class CoherentInformationGuide(Guide[CoherentInformation]):
+    """Starts from adaptive Clifford protocols, and from each copy's own bases."""
+
     patience = 2
 
     @cached_property

@@ -22,6 +22,8 @@ _CODE_STARTS = 3
 
 
 class ConversionGuide(Guide[Conversion]):
+    """Starts from one copy less, from codes, and from a repeater's textbook protocols."""
+
     def reductions(self, scheme: Scheme) -> list[Reduction]:
         """The optimum for one copy less, with the last copy left unused."""
         measures = isinstance(scheme, CMPS)
@@ -82,6 +84,8 @@ class ConversionGuide(Guide[Conversion]):
 
 
 class DistillationGuide(ConversionGuide):
+    """Also turns each copy towards Φ."""
+
     def starts(self, seed: int) -> Operators | None:
         return self._codes(seed) if self.task.dims_out[0] == 2 else None
 

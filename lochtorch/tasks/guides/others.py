@@ -17,6 +17,8 @@ from lochtorch.tasks.task import Score
 
 
 class MergingGuide(Guide[Merging]):
+    """Starts from the optimum without a catalyst."""
+
     def __init__(self, task: Merging) -> None:
         super().__init__(task)
         # Small unassisted problems have next to no local optima.
@@ -45,6 +47,8 @@ class MergingGuide(Guide[Merging]):
 
 
 class DiscriminationGuide(Guide[Discrimination]):
+    """Starts from the optimum with fixed answers."""
+
     def reductions(self, scheme: Scheme) -> list[Reduction]:
         """The optimum when each history's answer is set beforehand.
 
