@@ -13,10 +13,10 @@ from lochtorch.errors import InputError, LochtorchWarning
 from lochtorch.protocols.routes import Branches, Route
 from lochtorch.protocols.tree import ProtocolTree
 from lochtorch.quantum.checks import choice
+from lochtorch.quantum.copies import checked_copies, party_dimensions
 from lochtorch.quantum.gradients import moves_along
 from lochtorch.quantum.linalg import entropy, factor_entropy, partial_trace
 from lochtorch.quantum.state import State
-from lochtorch.tasks.copies import checked_copies, party_dimensions
 from lochtorch.tasks.task import Score, Task
 
 _DIRECTIONS = ("forward", "reverse", "best")

@@ -14,10 +14,11 @@ from lochtorch.errors import InputError, TooLargeError
 from lochtorch.limits import MAX_STATE_DIMENSION
 from lochtorch.protocols.routes import Branches, Route
 from lochtorch.protocols.tree import taken
-from lochtorch.quantum.copies import joined
+from lochtorch.quantum.copies import checked_copies, joined, party_dimensions
+from lochtorch.quantum.parties import Dims
 from lochtorch.quantum.state import State, derived, wrap
 from lochtorch.tasks.contraction import contraction_cost, output_states
-from lochtorch.tasks.copies import Dims, checked_copies, grouped, party_dimensions
+from lochtorch.tasks.copies import grouped
 from lochtorch.tasks.task import Score, Task, conditional
 
 _PURITY_TOLERANCE = 1e-6

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from lochtorch.quantum.copies import checked_copies, is_one_matrix, party_dimensions
+from lochtorch.quantum.copies import checked_copies, party_dimensions
 from lochtorch.quantum.linalg import permute_systems
 from lochtorch.quantum.parties import Dims
 from lochtorch.quantum.state import State
 
-__all__ = ["Dims", "checked_copies", "grouped", "is_one_matrix", "party_dimensions"]
+__all__ = ["checked_copies", "grouped", "party_dimensions"]  # The manual imports from here.
 
 # Products with 16 x 16 matrices run much closer to the processor's peak than twice as many 4 x 4.
 _GROUP_DIMENSION = 16

@@ -11,9 +11,11 @@ from torch import Tensor
 from lochtorch.errors import InputError
 from lochtorch.protocols.routes import Branches, Route
 from lochtorch.quantum.checks import dimensions, refusal
+from lochtorch.quantum.copies import checked_copies, party_dimensions
+from lochtorch.quantum.parties import Dims
 from lochtorch.quantum.state import check_dimension
 from lochtorch.tasks.contraction import contraction_cost, output_states
-from lochtorch.tasks.copies import Dims, checked_copies, grouped, party_dimensions
+from lochtorch.tasks.copies import grouped
 from lochtorch.tasks.task import Score, Task
 
 

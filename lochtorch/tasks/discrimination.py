@@ -13,9 +13,11 @@ from lochtorch.errors import InputError
 from lochtorch.protocols.routes import Branches, Route
 from lochtorch.protocols.tree import ProtocolTree
 from lochtorch.quantum.checks import distribution, listed, refusal
+from lochtorch.quantum.copies import checked_copies, is_one_matrix, party_dimensions
 from lochtorch.quantum.gradients import warn_if_tracked
+from lochtorch.quantum.parties import Dims
 from lochtorch.tasks.contraction import contraction_cost, output_states
-from lochtorch.tasks.copies import Dims, checked_copies, grouped, is_one_matrix, party_dimensions
+from lochtorch.tasks.copies import grouped
 from lochtorch.tasks.task import Score, Task
 
 _LARGEST_REWARD = 1e6  # Beyond it, rounding in a probability would show in a value's ninth digit.

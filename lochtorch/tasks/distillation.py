@@ -12,11 +12,11 @@ from lochtorch.limits import MAX_STATE_DIMENSION
 from lochtorch.protocols.routes import Branches
 from lochtorch.protocols.subsets import are_many
 from lochtorch.quantum.checks import whole_number
+from lochtorch.quantum.parties import Dims
 from lochtorch.quantum.state import State
 from lochtorch.quantum.states import maximally_entangled
 from lochtorch.tasks.contraction.vectors import pair_overlap, pair_overlap_and_gradients
 from lochtorch.tasks.conversion import Conversion
-from lochtorch.tasks.copies import Dims
 from lochtorch.tasks.task import Score, Task
 
 # Up to this product of the ranks, pulling Φ back as a vector is quicker than as an operator.

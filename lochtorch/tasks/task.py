@@ -22,10 +22,11 @@ from lochtorch.protocols.success import NEGLIGIBLE_PROBABILITY, Success, success
 from lochtorch.protocols.tree import ProtocolTree
 from lochtorch.quantum.checks import refusal, unit_interval
 from lochtorch.quantum.devices import OnCpu
+from lochtorch.quantum.parties import Dims
 from lochtorch.quantum.state import State, check_dimension
 from lochtorch.quantum.tomography.posterior import Interval, central
 from lochtorch.tasks.contraction import output_states
-from lochtorch.tasks.copies import Dims, grouped
+from lochtorch.tasks.copies import grouped
 from lochtorch.tasks.inputs import (
     detach_states,
     is_measured,

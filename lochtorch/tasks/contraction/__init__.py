@@ -12,9 +12,9 @@ from torch import Tensor
 
 from lochtorch.protocols.outputs import branch_outputs
 from lochtorch.protocols.routes import Branches, Delivered, Route
+from lochtorch.quantum.parties import Dims
 from lochtorch.tasks.contraction.operators import through_operators
 from lochtorch.tasks.contraction.vectors import through_vectors
-from lochtorch.tasks.copies import Dims
 
 Sizes = Sequence[Sequence[int]]
 

@@ -14,8 +14,8 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 
 from lochtorch.protocols.routes import Branches
+from lochtorch.quantum.parties import Dims
 from lochtorch.tasks.contraction.factors import apply_per_copy
-from lochtorch.tasks.copies import Dims
 
 _LARGEST_GATHER = 2**16
 

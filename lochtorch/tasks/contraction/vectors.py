@@ -12,8 +12,8 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 
 from lochtorch.protocols.routes import Branches
+from lochtorch.quantum.parties import Dims
 from lochtorch.tasks.contraction.factors import apply_per_copy, multiply
-from lochtorch.tasks.copies import Dims
 
 # On a CPU, larger pieces leave the cache, and far larger ones pay for fresh pages every time.
 _CACHED_ENTRIES = 2**15
