@@ -15,6 +15,7 @@ from lochtorch.solving.growth.forest import Forest
 from lochtorch.solving.growth.moves import Moves
 from lochtorch.solving.growth.tree import from_protocol
 from lochtorch.tasks.history_choice import WithBestHistories
+from lochtorch.tasks.task import Score
 
 CPU = torch.device("cpu")
 
@@ -117,3 +118,17 @@ def test_a_subclass_keeps_its_own_score():
 
     task = Halved([state(0, (2, 2))])
     assert not Objective([task], dense([task], lt.IPS(1))[0], CPU).is_compiled
+
+
+@pytest.mark.parametrize("whole_class", [False, True])
+def test_a_patched_task_keeps_its_own_score(monkeypatch, whole_class):
+    task, score = distillation(0, "zero"), lt.Distillation.score
+
+    def halved(*arguments):
+        value, probability = score(task, *arguments[-2:])
+        return Score(value / 2, probability)
+
+    model, candidates = dense([task], lt.IPS(2))
+    before = Objective([task], model, CPU).score(candidates).value
+    monkeypatch.setattr(lt.Distillation if whole_class else task, "score", halved)
+    torch.testing.assert_close(Objective([task], model, CPU).score(candidates).value, before / 2)

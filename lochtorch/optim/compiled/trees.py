@@ -18,6 +18,7 @@ from lochtorch.tasks.task import Score, Task
 _LARGEST_INPUT = 9
 # The entries that are kept for the gradient of one chunk. More fall out of the cache.
 _MOST_ENTRIES = 2**17
+_SCORES = (Conversion, Conversion.score), (Distillation, Distillation.score)
 
 _Slopes = Callable[..., np.ndarray]
 """From the slopes in a value and a probability to those in the overlaps and probabilities."""
@@ -26,13 +27,17 @@ _Slopes = Callable[..., np.ndarray]
 def compiled_trees(tasks: Sequence[Task], model: Model) -> "CompiledTrees | None":
     """The compiled scores of these tasks, if they are small conversions and the model has trees."""
     inner = [task.task if isinstance(task, WithBestHistories) else task for task in tasks]
-    # A subclass may score otherwise.
-    plain = [task for task in inner if type(task) in (Conversion, Distillation)]
+    plain = [task for task in inner if _is_plain(task)]
     if len(plain) < len(tasks) or plain[0].parties != 2 or max(plain[0].dims_in) > _LARGEST_INPUT:
         return None
     if max(plain[0].frame.dims_work) > 2 * _LARGEST_INPUT or model.wiring is None:
         return None
     return CompiledTrees(tasks, plain, model.wiring, model.complete)  # type: ignore[arg-type]
+
+
+def _is_plain(task: Task) -> bool:
+    """Whether it is neither of a subclass nor patched, and so has the score that is compiled."""
+    return (type(task), getattr(task.score, "__func__", None)) in _SCORES
 
 
 class CompiledTrees:
