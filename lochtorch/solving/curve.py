@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Iterable, Sequence
+from copy import deepcopy
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -186,6 +187,9 @@ class Curve:
         for lower, higher in reversed(list(pairwise(range(len(answers))))):
             if answers[lower].result.value < answers[higher].result.value:
                 answers[lower] = replace(answers[higher], bound=answers[lower].bound)
+        for index, answer in enumerate(answers):  # Training one floor's must not change another's.
+            if any(answer.result.protocol is other.result.protocol for other in answers[:index]):
+                answers[index] = replace(answer, result=deepcopy(answer.result))
         answers = list(map(solver.concluded, answers, (x.task for x in ladders), self._proofs))
         seconds = (time.perf_counter() - self._began) / len(answers)
         if self._progress is not None:

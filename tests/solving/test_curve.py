@@ -1,5 +1,6 @@
 """`trade_off`, and the mixtures that keep its curve concave."""
 
+from dataclasses import replace
 from itertools import combinations, pairwise
 
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 import torch
 
 import lochtorch as lt
-from lochtorch.solving import mixtures
+from lochtorch.solving import mixtures, solver
 from lochtorch.solving.effort import Effort
 from lochtorch.solving.ladder import UNSEARCHED, Ladder
 
@@ -28,6 +29,7 @@ def check_points(task, floors, answers):
         assert value == pytest.approx(answer.result.value, abs=1e-12)
         assert probability >= floor * (1 - 1e-9)
         assert answer.bound.success_probability == floor and answer.gap >= 0
+    assert len({id(answer.result.protocol) for answer in answers}) == len(set(floors))
     ordered = sorted(zip(floors, (answer.result.value for answer in answers), strict=True))
     assert all(low[1] >= high[1] for low, high in pairwise(ordered))
 
@@ -40,6 +42,22 @@ def test_answers_come_in_the_order_given():
     assert seen == sorted(seen) and seen[-1] == 1 and len(seen) > 2
     (only,) = lt.trade_off(task, [0.5], effort=0.05)
     assert only.result.value == lt.solve(task.with_success("best", 0.5), effort=0.05).result.value
+
+
+def test_a_floor_that_takes_over_a_protocol_gets_a_copy_to_train(monkeypatch):
+    def best_of(ladder, *rest, best_of=solver.best_of):
+        answer = best_of(ladder, *rest)
+        lost = 1e-9 * (ladder.task.min_success_probability < 0.3)
+        return replace(answer, result=replace(answer.result, value=answer.result.value - lost))
+
+    monkeypatch.setattr(solver, "best_of", best_of)
+    task, floors = lt.Distillation([KET], "best", 0.5), [0.2, 0.4]
+    answers = lt.trade_off(task, floors, effort=0.05)
+    check_points(task, floors, answers)
+    for answer in answers:
+        task.evaluate(answer.result.protocol).backward()
+        for parameter in answer.result.protocol.parameters():
+            assert parameter.grad is not None and parameter.manifold is not None
 
 
 @pytest.mark.parametrize("floors", [[], 0.5, "0.5", [0], [0.5, 1.1], [np.nan], [None], [[0.5, 1]]])
