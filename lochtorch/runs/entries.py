@@ -5,12 +5,14 @@ from __future__ import annotations
 import gc
 import math
 import time
+import warnings
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from lochtorch.config import entries as specs
 from lochtorch.config.inputs import Inputs
+from lochtorch.errors import LochtorchWarning
 from lochtorch.runs.jobs import Job, Outcome, Tick, failure
 from lochtorch.runs.supply import PlanJob
 from lochtorch.runs.table import COST_COLUMNS, INTERVAL_COLUMNS
@@ -80,7 +82,10 @@ class AutoJob(Job):
         began = time.perf_counter()
         try:
             outcomes = self._along_floors(tick)
-        except Exception:  # Alone, a floor that fails takes no other with it.
+        except Exception as error:  # Alone, a floor that fails takes no other with it.
+            cause = failure(error).record.message
+            note = f"the floors are solved one by one, since their shared search failed: {cause}"
+            warnings.warn(note, LochtorchWarning, stacklevel=1)
             return [replace(outcome, proofs=()) for outcome in super().rows(tick)]
         seconds = (time.perf_counter() - began) / len(self.tasks)
         return [outcome.timed(seconds) for outcome in outcomes]

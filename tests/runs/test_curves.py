@@ -34,6 +34,15 @@ def test_each_setting_of_the_other_variables_is_a_curve(tmp_path):
 
 
 @pytest.mark.slow
+def test_a_curve_that_fails_says_that_its_floors_are_solved_alone(tmp_path, monkeypatch):
+    monkeypatch.setattr("lochtorch.solving.curve.Curve.answers", lambda self: 1 / 0)
+    result = cli("run", write(tmp_path, CONFIG), "--out", tmp_path / "out", *TWO)
+    assert result.exit_code == 0
+    assert "solved one by one" in result.stderr and "ZeroDivisionError" in result.stderr
+    assert verdict(tmp_path / "out") == "4 rows verified.\n"
+
+
+@pytest.mark.slow
 def test_workers_stops_and_added_floors_give_the_same_rows(tmp_path, monkeypatch):
     run(tmp_path, "plain")
     assert verdict(tmp_path / "plain") == "6 rows verified.\n"
