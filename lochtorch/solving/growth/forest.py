@@ -43,6 +43,10 @@ class Forest(Model):
         pools = [self._pools(party, parts, leaves) for party in range(len(frame.dims_in))]
         matrices = [matrix for pool in pools for matrix in pool[:2]]
         super().__init__([matrix.shape[1:] for matrix in matrices], branching=True)
+        # A party's turns end different branches, so their terms in a loss are apart.
+        self.layers = []
+        for nodes, turns in zip(self.groups[::2], self.groups[1::2], strict=True):
+            self.layers += [(1, 2 * prod(nodes[1:]))] * nodes[0] + [(turns[0], 2 * prod(turns[1:]))]
         self.points = self.join([torch.from_numpy(m) for m in matrices]).to(device)
         self._paths = [torch.from_numpy(pool.paths).to(device) for pool in pools]
         # Row 0 of a party's table is the identity, and row 1 is the zero that ends a spare leaf.
