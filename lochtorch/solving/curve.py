@@ -25,9 +25,11 @@ from lochtorch.solving.known import add_known
 from lochtorch.solving.ladder import TIE, Found, Ladder
 from lochtorch.tasks.task import Task, checked_task
 
-# Whole searches are further apart than this. Where the curve is flat, one is made at this share of
-# the corner's probability, and with that share of the effort.
+# Past the corner, whole searches are further apart than this, and take that share of the effort.
 _APART = 0.08
+_STEEP = 0.65
+# Where the curve is flat, one is made at this share of the corner's probability, and with that
+# share of the effort.
 _MIDDLE = 0.65
 _FLAT = 0.5
 # The floors share this part of one bound's budget of steps. The first starts cold, and gets more.
@@ -221,7 +223,8 @@ class Curve:
     def _search(self, index: int) -> None:
         """The whole search of ``solve``. The costly bounds wait until all values are known."""
         apart = 0 if self._circuit else expected_work(self._ladders[index].task, self._effort)
-        share = 1 if self._floors[index] > self._corner else _FLAT
+        steep = _STEEP if self._corner else 1
+        share = steep if self._floors[index] > self._corner else _FLAT
         ladder, proofs = self._paid(index, share, apart), self._proofs[index]
         if self._circuit is None:
             ladder.found, idle = [], self._idle
