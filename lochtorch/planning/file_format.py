@@ -39,6 +39,7 @@ def write_plan(plan: Plan, path: StrPath) -> None:
     """Write a plan to exactly `path`."""
     settings, arrays = hardware_entries(plan.hardware)
     arrays |= {"state": np.asarray(plan.state, complex), "sigma": np.asarray(plan.sigma, complex)}
+    interval = {name: _stored(ends) for name, ends in (plan.interval or {}).items()}
     meta = {
         "content": CONTENT,
         "format": FORMAT,
@@ -49,10 +50,10 @@ def write_plan(plan: Plan, path: StrPath) -> None:
         "limit": plan.limit,
         "notes": plan.notes,
         "chain": _chain_entry(plan, "chain", arrays),
-        "dejmps": plan.dejmps and _chain_entry(plan.dejmps, "dejmps", arrays),
+        "dejmps": None if plan.dejmps is None else _chain_entry(plan.dejmps, "dejmps", arrays),
         "frontier": [*map(_stored, plan.frontier)],
         "dejmps_frontier": [*map(_stored, plan.dejmps_frontier)],
-        "interval": plan.interval and {name: _stored(ends) for name, ends in plan.interval.items()},
+        "interval": interval or None,
     }
     write_archive(path, meta, arrays)
 

@@ -166,8 +166,8 @@ def _check_bound(plan: Plan) -> Iterator[str]:
     """Good pairs can be hashed, so their rate times that yield is below the relative entropy."""
     try:
         entropy = proven_by(plan.state, plan.sigma, (2, 2))
-    except ValueError as error:
-        yield f"the bound's certificate proves nothing: {error}"
+    except ValueError as cause:
+        yield f"the bound's certificate proves nothing: {cause}"
         return
     error = plan.target_infidelity
     hashing = 1.0 if error is None else 1 - _entropy(1 - error, *[error / 3] * 3)
