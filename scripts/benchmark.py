@@ -25,6 +25,7 @@ NAMES = (
     "solve",
     "circuits",
     "calibration",
+    "plan",
     "merging",
     "sweeps",
     "devices",

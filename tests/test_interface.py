@@ -136,6 +136,10 @@ CALLS = {
         {"task": lt.Distillation([[1, 0, 0, 1]], "best", 0.5), "floors": [0.5, 1], "effort": 0.1}
         | {"max_rounds": 1, "seed": 0, "device": "cpu", "progress": None}
     ),
+    "plan": lambda: (
+        {"state": RHO, "target_fidelity": 0.01, "target_infidelity": None, "key": None, "memory": 2}
+        | {"hardware": None, "effort": 0.1, "seed": 0, "progress": None}
+    ),
     "simplify": lambda: {"protocol": lt.textbook.dejmps(), "task": task()},
     **dict.fromkeys(
         ["to_qiskit", "to_qasm"],
@@ -207,6 +211,8 @@ def numbers(result):
         return numbers(task().evaluate(result))
     if isinstance(result, lt.Circuit):
         return numbers(lt.optimize(task(), result, restarts=1, max_iterations=2))
+    if isinstance(result, lt.Plan):
+        return result.weights
     if hasattr(result, "ladder"):
         return numbers(result.result)
     if isinstance(result, lt.ComplexStiefel):
@@ -224,12 +230,12 @@ def test_every_public_function_is_listed():
     names = [name for name in lt.__all__ if not name.endswith(("Error", "Warning"))]
     names += [f"{m}.{name}" for m in ("states", "channels") for name in getattr(lt, m).__all__]
     missing = {name for name in names if callable(find(name)) and name not in CALLS}
-    assert missing <= {"Answer", "CircuitProtocol", "Result", "Status", "Task"}
+    assert missing <= {"Answer", "CircuitProtocol", "Plan", "Result", "Stage", "Status", "Task"}
 
 
 TAKE_STATES = ["State", "entropy", "partial_trace", "partial_transpose", "states.aligned"]
 TAKE_STATES += ["Distillation", "CoherentInformation", "Conversion", "CustomTask", "Discrimination"]
-TAKE_STATES += ["channels.apply_local", "textbook.local_filtering"]
+TAKE_STATES += ["channels.apply_local", "textbook.local_filtering", "plan"]
 TAKE_STATES += ["OneWayInstrument.forward", "ProtocolTree.forward"]
 
 

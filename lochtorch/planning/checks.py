@@ -42,26 +42,22 @@ class Check(NamedTuple):
 
 
 def error_rates(hardware: Hardware) -> np.ndarray:
-    """The Pauli part of the noise of gates and checks, as `compiled` takes it."""
-    passing = noise.parity_passing(hardware)
+    """The Pauli part of the noise of gates, checks and waits, as `compiled` takes it."""
+    decay = np.zeros(2)
+    for t1, t2 in zip(hardware.t1, hardware.t2, strict=True):
+        damping = 1 / t1 if t1 else 0
+        decay += 1 / t2 if t2 else damping / 2, damping
+    times = [noise.durations(hardware, kind).max() for kind in ("gate", "measure")]
+    others = *noise.parity_passing(hardware), *decay * any(times), *times
     if not any(hardware.gate_channel):
         a, b = hardware.gate_error
-        return np.array([a + b - a * b, *passing])
+        return np.array([a + b - a * b, *others])
     own = []
     for party, gate in enumerate(hardware.gate):
         of_target = [0, 3, 1, 2] if gate == "cx" else SWAP  # Hadamard gates make it a CZ.
         own.append(noise.pauli_errors(hardware, party).reshape(4, 4)[SWAP][:, of_target].ravel())
     errors = own[1][np.arange(16)[:, None] ^ np.arange(16)] @ own[0]
-    return np.array([errors[1:].sum() * 16 / 15, *passing, *errors])
-
-
-def with_waits(rates: np.ndarray, hardware: Hardware) -> np.ndarray:
-    """Rates in which each gate also has the errors of a pair that waits for a gate and a check."""
-    time = sum(noise.durations(hardware, kind).max() for kind in ("gate", "measure"))
-    kept = noise.waiting(hardware, np.full(2, time)).trace(axis1=1, axis2=2) / 4
-    lost = 1 - float(kept.prod())
-    errors = (1 - lost) * rates[3:] + lost / 16
-    return np.array([rates[0] + lost - rates[0] * lost, *rates[1:3], *errors])
+    return np.array([errors[1:].sum() * 16 / 15, *others, *errors])
 
 
 def _check(gates: Sequence[Sequence[int]], bases: Sequence[int]) -> Check:
@@ -76,7 +72,9 @@ def _by_rule(pairs: int, outputs: int) -> Iterator[Check]:
         yield _check([(0, q, Z, X) for q in range(1, pairs)], [0] + [Z] * last)
     if outputs == last > 1:  # The parity may also be passed along.
         yield _check([(q, q + 1, Z, X) for q in range(last)], [0] * last + [Z])
-    if outputs == pairs - 2:  # Double selection: the last pair guards the one that takes the parity.
+    if (
+        outputs == pairs - 2
+    ):  # Double selection: the last pair guards the one that takes the parity.
         gates = [(q, outputs, Z, X) for q in (*rest, last)]
         yield _check(gates, [0] * outputs + [Z, X])
     if outputs == pairs - 2 and pairs % 2 == 0:  # The checks of Z...Z and X...X.

@@ -2,8 +2,9 @@
 
 A Pauli is two bits: X is 1, Z is 2 and Y is 3. A gate (a, b, P, Q) applies Q to register b where P
 of register a is −1. So an error on a that anticommutes with P puts Q on b, and the other way round.
-``noise`` holds the chance that a gate depolarizes, and those of passing on equal and unequal bits.
-Sixteen more numbers replace the depolarizing by the chances of the errors after a controlled Z.
+``noise`` holds the chance that a gate depolarizes, those of passing on equal and on unequal bits,
+the rates at which a pair's coherence and population decay, and the times of a gate and a check.
+From ``CHANNEL`` on, it may list the 16 errors after a controlled Z, which replace the depolarizing.
 """
 
 import numpy as np
@@ -21,7 +22,41 @@ BLOCK = 4
 DRAWS = 6
 """The random numbers of one change of a circuit."""
 
+GATE, EQUAL, UNEQUAL, COHERENCE, POPULATION, GATE_TIME, CHECK_TIME, CHANNEL = range(8)
+
 _TINY = 1e-300
+
+
+@compiled
+def _waits(gates: np.ndarray, bases: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, ...]:
+    """How long a pair waits, and with which Pauli along Z: at its end, and before each gate."""
+    pairs, clock = len(bases), 0.0
+    times, axes = np.zeros(pairs + 2 * len(gates)), np.full(pairs + 2 * len(gates), 2)
+    since, last = np.zeros(pairs), np.full(pairs, -1)
+    for index in range(len(gates)):
+        last[gates[index, 0]] = last[gates[index, 1]] = index
+    for index in range(-1, len(gates)):
+        if index >= 0:
+            for side in range(2):
+                register, row = gates[index, side], pairs + 2 * index + side
+                times[row], axes[row] = clock - since[register], axes[register]
+                since[register], axes[register] = clock + noise[GATE_TIME], gates[index, 2 + side]
+            clock += noise[GATE_TIME]
+        for register in range(pairs):
+            if bases[register] and last[register] == index:
+                times[register], axes[register] = clock - since[register], bases[register]
+                clock += noise[CHECK_TIME]
+    for register in range(pairs):
+        if not bases[register]:
+            times[register] = clock - since[register]
+    return times, axes
+
+
+@compiled
+def _copy(effects: np.ndarray, row: int, register: int, along_z: int) -> None:
+    """Note what X and Z do, in the frame of a register that has this Pauli along Z."""
+    effects[row, 1] = effects[register, 2 if along_z == 1 else 1]
+    effects[row, 2] = effects[register, along_z]
 
 
 @compiled
@@ -37,7 +72,12 @@ def score(
     for register in range(pairs):
         checks += bases[register] > 0
     # What X and Z do, as bits: the checks that they flip, and then the errors of the outputs.
-    effects = np.zeros((pairs + 2 * len(gates), 4), np.int64)
+    # The rows are for the inputs, then for the waits, and from `singles` on two for each gate.
+    times, axes = np.zeros(0), np.zeros(0, np.int64)
+    if noise[COHERENCE]:
+        times, axes = _waits(gates, bases, noise)
+    singles = pairs + len(times)
+    effects = np.zeros((singles + 2 * len(gates), 4), np.int64)
     for register in range(pairs):
         x, z, basis = 1 << checks + 2 * outputs, 2 << checks + 2 * outputs, bases[register]
         if basis:
@@ -45,51 +85,63 @@ def score(
         else:
             outputs += 1
         effects[register, 1], effects[register, 2], effects[register, 3] = x, z, x ^ z
+        if len(times):
+            _copy(effects, pairs + register, register, axes[register])
     for index in range(len(gates) - 1, -1, -1):
         a, b, p, q = gates[index, 0], gates[index, 1], gates[index, 2], gates[index, 3]
         on_a, on_b = effects[a, p], effects[b, q]
-        row = pairs + 2 * index  # The gate's own errors, in the frames where it is a controlled Z.
-        effects[row, 1], effects[row, 2] = effects[a, 2 if p == 1 else 1], on_a
-        effects[row + 1, 1], effects[row + 1, 2] = effects[b, 2 if q == 1 else 1], on_b
+        _copy(effects, singles + 2 * index, a, p)
+        _copy(effects, singles + 2 * index + 1, b, q)
         for error in range(1, 4):
             effects[a, error] ^= on_b * (error != p)
             effects[b, error] ^= on_a * (error != q)
+        for side in range(2 if len(times) else 0):
+            wait = pairs + 2 * index + side
+            _copy(effects, pairs + wait, gates[index, side], axes[wait])
     size, low = 4 << checks, (1 << checks) - 1
     now, then, passes = np.empty(size), np.empty(size), np.ones(low + 1)
     for syndrome in range(low + 1):
         for bit in range(checks):
-            passes[syndrome] *= noise[1 + (syndrome >> bit & 1)]
+            passes[syndrome] *= noise[EQUAL + (syndrome >> bit & 1)]
     out[:], shifts = 0, np.zeros(8, np.uint64)
     probability = 0.0
     for output in range(outputs):
         now[:] = 0
         now[0] = 1
-        for source in range(len(effects) if noise[0] else pairs):
+        for source in range(len(effects) if noise[GATE] else singles):
             x, z = effects[source, 1], effects[source, 2]
             u = np.uint64(x & low | (x >> 2 * output) & 3 << checks)
             v = np.uint64(z & low | (z >> 2 * output) & 3 << checks)
             w = u ^ v
-            if source < pairs:
+            if source < singles:
                 w0, w1, w2, w3 = weights[0], weights[1], weights[2], weights[3]
+                if source >= pairs:
+                    time = times[source - pairs]
+                    if not time:
+                        continue
+                    w1 = w3 = -np.expm1(-time * noise[POPULATION]) / 4
+                    w2 = max(-np.expm1(-time * noise[COHERENCE]) / 2 - w1, 0)
+                    w0 = 1 - w1 - w2 - w3
                 for i in range(np.uint64(size)):
                     then[i] = w0 * now[i] + w1 * now[i ^ u] + w2 * now[i ^ v] + w3 * now[i ^ w]
                 now, then = then, now
-            elif len(noise) > 3:
-                first = (source - pairs) % 2 == 0
+            elif len(noise) > CHANNEL:
+                first = (source - singles) % 2 == 0
                 row = 0 if first else 4
                 shifts[row + 1], shifts[row + 2], shifts[row + 3] = u, v, w
                 if not first:
                     then[:] = 0
                     for error in range(16):
-                        shift, chance = shifts[error >> 2] ^ shifts[4 + error % 4], noise[3 + error]
+                        shift = shifts[error >> 2] ^ shifts[4 + error % 4]
+                        chance = noise[CHANNEL + error]
                         for i in range(np.uint64(size if chance else 0)):
                             then[i] += chance * now[i ^ shift]
                     now, then = then, now
-            elif (source - pairs) % 2 == 0:
+            elif (source - singles) % 2 == 0:
                 for i in range(np.uint64(size)):
                     then[i] = now[i] + now[i ^ u] + now[i ^ v] + now[i ^ w]
             else:
-                stay, each = 1 - noise[0], noise[0] / 16
+                stay, each = 1 - noise[GATE], noise[GATE] / 16
                 for i in range(np.uint64(size)):
                     mixed = then[i] + then[i ^ u] + then[i ^ v] + then[i ^ w]
                     now[i] = stay * now[i] + each * mixed

@@ -32,8 +32,9 @@ class Link:
         self._twirled = not noise.is_pauli(hardware)
 
     def search(self, goal: Goal, memory: int, stages: Stages) -> ChainSearch:
-        """A search, which is told the exact figures where qubits decay, which ``rates`` omits."""
-        rough = noise.decays(self.hardware)
+        """A search, which is told the exact figures if one party waits for the other."""
+        hardware = self.hardware
+        rough = noise.decays(hardware) and len(set(hardware.gate_time)) > 1
         return ChainSearch(goal, memory, stages, self._rescored if rough else None)
 
     def extended(self, draft: Draft, circuit: CircuitData) -> Draft:

@@ -42,7 +42,7 @@ def openers(state: np.ndarray, hardware: Hardware, seed: int) -> Iterator[Circui
 
 
 def _epl(hardware: Hardware) -> Iterator[CircuitData]:
-    """A parity check that keeps only odd parities. B may flip first, which the parties then undo."""
+    """Parity checks that pass only if both parities are odd. B may flip its qubits first."""
     for axes in (X, Z), (Z, X), (X, Y):
         for flip in np.eye(2), PAULIS[0]:
             for bit in range(2):

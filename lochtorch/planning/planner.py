@@ -79,6 +79,7 @@ def plan(
     """Find the chain of stages that takes the fewest raw pairs per good pair, or per secret bit.
 
     If none reaches the goal, the plan has the best fidelity that was found, and names its `limit`.
+    For the sake of rounded files, a target infidelity t may be missed by min(1e-9, 1e-6 t).
     With the same effort and seed, neither an easier target nor more memory ever costs more.
 
     Args:
@@ -127,7 +128,6 @@ class _Progress:
 
 def _planned(request: Request, seed: int, progress: _Progress) -> Plan:
     # These load Numba.
-    from lochtorch.planning.checks import with_waits
     from lochtorch.planning.limits import limit
     from lochtorch.planning.link import Link
     from lochtorch.planning.openers import openers
@@ -145,7 +145,7 @@ def _planned(request: Request, seed: int, progress: _Progress) -> Plan:
     textbook = link.search(goal, memory, Textbook(link.rates, _TEXTBOOK_PAIRS))
     textbook.run(starts, dejmps.cost, _TEXTBOOK_BEYOND)
     progress(0.1)
-    stages = Searched(with_waits(link.rates, hardware), goal.key is not None, request.effort, seed)
+    stages = Searched(link.rates, goal.key is not None, request.effort, seed)
     searched = link.search(goal, memory, stages)
     ceiling = min(dejmps.cost, textbook.cost)
     searched.run(starts, ceiling, progress=lambda fraction: progress(0.1 + 0.85 * fraction))
@@ -226,7 +226,7 @@ def _interval(state: State, chain: Chain, goal: Goal) -> dict[str, Interval] | N
 def _notes(request: Request, chain: Chain, interval: dict[str, Interval] | None) -> Iterator[str]:
     """What the model leaves out, where it bears on this plan."""
     hardware, target = request.hardware, request.goal.infidelity
-    if any(hardware.t1 + hardware.t2) and any(stage.pairs_in > 1 for stage in chain.stages):
+    if any(hardware.t1 + hardware.t2):
         yield (
             "Decay counts only while a stage runs. Pairs that wait for a stage's other inputs "
             "would decay too, which is left out."

@@ -12,6 +12,7 @@ import numpy as np
 from lochtorch.planning import compiled
 from lochtorch.planning.chains import Draft
 from lochtorch.planning.checks import Check, X, Y, of_code, textbook
+from lochtorch.planning.compiled import CHANNEL, COHERENCE, GATE, GATE_TIME
 
 Shape = tuple[int, int]
 Record = Callable[[Draft], float]
@@ -28,11 +29,11 @@ _LEVELS = (12, 14, 16, 20, 24, 30, 40, 48, 64)
 _MOST_ERRORS = 0.7
 # Known stages up to this size are tried even when the work is spent.
 _ALWAYS = 4
-_REMEMBERED = 4
+_REMEMBERED = 3
 _TURNS = 96
 # The work for each memory, in steps of the innermost loops. Above _SMALL, only _LEVELS have it.
 _WORK = 1.5e9
-_LEVEL_WORK = 1e10
+_LEVEL_WORK = 7e9
 _OTHER_WORK = 3e8
 _CALL = 3e4
 
@@ -85,10 +86,11 @@ class Searched:
 
     def _codes_pay(self, chain: Draft, pairs: int) -> bool:
         """Whether the many gates that measure a code add fewer errors than there are."""
-        return bool(pairs * self._rates[0] < chain.infidelity / 2)
+        waits = pairs * self._rates[COHERENCE] * self._rates[GATE_TIME] / 2
+        return bool(pairs * (self._rates[GATE] + waits) < chain.infidelity / 2)
 
     def extend(self, chain: Draft, shape: Shape, record: Record) -> Iterator[Draft]:
-        """The chain with the known checks of this shape, and with better ones if it is promising."""
+        """The chain with the known checks of this shape, and with better ones where that pays."""
         (pairs, outputs), memory = shape, chain.memory_with(shape[0])
         checks = pairs - outputs
         if pairs > _ALWAYS and not self._has_work(memory):
@@ -96,7 +98,9 @@ class Searched:
         if pairs > _ALWAYS and self._is_hopeless(chain, shape, record):
             return
         learnt = [check for level, check in self._learnt[shape] if level <= memory]
-        known = [*textbook(*shape), *learnt[-(_REMEMBERED if pairs <= _SMALL else 1) :]]
+        # The first that was learnt is for the raw pair, and so the least specialised.
+        recalled = [*learnt[:1], *learnt[1:][-_REMEMBERED:]] if pairs <= _SMALL else learnt[-1:]
+        known = [*textbook(*shape), *recalled]
         found = [_extended(chain, check, shape, self._rates) for check in known]
         self._spent[memory] += sum(self._work(check) + _CALL for check in known)
         if pairs > 2 and (pairs <= _SMALL or checks > 2) and self._has_work(memory):
@@ -112,9 +116,7 @@ class Searched:
         largest, weight = float(chain.weights[1]), 1
         while math.comb(pairs, weight // 2) <= 2 ** (pairs - outputs) and weight <= pairs - outputs:
             weight += 1
-        # No check sees 3 of the 16 errors of an output's last gate, and large stages add more.
-        floor = self._rates[0] * (3 / 16 if pairs <= _SMALL else 0.3) * (len(self._rates) == 3)
-        best = largest**weight + floor
+        best = largest**weight + self._floor(outputs)
         passes = min(1.5 * (1 - error) ** pairs, 1)
         return record(chain.then(None, shape, passes, chain.weights)) < best
 
@@ -123,13 +125,13 @@ class Searched:
         return self._spent[memory] < work * self._effort
 
     def _loss(self, chain: Draft) -> float:
-        return float(compiled.loss(self._passes(chain), chain.weights, self._for_key))
+        """It orders the stages of one shape after one chain, whose chances are as 1 / cost."""
+        return float(compiled.loss(1 / chain.cost, chain.weights, self._for_key))
 
-    @staticmethod
-    def _passes(chain: Draft) -> float:
-        assert chain.before is not None and isinstance(chain.last, Check)
-        bases = chain.last.bases
-        return chain.before.cost * len(bases) / (chain.cost * np.count_nonzero(bases == 0))
+    def _floor(self, outputs: int) -> float:
+        """About the least infidelity that depolarizing gates leave, as found by this search."""
+        share = 0 if len(self._rates) > CHANNEL else 0.26 if outputs == 1 else 0.4
+        return float(share * self._rates[GATE])
 
     def _search(
         self,
@@ -148,7 +150,8 @@ class Searched:
 
         def within(power: float) -> bool:
             best = leader()
-            return bool(record(best) ** power > best.infidelity)
+            rival = record(best)
+            return bool(rival**power > best.infidelity and rival > self._floor(outputs))
 
         def add(check: Check) -> None:
             self._spent[chain.memory_with(pairs)] += self._work(check) + _CALL
@@ -157,7 +160,8 @@ class Searched:
 
         if pairs >= compiled.BLOCK and (not known or self._codes_pay(chain, pairs)):
             add(self._code(chain, shape, 2 * pairs, random))
-            if pairs > _SMALL and known + found and within(0.85):
+            is_open = pairs - outputs > 2 and found
+            if is_open and (within(0.85) if pairs > _SMALL else chain.before is None):
                 add(self._code(chain, shape, 30 * pairs, random))
         if not known + found:
             return found
@@ -201,5 +205,6 @@ class Searched:
     def _work(self, check: Check) -> float:
         """The steps of scoring a check."""
         pairs, checks = len(check.bases), int(np.count_nonzero(check.bases))
-        per_gate = 0 if not self._rates[0] else 2 if len(self._rates) == 3 else 5
+        per_gate = 5 if len(self._rates) > CHANNEL else 2 * bool(self._rates[GATE])
+        per_gate += 2 * bool(self._rates[COHERENCE])
         return 1e3 + (pairs - checks) * (pairs + per_gate * len(check.gates) + 2) * (6 << checks)
