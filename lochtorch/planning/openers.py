@@ -1,6 +1,7 @@
 """First stages on two pairs, which use what a state has beyond its Bell weights."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from lochtorch.tasks import Distillation
 _EPL_FROM = 1e-9
 _TRAINED_FROM = 0.05
 _FLOORS = (0.02, 0.15, 0.4)
+_NO_TIME = {"t1": None, "t2": None, "gate_time": 0.0, "readout_time": 0.0, "pair_time": 0.0}
 
 
 def openers(state: np.ndarray, hardware: Hardware, seed: int) -> Iterator[CircuitData]:
@@ -57,16 +59,19 @@ def _epl(hardware: Hardware) -> Iterator[CircuitData]:
 
 
 def _trained(state: np.ndarray, hardware: Hardware, seed: int) -> Iterator[CircuitData]:
+    """The best circuits at some floors. Channels and decay would make their search far longer."""
+    errors = [min(max(4 / 3 * one, 0), 1) for one in hardware.average_gate_infidelity]
+    even = replace(hardware, gate_error=errors, gate_channel=None, **_NO_TIME)
     for floor in _FLOORS:
         task = Distillation([state] * 2, "best", floor)
         try:
-            protocol = optimize(task, Circuit(2, hardware), seed=seed).protocol
+            protocol = optimize(task, Circuit(2, even), seed=seed).protocol
         except ComputationError:
             continue
         assert isinstance(protocol, CircuitProtocol)
         data = protocol.to_data()
         if (data.registers, data.pairs) == (2, 2):
-            yield data
+            yield replace(data, hardware=hardware)
 
 
 def _then_turned(circuit: CircuitData, turn: np.ndarray) -> CircuitData:

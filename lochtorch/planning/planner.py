@@ -25,6 +25,7 @@ MAX_MEMORY = 64
 
 _MOST_EFFORT = 1000
 _TEXTBOOK_PAIRS = 6
+_RESOLUTION = 1e-14
 # For the frontiers, DEJMPS and the textbook checks go on to these multiples of the goal's cost.
 _DEJMPS_BEYOND = 4.0
 _TEXTBOOK_BEYOND = 2.0
@@ -243,5 +244,8 @@ def _notes(request: Request, chain: Chain, interval: dict[str, Interval] | None)
             "The target is met on the estimated state, but not on all that the counts allow. "
             "For a margin, ask for a higher fidelity."
         )
+    least = np.linalg.eigvalsh(request.state.numpy(force=True))[0]
+    if target is not None and max(target, least) < _RESOLUTION:
+        yield "The state's matrix is exact to about 1e-16. Errors below that may count as none."
     if request.memory > MAX_MEMORY:
         yield f"The search used a memory of at most {MAX_MEMORY}."
