@@ -69,6 +69,7 @@ class PauliFrames:
 
     def __call__(self, expectations: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """The mean Bell weights of the outputs times the probability, for an input in two forms."""
+        weights = weights[[0, 1, 3, 2]]  # In the order I, X, Y, Z.
         inputs = [
             (
                 weights if projectors is None else (projectors @ expectations.ravel() / 4).clip(0),
@@ -78,7 +79,7 @@ class PauliFrames:
         ]
         sums = _convolved(self._start, inputs)
         passed = self._passing @ sums.reshape(len(sums), -1, 4)
-        return np.asarray(passed.mean(0)[[0, 1, 3, 2]])
+        return np.asarray(passed.mean(0))
 
     def _flips(self, flipped: np.ndarray) -> np.ndarray:
         return np.asarray(flipped @ self._bits)

@@ -10,9 +10,7 @@ from lochtorch.circuits import noise
 from lochtorch.circuits.file_format import CircuitData
 from lochtorch.circuits.pauli_frames import NotCliffordError, PauliFrames
 from lochtorch.circuits.simulation import Simulator
-
-BELL_STATES = noise.ONE_QUBIT.reshape(4, 4) / np.sqrt(2)
-"""Φ+ after I, X, Y and Z at A, as rows. Bell weights are in this order."""
+from lochtorch.quantum.arrays import BELL_KETS
 
 
 class StageOutput(NamedTuple):
@@ -69,11 +67,10 @@ def stage_output(circuit: CircuitData, state: np.ndarray) -> StageOutput:
 
 
 def bell_weights(matrix: np.ndarray) -> np.ndarray:
-    """A pair's weights on the four Bell states."""
-    unscaled = noise.ONE_QUBIT.reshape(4, 4)
-    return np.asarray(np.einsum("ki,ij,kj->k", unscaled.conj(), matrix, unscaled).real.clip(0) / 2)
+    """A pair's weights on Φ+, Ψ+, Φ− and Ψ−."""
+    return np.asarray(np.einsum("ki,ij,kj->k", BELL_KETS, matrix, BELL_KETS).real.clip(0) / 2)
 
 
 def bell_mixture(weights: np.ndarray) -> np.ndarray:
     """The density matrix with these Bell weights."""
-    return np.asarray((BELL_STATES.T * weights) @ BELL_STATES.conj())
+    return np.asarray((BELL_KETS.T * weights) @ BELL_KETS / 2, complex)

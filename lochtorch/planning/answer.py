@@ -43,7 +43,7 @@ class Stage(_Pairs):
     Attributes:
         circuit: The gates, on the plan's hardware. It can be saved and exported.
         probability: The chance that all checks pass.
-        weights: An output's weights on Φ+, Ψ+, Ψ− and Φ−.
+        weights: An output's weights on Φ+, Ψ+, Φ− and Ψ−.
     """
 
     circuit: CircuitProtocol
@@ -87,7 +87,7 @@ class Chain(_Pairs):
 
     Attributes:
         stages: The first takes the raw pairs.
-        weights: A final pair's weights on Φ+, Ψ+, Ψ− and Φ−.
+        weights: A final pair's weights on Φ+, Ψ+, Φ− and Ψ−.
         worth: The secret bits of a final pair, or 1 if the goal is a fidelity.
         reached: Whether the final pairs meet the target, or give any key.
     """

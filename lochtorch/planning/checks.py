@@ -14,9 +14,8 @@ from lochtorch.planning.compiled import RELABELLINGS, score
 from lochtorch.quantum.alignment import qubit_basis
 
 X, Z, Y = 1, 2, 3
-SWAP = [0, 1, 3, 2]
-"""Between the order I, X, Y, Z of a stage and I, X, Z, Y of the search, either way."""
 
+_ORDER = [0, 1, 3, 2]  # From the order I, X, Y, Z of the noise to I, X, Z, Y.
 _AXES = {X: (1.0, 0.0, 0.0), Y: (0.0, 1.0, 0.0), Z: (0.0, 0.0, 1.0)}
 
 
@@ -54,8 +53,8 @@ def error_rates(hardware: Hardware) -> np.ndarray:
         return np.array([a + b - a * b, *others])
     own = []
     for party, gate in enumerate(hardware.gate):
-        of_target = [0, 3, 1, 2] if gate == "cx" else SWAP  # Hadamard gates make it a CZ.
-        own.append(noise.pauli_errors(hardware, party).reshape(4, 4)[SWAP][:, of_target].ravel())
+        of_target = [0, 3, 1, 2] if gate == "cx" else _ORDER  # Hadamard gates make it a CZ.
+        own.append(noise.pauli_errors(hardware, party).reshape(4, 4)[_ORDER][:, of_target].ravel())
     errors = own[1][np.arange(16)[:, None] ^ np.arange(16)] @ own[0]
     return np.array([errors[1:].sum() * 16 / 15, *others, *errors])
 

@@ -11,7 +11,7 @@ from lochtorch.circuits.hardware import Hardware
 from lochtorch.circuits.stages import bell_weights, stage_output
 from lochtorch.planning.answer import Chain, stages_of
 from lochtorch.planning.chains import ChainSearch, Draft, Stages
-from lochtorch.planning.checks import SWAP, Check, circuit_of, error_rates
+from lochtorch.planning.checks import Check, circuit_of, error_rates
 from lochtorch.planning.goals import Goal
 from lochtorch.quantum.alignment import aligning_unitaries, turned
 
@@ -28,7 +28,7 @@ class Link:
         self.state, self.hardware, self.rates = state, hardware, error_rates(hardware)
         turns = aligning_unitaries(state, (2, 2))
         self._turn = np.array(turns, np.complex128)
-        self.raw = Draft(bell_weights(turned(state, turns))[SWAP])
+        self.raw = Draft(bell_weights(turned(state, turns)))
         self._twirled = not noise.is_pauli(hardware)
 
     def search(self, goal: Goal, memory: int, stages: Stages) -> ChainSearch:
@@ -39,10 +39,10 @@ class Link:
 
     def extended(self, draft: Draft, circuit: CircuitData) -> Draft:
         """The chain with a further circuit."""
-        pairs = self.state if draft.before is None else draft.weights[SWAP]
+        pairs = self.state if draft.before is None else draft.weights
         probability, weights = stage_output(circuit, pairs)
         shape = circuit.pairs, len(circuit.outputs)
-        return draft.then(circuit, shape, probability, weights[SWAP])
+        return draft.then(circuit, shape, probability, weights)
 
     def _rescored(self, draft: Draft) -> Draft:
         assert draft.before is not None

@@ -22,7 +22,7 @@ from lochtorch.verification.stage_simulator import stage_runner, weights_of
 _RELATIVE = 1e-9
 # Files are rounded, so a target counts as met within the smaller of these.
 _MET_WITHIN, _MET_WITHIN_SHARE = 1e-9, 1e-6
-_STATES = ("Φ+", "Ψ+", "Ψ-", "Φ-")
+_STATES = ("Φ+", "Ψ+", "Φ-", "Ψ-")
 
 
 def check_plan(plan: Plan) -> Iterator[str]:
@@ -157,7 +157,7 @@ def _entropy(*chances: float) -> float:
 def _secret_bits(key: str, weights: np.ndarray) -> float:
     if key == "six_state":
         return max(1 - _entropy(*weights), 0.0)
-    _, x, y, z = weights
+    _, x, z, y = weights
     first, second, _ = sorted(_entropy(error, 1 - error) for error in (x + y, y + z, z + x))
     return max(1 - first - second, 0.0)
 

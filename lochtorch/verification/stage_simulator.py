@@ -23,6 +23,7 @@ from lochtorch.verification.circuit_simulator import (
 )
 
 _HADAMARD = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
+_ORDER = [0, 1, 3, 2]  # Between the Bell weights, which are I, X, Z, Y, and I, X, Y, Z, either way.
 _ROUNDING = 2e-15
 _MOST_CHECKS = 20
 
@@ -46,7 +47,8 @@ def stage_runner(circuit: CircuitData, first: bool) -> Callable[[np.ndarray], St
 
     def on_matrix(state: np.ndarray) -> StageRun:
         if not first:
-            state = np.einsum("k,kab,kcd->abcd", state, PAULIS, PAULIS.conj()).reshape(4, 4) / 2
+            kets = PAULIS[_ORDER].reshape(4, 4)
+            state = (kets.T * state) @ kets.conj() / 2
         output, _ = run_circuit(circuit, [state] * circuit.pairs)
         return StageRun(weights_of(output), np.full(4, 1e-14))
 
@@ -57,8 +59,8 @@ def stage_runner(circuit: CircuitData, first: bool) -> Callable[[np.ndarray], St
 
 
 def weights_of(matrix: np.ndarray, twist: np.ndarray = PAULIS[0]) -> np.ndarray:
-    """The weights on (P W ⊗ 1) Φ+, for P = I, X, Y and Z."""
-    kets = (PAULIS @ twist).reshape(4, 4)
+    """The weights on (P W ⊗ 1) Φ+, for P = I, X, Z and Y."""
+    kets = (PAULIS[_ORDER] @ twist).reshape(4, 4)
     return np.array([max(np.vdot(ket, matrix @ ket).real / 2, 0) for ket in kets])
 
 
@@ -134,6 +136,7 @@ class _Frames:
             (weights_of(turn @ state @ turn.conj().T, twist) if self._first else state, rows)
             for turn, twist, rows in self._inputs
         ]
+        inputs = [(weights[_ORDER], rows) for weights, rows in inputs]
         failed = np.bitwise_count(np.arange(2**self._checks)).astype(int)
         accepted = self._passing[0, 0] ** (self._checks - failed) * self._passing[0, 1] ** failed
         # The weights of a matrix are only known up to rounding.
@@ -142,7 +145,7 @@ class _Frames:
         for effects, chances in self._outputs:
             for total, extra in zip(totals, extras, strict=True):
                 total += accepted @ _spread(chances, effects, inputs, extra).reshape(-1, 4)
-        totals /= len(self._outputs)
+        totals = totals[:, _ORDER] / len(self._outputs)
         return StageRun(totals[0], totals[-1] - totals[0])
 
     def _chances(self, kraus: Sequence[np.ndarray]) -> np.ndarray:

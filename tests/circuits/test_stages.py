@@ -76,7 +76,7 @@ def test_any_gates_and_checks_run_on_the_whole_state():
 def test_tiny_infidelities_keep_their_digits():
     errors = [Fraction(n, 10**11) for n in (1, 2, 5)]
     weights, right, wrong = [1 - sum(errors), *errors], 0, 0
-    x, z = (0, 1, 1, 0), (0, 0, 1, 1)
+    x, z = (0, 1, 0, 1), (0, 0, 1, 1)
     for paulis in product(range(4), repeat=4):
         if not sum(x[p] for p in paulis) % 2 and not sum(z[p] for p in paulis) % 2:
             chance = np.prod([weights[p] for p in paulis])

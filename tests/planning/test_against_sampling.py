@@ -21,7 +21,7 @@ import lochtorch as lt
 from lochtorch.planning.answer import stages_of
 
 PAULIS = np.array([qi.Pauli(name).to_matrix() for name in "IXYZ"])
-BELL = PAULIS.reshape(4, 4) / np.sqrt(2)
+BELL = PAULIS[[0, 1, 3, 2]].reshape(4, 4) / np.sqrt(2)
 LOSSY = 0.7 * np.outer(BELL[1], BELL[1]) + np.diag([0.3, 0, 0, 0])
 DEPOLARIZING = lt.Hardware(gate_error=0.005, readout_error=0.005)
 BIASED = lt.Hardware(
@@ -151,7 +151,7 @@ def shots_in_aer(stage, weights, shots):
     for register in range(size):
         circuit.h(register)
         circuit.cx(register, size + register)
-        circuit.append(pauli_error([*zip("IXYZ", weights, strict=True)]), [register])
+        circuit.append(pauli_error([*zip("IXZY", weights, strict=True)]), [register])
     for step in exported.data:
         qubits = [exported.find_bit(qubit).index for qubit in step.qubits]
         if step.name == "measure":

@@ -76,6 +76,16 @@ def test_more_memory_or_an_easier_target_never_costs_more(memories):
     assert rates[-1, -1] > 0
 
 
+def test_weights_are_in_the_order_of_bell_diagonal():
+    state = lt.states.bell_diagonal(weights := [0.9, 0.06, 0.03, 0.01])
+    assert checked(state, 0.85).weights == pytest.approx(weights)
+    (stage,) = checked(state, 0.92, memory=2).stages
+    output = stage.circuit.output(lt.Distillation([state] * 2, "agree")).numpy(force=True)
+    states = [lt.states.bell_diagonal(one).numpy() for one in np.eye(4)]
+    passed = [np.trace(one @ output).real for one in states]
+    assert stage.probability * stage.weights == pytest.approx(passed)
+
+
 def test_a_target_that_is_met_costs_one_pair():
     rounded = lt.states.bell_diagonal([0.99 - 3e-12, 0.01 + 3e-12, 0, 0])
     assert checked(rounded, 0.99).stages == ()

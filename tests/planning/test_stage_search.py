@@ -9,7 +9,7 @@ from scipy.stats import unitary_group
 import lochtorch as lt
 from lochtorch.circuits.stages import stage_output
 from lochtorch.planning.chains import Draft
-from lochtorch.planning.checks import SWAP, Check, circuit_of, error_rates
+from lochtorch.planning.checks import Check, circuit_of, error_rates
 from lochtorch.planning.stage_search import Searched
 
 CHANNEL = [0.98**0.5 * np.eye(4), 0.02**0.5 * unitary_group.rvs(4, random_state=0)]
@@ -32,9 +32,9 @@ def test_random_checks_score_as_their_circuits(noise, errors):
         check = Check(np.array(gates), bases)
         probability, out = check.run(weights, error_rates(hardware))
         circuit = replace(circuit_of(check, weights, hardware), twirled=True)
-        exact = stage_output(circuit, weights[SWAP])
+        exact = stage_output(circuit, weights)
         assert probability == pytest.approx(exact.probability, rel=1e-12)
-        np.testing.assert_allclose(out[0], exact.weights[SWAP], rtol=1e-9)
+        np.testing.assert_allclose(out[0], exact.weights, rtol=1e-9)
 
 
 @pytest.mark.parametrize("shape", [(5, 1), (8, 3)])
