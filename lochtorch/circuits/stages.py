@@ -12,6 +12,8 @@ from lochtorch.circuits.pauli_frames import NotCliffordError, PauliFrames
 from lochtorch.circuits.simulation import Simulator
 from lochtorch.quantum.arrays import BELL_KETS
 
+_ROUNDING = np.finfo(float).eps
+
 
 class StageOutput(NamedTuple):
     """The chance that all checks pass, and then the Bell weights of a random output."""
@@ -34,7 +36,8 @@ class StageMap:
     """A circuit as a function of its input, which is a density matrix or four Bell weights.
 
     A Clifford circuit under Pauli or twirled noise runs on Pauli frames, and small weights keep
-    their digits. Any other runs on its whole state, to about 1e-16, if it has few enough registers.
+    their digits. Any other runs on its whole state, if it has few enough registers. Then no weight
+    is given as less than rounding could hide.
     """
 
     def __init__(self, circuit: CircuitData) -> None:
@@ -58,7 +61,9 @@ class StageMap:
             passed = self._frames(noise.expectations(matrix), weights)
         if not (probability := float(passed.sum())):
             return StageOutput(0.0, np.full(4, 0.25))
-        return StageOutput(min(probability, 1.0), passed / probability)
+        if self._frames is None:
+            passed = passed.clip(_ROUNDING)
+        return StageOutput(min(probability, 1.0), passed / passed.sum())
 
 
 def stage_output(circuit: CircuitData, state: np.ndarray) -> StageOutput:

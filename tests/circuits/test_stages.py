@@ -14,7 +14,7 @@ from scipy.stats import unitary_group
 
 import lochtorch as lt
 from lochtorch.circuits import noise
-from lochtorch.circuits.builder import rewritten
+from lochtorch.circuits.builder import Builder, rewritten
 from lochtorch.circuits.pauli_frames import PauliFrames
 from lochtorch.circuits.stages import bell_mixture, bell_weights, stage_output
 from lochtorch.verification import stage_simulator
@@ -87,6 +87,14 @@ def test_tiny_infidelities_keep_their_digits():
     assert wrong < 1e-19 and stage_output(circuit, state).infidelity == expected
     found = recomputed(circuit, state)
     assert found[1:].sum() / found.sum() == expected
+
+
+def test_the_whole_state_claims_no_infidelity_below_rounding():
+    builder = Builder(2, lt.Hardware())
+    builder.cx(0, 1)
+    builder.measure(1, (1,))
+    probability, weights = stage_output(builder.finish(), lt.states.isotropic(1).numpy())
+    assert probability == pytest.approx(0.5) and 1e-16 < weights[1:].min() < 1e-15
 
 
 def test_a_large_stage_needs_pauli_noise_or_a_twirl():
