@@ -230,11 +230,11 @@ def stored_circuit(
     """The inverse of :func:`circuit_entries`."""
     if not isinstance(entries := meta.get("operations"), list) or unitaries is None:
         raise InputError("it needs the list `operations` and the array `unitaries`")
-    if "output" in meta:
-        raise InputError("the output registers must be given as the list `outputs`")
+    if meta.keys() >= {"output", "outputs"}:
+        raise InputError("it has both `output` and `outputs`")
     operations = tuple(_operation(index, entry) for index, entry in enumerate(entries))
     registers: Any = meta.get("registers")
-    outputs = meta.get("outputs", [0])
+    outputs = meta.get("outputs", [meta.get("output", 0)])
     outputs = tuple(outputs) if isinstance(outputs, list) else outputs
     twirled = meta.get("twirled", False)
     data = CircuitData(registers, operations, unitaries, hardware, outputs, twirled)

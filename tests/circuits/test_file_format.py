@@ -48,7 +48,8 @@ def steps(*entries):
     ("change", "message"),
     [
         ({"format": 3}, "newer"),
-        ({"output": 1}, "the list `outputs`"),
+        ({"output": 3}, "different registers"),
+        ({"output": 0, "outputs": [0]}, "both `output` and `outputs`"),
         *(({"outputs": bad}, "different registers") for bad in ([3], [], [0, 0], 0, [[0]], [True])),
         ({"twirled": 1}, "true or false"),
         ({"registers": 400}, "from 1 to 128"),
