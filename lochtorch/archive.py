@@ -170,6 +170,17 @@ def write_archive(path: StrPath, meta: Mapping[str, Any], arrays: Mapping[str, n
                 np.lib.format.write_array(content, np.asarray(array, order="C"), allow_pickle=False)
 
 
+def read_content(
+    path: StrPath, what: str, content: str, newest: int
+) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """Read an archive whose `meta` must name this `content`, and a format up to `newest`."""
+    meta, arrays = read_archive(path, what)
+    if meta.get("content") != content:
+        raise InputError(f"{path}: this is not a {what}: its `content` is not {content!r}")
+    check_format(meta, newest, path, what)
+    return meta, arrays
+
+
 def check_format(meta: Mapping[str, Any], newest: int, path: StrPath, what: str) -> None:
     """Refuse a file whose `format` is missing, or newer than this release can read."""
     version = meta.get("format")

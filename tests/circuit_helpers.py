@@ -4,10 +4,10 @@ import numpy as np
 from scipy.stats import unitary_group
 
 import lochtorch as lt
-from lochtorch.circuits.builder import HADAMARD, Builder, bilateral
+from lochtorch.circuits.builder import Builder, bilateral
 from lochtorch.circuits.file_format import CircuitData, Operation
 from lochtorch.circuits.hardware import Hardware
-from lochtorch.quantum.arrays import PAULIS
+from lochtorch.quantum.arrays import HADAMARD, PAULIS
 
 LAB = Hardware(gate_error=0.01, readout_error=0.01)
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from lochtorch.archive import StrPath, check_format, read_archive, write_archive
+from lochtorch.archive import StrPath, read_content, write_archive
 from lochtorch.bounds.dual import DualPoint
 from lochtorch.bounds.solvers.first_order import Iterate
 from lochtorch.bounds.symmetry.reduction import (
@@ -133,10 +133,7 @@ def digest(meta: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> str:
 
 def read_claim(path: StrPath) -> Bound:
     """What a certificate file claims. Nothing about it has been proved yet."""
-    meta, arrays = read_archive(path, _WHAT)
-    if meta.get("content") != _WHAT:
-        raise InputError(f"{path}: this is not a certificate of a bound")
-    check_format(meta, FORMAT, path, _WHAT)
+    meta, arrays = read_content(path, _WHAT, _WHAT, FORMAT)
     if meta.get("digest") != digest(meta, arrays):
         raise InputError(f"{path}: the certificate is damaged: it was changed after it was written")
     try:

@@ -10,9 +10,8 @@ from lochtorch.circuits import noise
 from lochtorch.circuits.file_format import AGREE, CircuitData, Operation
 from lochtorch.circuits.hardware import Hardware
 from lochtorch.quantum.alignment import Unitaries
-from lochtorch.quantum.arrays import PAULIS
+from lochtorch.quantum.arrays import HADAMARD, PAULIS
 
-HADAMARD = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
 IDLE = np.array([np.eye(2), np.eye(2)], dtype=np.complex128)
 
 

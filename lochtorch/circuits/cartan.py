@@ -6,8 +6,8 @@ before the first CZ and after each. The first qubit is the first tensor factor.
 
 import numpy as np
 
-from lochtorch.circuits.builder import HADAMARD
 from lochtorch.circuits.noise import ONE_QUBIT
+from lochtorch.quantum.arrays import HADAMARD
 
 _I, _X, _Y, _Z = ONE_QUBIT
 _YY = np.kron(_Y, _Y)

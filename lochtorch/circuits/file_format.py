@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lochtorch.archive import StrPath, check_format, read_archive, write_archive
+from lochtorch.archive import StrPath, read_archive, read_content, write_archive
 from lochtorch.circuits.hardware import Hardware
 from lochtorch.errors import InputError, LochtorchWarning, TooLargeError
 
@@ -203,10 +203,7 @@ def hardware_entries(hardware: Hardware) -> tuple[dict[str, Any], dict[str, np.n
 
 def read_circuit(path: StrPath) -> CircuitData:
     """Read and check a circuit file. Its gates are moved onto exact unitaries."""
-    meta, arrays = read_archive(path, _WHAT)
-    if meta.get("content") != CONTENT:
-        raise InputError(f"{path}: this is not a {_WHAT}: its `content` is not {CONTENT!r}")
-    check_format(meta, FORMAT, path, _WHAT)
+    meta, arrays = read_content(path, _WHAT, CONTENT, FORMAT)
     try:
         hardware = stored_hardware(meta.get("hardware"), arrays)
         return stored_circuit(meta, arrays.get("unitaries"), hardware)

@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 
 from lochtorch.errors import InputError, LochtorchWarning
+from lochtorch.quantum.arrays import SWAP
 from lochtorch.quantum.checks import refusal
 from lochtorch.quantum.processes import infidelity, trace_error
 
 GATES = {"cz": np.diag([1.0, 1, 1, -1]), "cx": np.eye(4)[[0, 1, 3, 2]]}
 """The two-qubit gates. The control is the first tensor factor."""
 
-_SWAP = np.eye(4)[[0, 2, 1, 3]]
 _NOTHING, _REVERSED = "the identity", "a CX with control and target exchanged"
 _LANDMARKS = {
     _NOTHING: np.eye(4),
     "CZ": GATES["cz"],
     "CX": GATES["cx"],
-    _REVERSED: _SWAP @ GATES["cx"] @ _SWAP,
+    _REVERSED: SWAP @ GATES["cx"] @ SWAP,
 }
 _MAX_KRAUS = 256
 _WARN_ABOVE = 1e-10
@@ -99,7 +99,7 @@ def gate_noise(
         control: The ``control_qubit``, if one was given.
         library: "qiskit" or "qutip" if the channel was an object of theirs.
     """
-    swapped, doubts = _SWAP @ kraus @ _SWAP, []
+    swapped, doubts = SWAP @ kraus @ SWAP, []
     differ = np.abs(_choi(kraus) - _choi(swapped)).max() > _WARN_ABOVE
     if control is None and gate == "cx" and _nearest(kraus, "CX") == _REVERSED:
         control = 0

@@ -7,7 +7,6 @@ convolution, over 2^(checks + 2) numbers for each output. It adds only positive 
 
 from collections import defaultdict
 from functools import cache, lru_cache
-from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -15,12 +14,12 @@ import numpy as np
 from lochtorch.circuits import noise
 from lochtorch.circuits.file_format import AGREE, CircuitData
 from lochtorch.circuits.hardware import GATES
+from lochtorch.quantum.arrays import PAULI_ORDERS
 
 MAX_ENTRIES = 2**22
 
 _ANTICOMMUTE = np.array([[0, 0, 0, 0], [0, 0, 1, 1], [0, 1, 0, 1], [0, 1, 1, 0]])
 _BELL_SIGNS = (1 - 2 * _ANTICOMMUTE) * [1, 1, -1, 1]  # Of P P (column) in each Bell state (row).
-_PARTNERS = np.array([(0, *order) for order in permutations((1, 2, 3))])
 _ROUNDING = 1e-14
 _BLOCK = 2**13  # So many numbers stay in the cache.
 
@@ -151,10 +150,10 @@ class PauliFrames:
     def _arrive(self, register: int) -> None:
         """A copy must have one Pauli at B for each at A, so that all its strings commute."""
         of_a, of_b = self._strings[:, register]
-        (fitting,) = np.nonzero((_PARTNERS[:, of_a] == of_b).all(1))
+        (fitting,) = np.nonzero((PAULI_ORDERS[:, of_a] == of_b).all(1))
         if not len(fitting):
             raise NotCliffordError
-        partners, turns = _PARTNERS[fitting[0]], self._turns.pop(register, None)
+        partners, turns = PAULI_ORDERS[fitting[0]], self._turns.pop(register, None)
         signs, projectors = _BELL_SIGNS * [1, 1, _parity(tuple(partners)), 1], None
         if fitting[0] or turns is not None:
             states = signs[:, :, None] * np.eye(4)[partners]

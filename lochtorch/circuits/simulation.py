@@ -38,11 +38,6 @@ class Output(NamedTuple):
         return self.expectations[:, 0, 0]
 
     @property
-    def overlap(self) -> Tensor:
-        """The fidelity times the probability."""
-        return self.states[:, ::3, ::3].real.sum((1, 2)) / 2
-
-    @property
     def states(self) -> Tensor:
         """The unnormalised outputs, of shape (batch, 4, 4)."""
         parts = self.expectations.flatten(1) @ _MATRICES.to(self.expectations.device)

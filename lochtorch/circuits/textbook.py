@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lochtorch.circuits.builder import HADAMARD, Builder, bilateral, rewritten
+from lochtorch.circuits.builder import Builder, bilateral, rewritten
 from lochtorch.circuits.file_format import MAX_REGISTERS, CircuitData
 from lochtorch.circuits.hardware import Hardware, as_hardware
 from lochtorch.circuits.protocol import CircuitProtocol, qubit_pairs
@@ -13,7 +13,7 @@ from lochtorch.circuits.times import note_idle_times
 from lochtorch.protocols.alignment import Alignment
 from lochtorch.protocols.known import KNOWN
 from lochtorch.protocols.known.textbook import DEJMPS_TURN, epl_flips
-from lochtorch.quantum.arrays import PAULIS
+from lochtorch.quantum.arrays import HADAMARD, PAULIS
 from lochtorch.quantum.checks import choice, flag
 
 __all__ = ["KINDS", "for_task"]

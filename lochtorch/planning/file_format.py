@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lochtorch.archive import StrPath, check_format, read_archive, write_archive
+from lochtorch.archive import StrPath, read_archive, read_content, write_archive
 from lochtorch.circuits.file_format import (
     circuit_entries,
     hardware_entries,
@@ -81,10 +81,7 @@ def _chain_entry(chain: Chain, name: str, arrays: dict[str, np.ndarray]) -> dict
 @on_cpu
 def read_plan(path: StrPath) -> Plan:
     """Read a plan's file. Its figures are taken as they stand, and `verify` recomputes them."""
-    meta, arrays = read_archive(path, _WHAT)
-    if meta.get("content") != CONTENT:
-        raise InputError(f"{path}: this is not a {_WHAT}: its `content` is not {CONTENT!r}")
-    check_format(meta, FORMAT, path, _WHAT)
+    meta, arrays = read_content(path, _WHAT, CONTENT, FORMAT)
     try:
         return _plan(meta, arrays)
     except InputError as error:

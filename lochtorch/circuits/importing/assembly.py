@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lochtorch.circuits.builder import HADAMARD, Builder, rewritten
+from lochtorch.circuits.builder import Builder, rewritten
 from lochtorch.circuits.file_format import AGREE, MAX_REGISTERS, CircuitData, Operation
 from lochtorch.circuits.hardware import Hardware
 from lochtorch.circuits.importing import parties
 from lochtorch.circuits.importing.notes import EXPERIMENT, Notes
 from lochtorch.circuits.importing.steps import Program, Step, flattened
 from lochtorch.errors import InputError, TooLargeError
+from lochtorch.quantum.arrays import HADAMARD
 from lochtorch.words import count, listed, printable
 
 _GATES = ("cx", "cz")

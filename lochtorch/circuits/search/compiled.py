@@ -6,19 +6,19 @@ bilocal Clifford gate is a permutation, and Pauli noise a factor. I, X, Y and Z 
 """
 
 import math
-from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
 
 from lochtorch.optim.compiled.jit import compiled
+from lochtorch.quantum.arrays import PAULI_ORDERS
 
 REGISTER, FRAME, CHECK, REST, SKIP = range(FIELDS := 5)
 """Which qubit takes part, and in which of the FRAMES. In that frame: the Pauli that is measured
 after the gate (X, Y, or I for none), and the one that lay along Z while the qubit waited for the
 gate, less 1. Last, how many copies are passed over if the qubit is a fresh one."""
 
-FRAMES = np.array([(0, *order) for order in permutations((1, 2, 3))])
+FRAMES = PAULI_ORDERS
 """The Pauli of the copies' own frame that each frame turns into I, X, Y and Z."""
 
 _COMPOSED = np.array([[FRAMES.tolist().index(list(f[g])) for g in FRAMES] for f in FRAMES])

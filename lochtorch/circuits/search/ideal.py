@@ -17,11 +17,11 @@ from lochtorch.optim.settings import Settings
 from lochtorch.protocols.routes import Delivered
 from lochtorch.protocols.schemes import CMPS
 from lochtorch.quantum.alignment import fidelities
+from lochtorch.quantum.arrays import SWAP
 from lochtorch.tasks import Conversion, CustomTask, Task
 
 # So many different copies are paired with each other. The work grows with the square.
 _PROMISING = 6
-_SWAP = np.eye(4)[[0, 2, 1, 3]]
 
 
 class Ideal(NamedTuple):
@@ -55,8 +55,8 @@ def ideal_optima(task: Task, rules: Sequence[str], settings: Settings) -> list[I
             if not isinstance(result, Result):
                 continue
             # A step's rows have the outcome first, and its columns the earlier copy.
-            given = [_SWAP @ step.reshape(4, 4) for step in result.protocol.to_data().steps]
-            for places, swap in zip(own, (np.eye(4), _SWAP), strict=False):
+            given = [SWAP @ step.reshape(4, 4) for step in result.protocol.to_data().steps]
+            for places, swap in zip(own, (np.eye(4), SWAP), strict=False):
                 score = result.value, result.success_probability, result.status
                 optima.append(Ideal(places, rule, tuple(one @ swap for one in given), *score))
     return optima
