@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from lochtorch.circuits import noise
 from lochtorch.circuits.file_format import CircuitData
 from lochtorch.circuits.hardware import Hardware
@@ -20,6 +22,8 @@ _GAIN = 0.9
 
 def limit(link: Link, goal: Goal, memory: int, openers: Sequence[CircuitData]) -> str:
     """In words, why no chain within the memory reaches the goal."""
+    if not goal.key and goal.worth(np.array([0.5, 0, 0.5, 0])):
+        return "This target needs no link: |00> has fidelity 1/2. A plan only uses the raw pairs."
     if is_proved_separable(link.state, (2, 2)):
         return "The state is separable, so no protocol gives a fidelity above 1/2, or any key."
 

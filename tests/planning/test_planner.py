@@ -102,6 +102,10 @@ def test_a_separable_state_gets_no_stage(goal):
     assert "separable" in plan.limit
 
 
+def test_a_target_below_one_half_is_not_blamed_on_the_state():
+    assert "needs no link" in checked(np.eye(4) / 4, 0.4).limit
+
+
 @pytest.mark.parametrize(
     ("noise", "memory", "cause"),
     [
