@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from lochtorch.archive import StrPath
+from lochtorch.archive import StrPath, read_archive
 from lochtorch.circuits.file_format import is_circuit_file
 from lochtorch.config.inputs import file_digest
 from lochtorch.config.supply import Supply, is_supply
 from lochtorch.errors import InputError, LochtorchError
-from lochtorch.planning.file_format import read_plan
+from lochtorch.planning.file_format import CONTENT, read_plan
 from lochtorch.runs.folder import STORE, TABLE, RunFolder
 from lochtorch.runs.table import Row, circuit_cells, interval_cells
 from lochtorch.tasks import Task
@@ -102,6 +102,11 @@ def verify_run(directory: StrPath) -> Verification:
 
 def verify_plan(path: StrPath) -> Verification:
     """Recompute a plan's file on its own. Raises `InputError` if it is damaged or no plan."""
+    if read_archive(path, "plan file")[0].get("content") != CONTENT:
+        raise InputError(
+            f"{path}: this is not a plan file. A stage, a protocol or a certificate is verified "
+            "with its run: give the run's folder"
+        )
     plan = read_plan(path)
     if problems := [f"{path}: {fault}" for fault in check_plan(plan)]:
         return Verification(problems=problems)

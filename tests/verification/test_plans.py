@@ -70,7 +70,7 @@ def test_a_plan_survives_its_file_and_a_pickle(tmp_path):
 def test_a_plan_is_not_taken_for_a_protocol(tmp_path):
     lt.textbook.dejmps().save(tmp_path / "tree.npz")
     assert is_plan_file(SAMPLE) and not is_plan_file(tmp_path / "tree.npz")
-    with pytest.raises(lt.InputError, match="not a plan file"):
+    with pytest.raises(lt.InputError, match="not a plan file.*give the run's folder"):
         verify_plan(tmp_path / "tree.npz")
     with pytest.raises(lt.InputError, match="plan again"):
         lt.load(SAMPLE, LAB)
