@@ -8,12 +8,14 @@ PYTEST := $(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 # the few that are used instead, and must be allowed to keep them.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow lint install
+.PHONY: demo test test-slow lint precompile install
 
 demo: $(INSTALLED)
 	$(BIN)/lochtorch run configs/demo.yaml --prune
 
-test: lint
+# The linters and the compiler need a core each.
+test: $(INSTALLED)
+	$(MAKE) --jobs 2 lint precompile
 	$(PYTEST)
 
 test-slow: $(INSTALLED)
@@ -23,6 +25,9 @@ lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+precompile: $(INSTALLED)
+	$(BIN)/python scripts/precompile.py
 
 install: $(INSTALLED)
 

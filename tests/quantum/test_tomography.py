@@ -161,7 +161,8 @@ def test_a_state_that_was_changed_in_place_loses_its_samples():
     assert lt.State(state).samples is None
 
 
-@pytest.mark.parametrize("trials", [8, pytest.param(24, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("trials", [8, 24])
 def test_the_promise_holds_on_the_true_state(trials):
     """Maximum likelihood promises 0.03 too much for this state."""
     true = lt.states.isotropic(0.9)

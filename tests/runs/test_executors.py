@@ -71,6 +71,7 @@ def test_ctrl_c_and_resume(config, plain, tmp_path):
     assert timeless(tmp_path) == plain
 
 
+@pytest.mark.slow
 def test_a_dead_worker_is_replaced(config, plain, tmp_path):
     with ThreadPoolExecutor(1) as pool:
         running = pool.submit(run_config, config, tmp_path, workers=2)

@@ -165,6 +165,7 @@ def test_a_matrix_is_exact_unless_it_has_its_total(tmp_path):
     assert cli("verify", tmp_path / "b").exit_code == 0
 
 
+@pytest.mark.slow
 def test_distill_speaks_of_the_estimate_and_of_the_truth(tmp_path):
     path = write(tmp_path, COUNTS, "counts.csv")
     result = cli("distill", path, "--out", tmp_path / "out", "--effort", 0.01)
