@@ -7,7 +7,17 @@ from pathlib import Path
 
 import lochtorch
 
-FOUNDATIONS = ["errors", "limits", "words", "archive", "manifold", "quantum", "readers", "states"]
+FOUNDATIONS = [
+    "errors",
+    "limits",
+    "words",
+    "hints",
+    "archive",
+    "manifold",
+    "quantum",
+    "readers",
+    "states",
+]
 LIBRARY = [*FOUNDATIONS, "protocols", "tasks", "optim", "bounds", "circuits", "solving", "planning"]
 LAYERS = [*LIBRARY, "config", "runs", "verification", "views", "cli"]
 PACKAGE = Path(lochtorch.__file__).parent

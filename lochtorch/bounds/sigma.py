@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
+from lochtorch.bounds.symmetry.reduction import EPSILON
 from lochtorch.errors import InputError
 
-_EPSILON = float(np.finfo(float).eps)
 # This much of the maximally mixed state keeps σ invertible, and costs as much in the bound.
 _MIXED = 1e-10
 # The width over which the norm is smoothed, in units of the mean eigenvalue, and its fall per pass.
@@ -55,7 +55,7 @@ def proven(rho: np.ndarray, sigma: np.ndarray, dims: Sequence[int]) -> float:
 
 def _allowance(size: int, logarithm: float) -> float:
     """For rounding, where no eigenvalue of σ has a larger logarithm than this in size."""
-    error = 8 * size * _EPSILON  # Of an eigendecomposition, in the operator norm.
+    error = 8 * size * EPSILON  # Of an eigendecomposition, in the operator norm.
     return size * error * (logarithm - math.log2(error) + 8)
 
 

@@ -8,7 +8,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from lochtorch.errors import InputError, TooLargeError
-from lochtorch.words import OUR_NAMES, printable
+from lochtorch.hints import OUR_NAMES
+from lochtorch.words import printable
 
 Place = tuple[str | int, ...]
 """The keys and list positions that lead to a value."""

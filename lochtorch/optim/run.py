@@ -7,6 +7,7 @@ from typing import Any
 import torch
 
 from lochtorch.errors import ComputationError
+from lochtorch.hints import with_hints
 from lochtorch.optim.best import best_histories, without_coins
 from lochtorch.optim.devices import resolve_device
 from lochtorch.optim.methods import checked_method
@@ -20,7 +21,6 @@ from lochtorch.quantum.checks import choice, flag, listed, random_seed, refusal,
 from lochtorch.quantum.devices import on_cpu
 from lochtorch.tasks.guides import guide_for
 from lochtorch.tasks.task import Task, checked_task
-from lochtorch.words import with_hints
 
 _PRECISIONS = {"double": torch.complex128, "mixed": torch.complex64}
 

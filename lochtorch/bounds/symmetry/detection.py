@@ -25,6 +25,7 @@ _LARGEST_WITH_PHASES = 1024
 
 
 def diagonal_forms(diagonal: bool, isotropic: bool) -> tuple[str, ...]:
+    """The forms of a copy in which a program may keep only the diagonal."""
     return DIAGONAL_FORMS if diagonal else ("isotropic",) * isotropic
 
 

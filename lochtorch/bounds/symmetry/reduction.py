@@ -93,6 +93,7 @@ def make_site(
 
 
 def rotated(matrices: np.ndarray, bases: Sequence[np.ndarray]) -> np.ndarray:
+    """The matrices after one local unitary for each party, if any are given."""
     if not bases:
         return matrices
     unitary = reduce(np.kron, bases)

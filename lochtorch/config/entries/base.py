@@ -12,7 +12,7 @@ from lochtorch.config.faults import ConfigError, at, shown
 from lochtorch.config.fields import Flag, OptionalCount, Seed, Spec
 from lochtorch.config.hardware import HardwareSpec
 from lochtorch.config.inputs import Inputs
-from lochtorch.words import OUR_NAMES
+from lochtorch.hints import OUR_NAMES
 
 if TYPE_CHECKING:
     from lochtorch.circuits.hardware import Hardware
