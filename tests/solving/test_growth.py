@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import torch
+from circuit_helpers import tutorial_state
 from pretend_gpu import DEVICE, PretendGpu
 
 import lochtorch as lt
@@ -11,6 +12,7 @@ from lochtorch.solving.growth.forest import Forest
 from lochtorch.solving.growth.grower import Grower, Grown
 from lochtorch.solving.growth.moves import Moves
 from lochtorch.solving.growth.tree import Node, from_protocol, mixture, scheme_of, to_protocol, walk
+from lochtorch.tasks.guides import guide_for
 from lochtorch.verification import simulator
 
 CPU = torch.device("cpu")
@@ -107,3 +109,26 @@ def test_a_finished_tree_is_on_its_floor_without_its_dead_outcomes(monkeypatch):
     finished, _ = grower.finish(Grown(tree, 0.0))
     assert not short
     assert simulated(task, to_protocol(finished, task.frame))[1] >= 0.5
+
+
+def test_an_opening_adds_a_round_for_each_other_party_and_is_a_protocol():
+    task = TASKS["three parties"]
+    tree = from_protocol(lt.LOCC("B").build(task.with_success("all", None)).to_data(), task.frame)
+    opened = Moves(task, 0).openings(tree)
+    assert [tuple(scheme_of(other).order[:2]) for other in opened] == [("A", "B"), ("C", "B")]
+    for other in opened:
+        to_protocol(other, task.frame).check(1e-12)
+
+
+@pytest.mark.slow
+def test_a_wide_tree_gains_a_round_with_every_seed():
+    """Random changes alone find it for about one seed in four, and else end below 0.9623."""
+    task = guide_for(lt.Distillation([tutorial_state()] * 4, "best", 0.5)).aligned()[0]
+    fixed = task.with_success(tuple((outcome, 0) for outcome in range(9)), 0.5)
+    start = lt.optimize(
+        fixed, lt.LOCC("AB", (9, 2)), restarts=4, warm_starts=False, max_iterations=200
+    )
+    tree = from_protocol(start.protocol.to_data(), task.frame)
+    for seed in range(3):
+        grown = Grower(task, Effort(task, 0.1, 0, None), None, seed, CPU).grow([tree], 1, 0.965)
+        assert list(grown)[-1].merit > 0.965 > start.value

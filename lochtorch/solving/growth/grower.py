@@ -25,7 +25,7 @@ MOST_HISTORIES = 2048
 # The descents of a proposed tree, of the best of those, of a pruned one, and of the answer. Longer
 # ones judge a shape more fairly, and leave the effort for fewer shapes.
 _TRIAL = Stop(iterations=128, gradient=1e-6, gain=1e-9, patience=8)
-_LONG_TRIAL = replace(_TRIAL, iterations=208)  # For more than two qubits at a party.
+_LONG_TRIAL = replace(_TRIAL, iterations=208)  # For wide trees.
 _FOLLOW_UP = Stop(iterations=120, gradient=1e-6, gain=1e-8)
 _PRUNING = Stop(iterations=8, gradient=1e-6, gain=1e-9)
 _LOWER_RUNG = Stop(iterations=48, gradient=1e-6, gain=1e-9)
@@ -71,7 +71,8 @@ class Grower:
         self._task, self._effort, self._device = task, effort, device
         self._max_rounds, self._moves = max_rounds, Moves(task, seed)
         self._leaf_seconds = leaf_seconds(task)
-        self._trial = _LONG_TRIAL if max(task.dims_in) > 4 else _TRIAL
+        self._wide = max(task.dims_in) > 4
+        self._trial = _LONG_TRIAL if self._wide else _TRIAL
 
     def allows(self, tree: Tree) -> bool:
         """Whether the tree can succeed, and is within the limits."""
@@ -99,12 +100,15 @@ class Grower:
         failures = [0] * len(lines)
         best = max(lines, key=lambda line: line.worth)
         yield best
+        # A wide tree affords few proposals, and chance would seldom spend one on its root.
+        openings = list(filter(self.allows, self._moves.openings(best.tree))) if self._wide else []
         while best.merit < aim and min(failures) < patience:
             waits = [(n + 1) * (1 if lines[i] is best else 3) for i, n in enumerate(failures)]
             index = min((i for i, n in enumerate(failures) if n < patience), key=waits.__getitem__)
             if not self.affords(lines[index].tree):
                 return
-            child = self._generation(lines[index], [line.tree for line in lines])
+            trees = openings or self._proposals(lines[index].tree, [line.tree for line in lines])
+            child, openings = self._generation(lines[index], trees), []
             failures[index] += 1
             if child.worth > lines[index].worth + _PRICE / 10:
                 if child.merit > max(lines[index].merit, best.merit - _NEAR) + _PRICE:
@@ -128,15 +132,19 @@ class Grower:
         """How many trees of this size to try at once."""
         return max(_FEWEST_CANDIDATES, int(_BATCH_SECONDS / (size(tree) * self._leaf_seconds)))
 
-    def _generation(self, parent: Grown, donors: Sequence[Tree]) -> Grown:
-        wanted = min(_CANDIDATES, self._batch(parent.tree))
+    def _proposals(self, parent: Tree, donors: Sequence[Tree]) -> list[Tree]:
+        wanted = min(_CANDIDATES, self._batch(parent))
         trees: list[Tree] = []
         for _ in range(4 * wanted):
-            self._effort.spend(_MOVE_SECONDS * size(parent.tree))
-            if self.allows(tree := self._moves.propose(parent.tree, donors)):
+            self._effort.spend(_MOVE_SECONDS * size(parent))
+            if self.allows(tree := self._moves.propose(parent, donors)):
                 trees.append(tree)
             if len(trees) == wanted:
                 break
+        return trees
+
+    def _generation(self, parent: Grown, trees: Sequence[Tree]) -> Grown:
+        """The best of the trees that were proposed for ``parent``, unless all end far behind."""
         if not trees:
             return parent
         best = self._descend(trees, parent.multiplier, self._trial, parent.merit + _PRICE)

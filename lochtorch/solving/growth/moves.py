@@ -55,6 +55,11 @@ class Moves:
             new = self._split(party, old, None if quits else self._fresh(old, donors, party))
         return self.tidy(replaced(tree, place, new))
 
+    def openings(self, tree: Tree) -> list[Tree]:
+        """The tree with one more round in front, by each party but its first speaker."""
+        first = tree.party if isinstance(tree, Node) else None
+        return [self.tidy(self._split(p, tree, tree)) for p in self._speakers if p != first]
+
     def prunings(self, tree: Tree, count: int) -> list[Tree]:
         """The tree without one of its ``count`` weakest outcomes. The others share it out."""
         outcomes = [
