@@ -66,4 +66,4 @@ def run() -> Iterator[Figure]:
         gap = max(np.inf if answer.gap is None else answer.gap for answer in answers)
         yield Figure(f"{label}, lowest of {len(SEEDS)} seeds", lowest, "", at_least=known - 1e-5)
         yield Figure(f"{label}, largest gap", round(gap, 7), "", at_most=1e-3 if headline else None)
-        yield Figure(f"{label}, longest time", max(seconds), "s", at_most=55 if headline else None)
+        yield Figure(f"{label}, longest time", max(seconds), "s", at_most=18 if headline else None)
