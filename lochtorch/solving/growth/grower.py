@@ -25,7 +25,7 @@ MOST_HISTORIES = 2048
 # The descents of a proposed tree, of the best of those, of a pruned one, and of the answer. Longer
 # ones judge a shape more fairly, and leave the effort for fewer shapes.
 _TRIAL = Stop(iterations=128, gradient=1e-6, gain=1e-9, patience=8)
-_LONG_TRIAL = replace(_TRIAL, iterations=208)  # For wide trees.
+_LONG_TRIAL = replace(_TRIAL, iterations=208)  # For more than two qubits at a party.
 _FOLLOW_UP = Stop(iterations=120, gradient=1e-6, gain=1e-8)
 _PRUNING = Stop(iterations=8, gradient=1e-6, gain=1e-9)
 _LOWER_RUNG = Stop(iterations=48, gradient=1e-6, gain=1e-9)
@@ -71,8 +71,8 @@ class Grower:
         self._task, self._effort, self._device = task, effort, device
         self._max_rounds, self._moves = max_rounds, Moves(task, seed)
         self._leaf_seconds = leaf_seconds(task)
-        self._wide = max(task.dims_in) > 4
-        self._trial = _LONG_TRIAL if self._wide else _TRIAL
+        self._trial = _LONG_TRIAL if max(task.dims_in) > 4 else _TRIAL
+        self._wide = max(task.dims_in) > 8
 
     def allows(self, tree: Tree) -> bool:
         """Whether the tree can succeed, and is within the limits."""
