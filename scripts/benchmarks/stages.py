@@ -75,6 +75,7 @@ LONG = {
     "three tutorial copies": "second derivatives",
     "repeater": "starts near known ones",
     "solve": "growth",
+    "circuit on three pairs": "training of circuits",
 }
 """Problems that take long, each with the one stage that it is there for."""
 
@@ -114,6 +115,7 @@ def problems() -> dict[str, Problem]:
             lt.LOCC("AB", 3, 1, 0),
         ),
         "circuit": (lt.Distillation([damped(0.3)] * 2, "agree"), lt.Circuit(2)),
+        "circuit on three pairs": (lt.Distillation([damped(0.3)] * 3, "agree"), lt.Circuit(3)),
     }
     panel: dict[str, Problem] = {name: partial(lt.optimize, *s) for name, s in searches.items()}
     short: dict[str, Any] = {"restarts": 4, "warm_starts": False, "max_iterations": 300}

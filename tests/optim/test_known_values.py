@@ -100,7 +100,6 @@ def test_agreement_gives_the_clifford_probability_too(copies, fidelity, probabil
         ("forward", "BA", 1, (0.345437, 0.175277, 0.296462, 0.093252)),
         ("reverse", "AB", 1, (0.390160, 0.207519, 0.333550, 0.107696)),
         ("best", "AB", 1, (0.390160, 0.207519, 0.333550, 0.107696)),
-        pytest.param("forward", "BA", 2, (0.353639,), marks=slow),
         pytest.param("forward", "BA", 2, (0.353639, 0.187907, 0.309370, 0.127635), marks=slow),
         pytest.param("reverse", "AB", 2, (0.391737, 0.208862, 0.334997, 0.140176), marks=slow),
     ],

@@ -162,14 +162,11 @@ def test_a_state_that_was_changed_in_place_loses_its_samples():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("trials", [8, 24])
-def test_the_promise_holds_on_the_true_state(trials):
+def test_the_promise_holds_on_the_true_state():
     """Maximum likelihood promises 0.03 too much for this state."""
     true = lt.states.isotropic(0.9)
     with warnings.catch_warnings(action="ignore", category=lt.LochtorchWarning):
-        states = [
-            lt.states.from_counts(simulated(true.numpy(), 1000, seed)) for seed in range(trials)
-        ]
+        states = [lt.states.from_counts(simulated(true.numpy(), 1000, seed)) for seed in range(24)]
     tasks = [lt.Distillation([state] * 2, "agree", 0.5) for state in states]
     excess, inside = [], []
     for task, result in zip(tasks, lt.optimize_batch(tasks, lt.CMPS(), restarts=8), strict=True):

@@ -120,6 +120,18 @@ def test_an_opening_adds_a_round_for_each_other_party_and_is_a_protocol():
         to_protocol(other, task.frame).check(1e-12)
 
 
+@pytest.mark.parametrize(("dim", "rounds", "opened"), [(9, 2, True), (9, 1, False), (8, 2, False)])
+def test_a_wide_tree_is_opened_first_if_its_rounds_allow(dim, rounds, opened, monkeypatch):
+    task, tried = lt.Distillation([random_state(0, (dim, 2))]), []
+    monkeypatch.setattr(Grower, "_generation", lambda _, old, new: tried.append(new) or old)
+    monkeypatch.setattr(Grower, "_proposals", lambda *_: [])
+    monkeypatch.setattr(Grower, "_descend", lambda _, trees, *rest: Grown(trees[0], 0.0))
+    monkeypatch.setattr(Grower, "_pruned", lambda _, grown: grown)
+    seed = from_protocol(lt.LOCC("A").build(task).to_data(), task.frame)
+    list(Grower(task, Effort(task, 1, 0, None), rounds, 0, CPU).grow([seed], 2, aim=1))
+    assert [len(trees) for trees in tried] == [opened, 0]
+
+
 @pytest.mark.slow
 def test_a_wide_tree_gains_a_round_with_every_seed():
     """Random changes alone find it for about one seed in four, and else end below 0.9623."""
