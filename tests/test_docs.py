@@ -17,6 +17,7 @@ import lochtorch
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+LONG = {"tutorial", "training", "tasks", "plans", "circuits"}
 BLOCK = re.compile(r"^```(\w+)(?: title=(\S+))?\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
@@ -61,7 +62,7 @@ def run_console(text):
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.stem == "tutorial"))
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.stem in LONG))
         for page in filter(blocks, PAGES)
     ],
 )

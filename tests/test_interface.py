@@ -320,6 +320,7 @@ def default_device(device):
         torch.set_default_device(None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CALLS)
 def test_the_default_device_changes_nothing(name):
     expected = numbers(call(name, CALLS[name]()))

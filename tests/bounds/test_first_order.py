@@ -18,6 +18,7 @@ def plan(task, kind, **options):
     return reduce_problem(make_request(task, kind, "A", True).relaxation, SolverOptions(**options))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("task", "kind", "options"),
     [

@@ -112,6 +112,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_no_protocol_beats_a_bound(name):
     task, scheme, kind = CASES[name]

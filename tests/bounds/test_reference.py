@@ -99,6 +99,7 @@ def test_a_supremum_of_one_is_reported_as_trivial():
     assert (bound.value, bound.status) == (1, "trivial")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("copies", "sender", "expected", "tolerance"),
     [

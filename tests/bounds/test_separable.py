@@ -92,6 +92,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_it_lies_between_a_protocol_and_ppt(name, tmp_path):
     task, scheme = CASES[name]

@@ -16,6 +16,7 @@ COMPLEX = Distillation([random_state(0, (2, 3))], "zero", 0.5)
 LINEAR = Distillation([states.depolarizing(0.4)] * 4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", bounds.SOLVERS)
 def test_every_solver_proves_the_same_bounds(solver, tmp_path):
     tasks = [LINEAR] if solver == "highs" else [LINEAR, COMPLEX, Merging(states.haar(0, (2, 2, 2)))]

@@ -195,6 +195,7 @@ def test_aer_runs_a_two_round_file():
     assert PHI @ result.data()["density_matrix"].data @ PHI == pytest.approx(expected, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_circuit_with_refills_gives_its_value_under_its_noise():
     hardware = Hardware(gate_error=0.03, readout_error=0.02, gate={"A": "cx", "B": "cz"})
     protocol, task = CircuitProtocol(random_circuit(hardware)), differing_task()

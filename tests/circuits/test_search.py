@@ -67,20 +67,21 @@ def test_rewriting_a_circuit_keeps_its_waits_in_place():
 
 
 # The better of Krastanov, Albert and Jiang's circuit and an independent search's.
+@slow
 @pytest.mark.parametrize(
     ("registers", "pairs", "value"),
     [
         (2, 2, 0.9165968123),
         (2, 3, 0.9419361720),
         (3, 3, 0.9492255153),
-        pytest.param(3, 4, 0.9805267458, marks=slow),
-        pytest.param(3, 5, 0.9845399204, marks=slow),
-        pytest.param(4, 5, 0.9895039333, marks=slow),
-        pytest.param(3, 6, 0.9882762071, marks=slow),
-        pytest.param(4, 6, 0.9910339977, marks=slow),
-        pytest.param(3, 7, 0.9905646991, marks=slow),
-        pytest.param(3, 9, 0.9924507026, marks=slow),
-        pytest.param(4, 11, 0.9941853731, marks=slow),
+        (3, 4, 0.9805267458),
+        (3, 5, 0.9845399204),
+        (4, 5, 0.9895039333),
+        (3, 6, 0.9882762071),
+        (4, 6, 0.9910339977),
+        (3, 7, 0.9905646991),
+        (3, 9, 0.9924507026),
+        (4, 11, 0.9941853731),
     ],
 )
 def test_isotropic_pairs_reach_the_best_known_circuits(registers, pairs, value):

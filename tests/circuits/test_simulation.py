@@ -140,6 +140,7 @@ def test_a_circuit_that_never_succeeds_has_no_value():
     assert np.isnan(simulate_circuit(task, circuit.to_data()).value)
 
 
+@pytest.mark.slow
 def test_the_module_trains_with_geoopt():
     task = differing_task(2)
     circuit = textbook.for_task("dejmps", task, LAB)

@@ -41,6 +41,7 @@ def keeps(result):
     return [one.keep for one in result.protocol.to_data().operations if one.kind == "measure"]
 
 
+@slow
 def test_loccnet_is_met_by_a_circuit_that_can_be_handed_out(tmp_path):
     task = lt.Distillation([turned(S_STATE, 0), turned(S_STATE, 1)], "best", 0.25)
     result = found(task, lt.Hardware(gate="cx"))

@@ -48,6 +48,7 @@ def test_from_a_file_to_a_verified_optimum_and_a_circuit(tmp_path):
     assert "On the noisy hardware, the row " in report.splitlines()[-2]
 
 
+@pytest.mark.slow
 def test_several_floors_draw_the_trade_off(tmp_path):
     floors = "--min-probability", 0.5, "--min-probability", 1
     text = distill("rho $1.csv", "rho $1.csv", *floors, "--effort", 0.2)

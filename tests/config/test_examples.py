@@ -40,6 +40,7 @@ def test_every_task_has_a_starter():
     assert list(STARTERS) == list(TASKS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("task", "point", "name", "least"),
     [

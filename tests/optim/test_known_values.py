@@ -65,6 +65,7 @@ def test_the_trade_off():
 
 
 # For pairs, but for six copies, these are the Clifford optima of Jansen et al., arXiv:2103.03669.
+@slow
 @pytest.mark.parametrize(
     ("parties", "copies", "rank", "fidelity"),
     [
@@ -73,9 +74,9 @@ def test_the_trade_off():
         (3, 2, 1, 0.81730769),
         (3, 3, 1, 0.84337349),
         (3, 4, 1, 0.9035),
-        pytest.param(2, 6, 1, 0.92841842, marks=slow),
-        pytest.param(2, 7, 1, 0.945287423, marks=slow),
-        pytest.param(2, 8, 1, 0.956448346, marks=slow),
+        (2, 6, 1, 0.92841842),
+        (2, 7, 1, 0.945287423),
+        (2, 8, 1, 0.956448346),
     ],
 )
 def test_many_copies(parties, copies, rank, fidelity):
@@ -83,6 +84,7 @@ def test_many_copies(parties, copies, rank, fidelity):
     reach([task], lt.CMPS(rank), [fidelity], 1e-8)
 
 
+@slow
 @pytest.mark.parametrize(
     ("copies", "fidelity", "probability"),
     [(2, 0.735294118, 0.68), (3, 0.785714286, 0.448), (4, 0.863636364, 0.2816)],
@@ -94,14 +96,15 @@ def test_agreement_gives_the_clifford_probability_too(copies, fidelity, probabil
     assert (result.value, result.success_probability) == pytest.approx((fidelity, probability))
 
 
+@slow
 @pytest.mark.parametrize(
     ("direction", "order", "copies", "floors"),
     [
         ("forward", "BA", 1, (0.345437, 0.175277, 0.296462, 0.093252)),
         ("reverse", "AB", 1, (0.390160, 0.207519, 0.333550, 0.107696)),
         ("best", "AB", 1, (0.390160, 0.207519, 0.333550, 0.107696)),
-        pytest.param("forward", "BA", 2, (0.353639, 0.187907, 0.309370, 0.127635), marks=slow),
-        pytest.param("reverse", "AB", 2, (0.391737, 0.208862, 0.334997, 0.140176), marks=slow),
+        ("forward", "BA", 2, (0.353639, 0.187907, 0.309370, 0.127635)),
+        ("reverse", "AB", 2, (0.391737, 0.208862, 0.334997, 0.140176)),
     ],
 )
 def test_coherent_information(direction, order, copies, floors):

@@ -35,6 +35,7 @@ def test_a_measured_state_is_the_mean_of_its_samples():
     assert lt.State(RHO).samples is None
 
 
+@pytest.mark.slow
 def test_the_seed_fixes_the_samples_whatever_the_layout():
     counts = by_basis(simulated(RHO, 1000))
     assert torch.allclose(lt.states.from_counts(counts).samples, measured().samples, atol=1e-4)
@@ -42,6 +43,7 @@ def test_the_seed_fixes_the_samples_whatever_the_layout():
     assert 0 < distance(other, measured().numpy()) < 0.25 * spread(other)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shots", [1000, 10**8])
 def test_on_a_bell_pair_the_mean_agrees_with_linear_inversion(shots):
     counts = simulated(0.97 * lt.states.maximally_entangled().numpy() + 0.03 * RHO, shots)
@@ -51,6 +53,7 @@ def test_on_a_bell_pair_the_mean_agrees_with_linear_inversion(shots):
     assert distance(state, inverted) < 1.5 * spread(state) < 2.5 / shots**0.5
 
 
+@pytest.mark.slow
 def test_the_chains_agree_with_weighted_draws_from_the_prior():
     """With few counts, importance sampling is an independent way to the same posterior."""
     random, size = np.random.default_rng(0), 3
@@ -77,6 +80,7 @@ def test_the_prior_finds_the_bell_weights_in_any_local_bases():
     assert posterior._bell_ties(matrix[None], values)[0] == pytest.approx(wanted)
 
 
+@pytest.mark.slow
 def test_a_fitted_matrix_with_its_total_is_about_as_wide_as_the_counts():
     state = lt.State(RHO, total_counts=9000)
     assert spread(state) == pytest.approx(spread(measured()), rel=0.2)

@@ -102,6 +102,7 @@ def workbook(path, change):
     return path
 
 
+@pytest.mark.slow
 def test_a_workbook_keeps_the_limits(tmp_path, monkeypatch):
     path = tmp_path / "a.xlsx"
     workbook(path, lambda sheet: sheet.replace(b"A1:D1", b"A1:XFD1048576"))

@@ -99,6 +99,7 @@ def test_the_order_of_efforts_does_not_matter(tmp_path):
     assert budgets == sorted(set(budgets))
 
 
+@pytest.mark.slow
 def test_added_points_take_no_proof_away(tmp_path, by_copies):
     run(tmp_path, COPIES)
     before = table(tmp_path / "out")
@@ -185,6 +186,7 @@ def qutrits():
     return [f"{{state: ket, amplitudes: {ket}}}" for ket in kets]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("states", [bell_twice, qutrits])
 def test_the_default_tells_apart_what_can_be_told_apart(tmp_path, states):
     hypotheses = ", ".join(f"{{copies: {state}}}" for state in states())

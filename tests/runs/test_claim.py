@@ -13,6 +13,7 @@ from lochtorch.runs.runner import run_config
 from lochtorch.runs.store import file_uri
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
 def test_a_file_system_without_locks_gives_a_warning(tmp_path, monkeypatch, code):
     def flock(*arguments):

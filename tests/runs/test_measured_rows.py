@@ -146,6 +146,7 @@ def test_other_counts_replace_the_samples_only_with_prune(copied):
     assert samples_of(copied) != old
 
 
+@pytest.mark.slow
 def test_a_matrix_is_exact_unless_it_has_its_total(tmp_path):
     np.save(tmp_path / "rho.npy", lt.states.isotropic(0.9).numpy())
     text = "task: {kind: distillation, copies: [%s]}\nprotocols: {a: local_unitaries}\n"

@@ -23,6 +23,7 @@ def curves(directory):
     return {row.name: (row.value, run.stored(row).details["history"]) for row in run.rows()}
 
 
+@pytest.mark.slow
 def test_both_methods_keep_a_bounded_curve_and_resume(tmp_path):
     config, out = write(tmp_path, CONFIG), tmp_path / "out"
     assert cli("run", config, "--out", out).exit_code == 0

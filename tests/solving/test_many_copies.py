@@ -36,6 +36,7 @@ def test_a_network_keeps_some_of_each_link():
     assert copies_that_fit(task, 1) == [0, 1, 2, 8, 9, 10]
 
 
+@pytest.mark.slow
 def test_many_pure_copies_give_a_certain_pair_from_the_few_that_are_needed():
     task = lt.Distillation([ISOTROPIC(0.6)] * 60 + [lt.State([2, 0, 0, 1])] * 4)
     answer = solve(task, 1)

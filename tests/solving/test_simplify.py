@@ -77,6 +77,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_any_protocol_keeps_its_worth_and_saves(name, tmp_path):
     task, scheme = CASES[name]

@@ -126,6 +126,7 @@ def test_a_floor_above_that_of_dejmps_is_no_worse_than_tossing_a_coin_for_it(no_
     assert solved(task, effort=1e-3).result.value >= mixed - 1e-8
 
 
+@pytest.mark.slow
 def test_a_seed_fixes_the_answer_and_rounds_are_limited(no_bounds):
     task = lt.Distillation([lt.states.amplitude_damping(0.3)] * 2)
     first, second = (solved(task, effort=0.08, max_rounds=1, seed=3) for _ in range(2))

@@ -37,6 +37,7 @@ TABLE = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TABLE)
 def test_known_values_are_found_and_lie_under_their_bounds(name):
     arguments, scheme, known = TABLE[name]
@@ -51,9 +52,8 @@ def test_known_values_are_found_and_lie_under_their_bounds(name):
         assert bound.value == pytest.approx(known, abs=2e-7)
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=[pytest.mark.slow] * (n == "two of four")) for n in TABLE]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", TABLE)
 def test_solve_finds_the_known_values_unaided(name):
     arguments, _, known = TABLE[name]
     answer = lt.solve(lt.Conversion(*arguments))

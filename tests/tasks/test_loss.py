@@ -27,6 +27,7 @@ def filtering(amplitude):
     return lt.ProtocolTree({(): lt.OneWayInstrument.from_kraus((2, 2), "A", kraus)}, (2, 2), (2, 2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("success", "scheme", "floor"),
     [("zero", lt.IPS(), 0.2), ("zero", lt.CMPS(), 0.5), ("agree", lt.IPS(), 0.9)],

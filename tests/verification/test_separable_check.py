@@ -39,6 +39,7 @@ def saved(task, folder, **options):
     return bound.value, folder / "bound.npz"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TASKS)
 @pytest.mark.parametrize(
     "options",

@@ -92,6 +92,7 @@ def test_names_stay_text(tmp_path):
     assert "[/x]" in text
 
 
+@pytest.mark.slow
 def test_a_large_run_is_summarised(tmp_path):
     config = f"{PAIRS}protocols: {{mine: {{kind: ips}}}}\nbounds: {{ppt: {{kind: ppt}}}}\n"
     config += "optimizer: {seed: $n}\nsweep: {n: {range: 1000}}"
